@@ -1,0 +1,1 @@
+"""What a user adds to a network, the table of its attributes, and the input checks."""

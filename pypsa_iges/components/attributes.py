@@ -1,0 +1,83 @@
+"""The columns that this package adds to PyPSA's tables. Checks and docs both read this table."""
+
+from math import nan
+from typing import NamedTuple
+
+
+class Attribute(NamedTuple):
+    """One extra column. A name that ends in `_k` stands for `_1`, `_2` and so on."""
+
+    components: tuple[str, ...]
+    name: str
+    unit: str
+    meaning: str
+    default: float = nan
+    varying: bool = False
+    signed: bool = False
+
+
+BUS, LINK, GENERATOR, UNIT = ("Bus",), ("Link",), ("Generator",), ("Generator", "Link")
+
+INPUTS = (
+    Attribute(BUS, "pressure_min", "bar", "Lowest absolute pressure of a gas node.", varying=True),
+    Attribute(BUS, "pressure_max", "bar", "Highest absolute pressure of a gas node.", varying=True),
+    Attribute(BUS, "v_ang_limit", "degrees", "Largest angle, either way, to the slack bus."),
+    Attribute(LINK, "weymouth", "MW/bar", "The constant K of a pipeline.", varying=True),
+    Attribute(
+        LINK,
+        "elevation_factor",
+        "",
+        "The factor e on the squared pressure at `bus1`; above 1 where a pipe climbs.",
+        default=1.0,
+        varying=True,
+    ),
+    Attribute(LINK, "ratio_min", "", "Lowest ratio of outlet to inlet pressure.", varying=True),
+    Attribute(LINK, "ratio_max", "", "Highest ratio of outlet to inlet pressure.", varying=True),
+    Attribute(
+        UNIT,
+        "corrective_ramp",
+        "per unit of `p_nom`",
+        "Largest move, either way, from the base dispatch. Empty means no limit.",
+        varying=True,
+    ),
+    Attribute(UNIT, "heat_rate_k", "MWh/MWh", "Fuel for each MWh on segment k."),
+    Attribute(UNIT, "segment_end_k", "per unit of `p_nom`", "Output at which segment k ends."),
+    Attribute(UNIT, "no_load_fuel", "MW", "Fuel burnt while on.", default=0.0),
+    Attribute(UNIT, "start_up_fuel", "MWh", "Fuel for each start.", default=0.0),
+    Attribute(UNIT, "shut_down_fuel", "MWh", "Fuel for each stop.", default=0.0),
+    Attribute(GENERATOR, "sheds_load", "", "1 on `<load> shed`; `marginal_cost` is its value."),
+    Attribute(GENERATOR, "dr_share", "", "Responsive share, on `<load> DR`.", varying=True),
+    Attribute(
+        GENERATOR, "dr_bid_k", "currency/MWh", "Value of segment k.", varying=True, signed=True
+    ),
+    Attribute(GENERATOR, "dr_width_k", "", "Relative width of segment k.", default=1.0),
+    Attribute(
+        GENERATOR,
+        "dr_load_max",
+        "MW",
+        "Ceiling on the scheduled load. Empty means the forecast times 1 + `dr_share`.",
+        varying=True,
+    ),
+    Attribute(GENERATOR, "dr_min_on_time", "snapshots", "Least time restored.", default=1.0),
+    Attribute(GENERATOR, "dr_min_off_time", "snapshots", "Least time curtailed.", default=1.0),
+)
+
+OUTPUTS = (
+    Attribute(BUS, "pressure", "bar", "Absolute pressure; 0 at other buses.", varying=True),
+    Attribute(LINK, "direction", "", "1 from `bus0` to `bus1`, -1 against.", varying=True),
+    Attribute(GENERATOR, "curtailed", "", "1 while a responsive load is curtailed.", varying=True),
+    Attribute(UNIT, "reserve_up", "MW", "Most that the rule raises `p` or `p0`.", varying=True),
+    Attribute(UNIT, "reserve_down", "MW", "Most that the rule lowers `p` or `p0`.", varying=True),
+)
+
+
+def generic_name(column: str) -> str:
+    """`dr_bid_3` as the table writes it: `dr_bid_k`."""
+    stem, _, number = column.rpartition("_")
+    return f"{stem}_k" if number.isdigit() else column
+
+
+def find_input(component: str, column: str) -> Attribute | None:
+    """The table's entry for a column, if the column is ours."""
+    name = generic_name(column)
+    return next((a for a in INPUTS if a.name == name and component in a.components), None)

@@ -1,0 +1,187 @@
+"""Checks on the data of our components. They read the network and never change it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.attributes import find_input
+from pypsa_iges.errors import InputError, name_list
+
+
+def refuse(component: str, wrong: Any, problem: str, error: type[Exception] = InputError) -> None:
+    """Raise for the names flagged in a Series, or in the columns of a table."""
+    flagged = wrong.any() if isinstance(wrong, pd.DataFrame) else wrong
+    if flagged.any():
+        raise error(f"{component} {name_list(flagged.index[flagged.to_numpy(bool)])}: {problem}")
+
+
+def check_components(n: Network, component: str, names: pd.Index) -> None:
+    """Check these components; inactive ones are passed over."""
+    names = names.intersection(lookup.active(n, component))
+    if names.empty:
+        return
+    _check_columns(n, component, names)
+    if component == "Bus":
+        _check_range(n, "Bus", names.intersection(lookup.gas_nodes(n)), "pressure")
+    if component == "Load":
+        load = lookup.series(n, "Load", "p_set", names)
+        refuse("Load", ~np.isfinite(load), "`p_set` is NaN or infinite. Fill in the forecast.")
+    if component in lookup.UNIT_COMPONENTS:
+        _check_dispatch(n, component, names)
+        _check_fuel_curves(n, component, names.intersection(lookup.fuelled(n, component)))
+    if component == "Link":
+        _check_gas_links(n, names)
+    if component == "Generator":
+        _check_shedding(n, names.intersection(lookup.shedders(n)))
+        _check_response(n, names.intersection(lookup.responders(n)))
+
+
+def _check_columns(n: Network, component: str, names: pd.Index) -> None:
+    c = n.c[component]
+    for column in dict.fromkeys([*c.static.columns, *c.dynamic]):
+        attribute = find_input(component, str(column).strip().lower())
+        if attribute is None:
+            continue
+        if column != column.strip().lower():
+            raise InputError(
+                f"{component} column {column!r} would be ignored. "
+                f"Rename it to {column.strip().lower()!r}."
+            )
+        if column in c.static and not pd.api.types.is_numeric_dtype(c.static[column]):
+            given = c.static.loc[names, column]
+            text = given.notna() & (given != "") & pd.to_numeric(given, errors="coerce").isna()
+            refuse(component, text, f"`{column}` is not a number. Write it as 1234.5.")
+        varying = c.dynamic.get(column, pd.DataFrame()).filter(items=names)
+        if not attribute.varying:
+            refuse(component, varying.notna(), f"`{column}` cannot vary in time. Give one value.")
+        gaps = varying.isna().any() & varying.notna().any()
+        refuse(component, gaps, f"the time series `{column}` has NaN. Fill every snapshot.")
+        values = lookup.series(n, component, column, names)
+        if not attribute.signed:
+            refuse(component, values < 0, f"`{column}` is negative. Give 0 or more.")
+        if column not in ("corrective_ramp", "v_ang_limit"):
+            refuse(component, np.isinf(values), f"`{column}` is infinite. Give a finite number.")
+
+
+def _check_range(n: Network, component: str, names: pd.Index, stem: str) -> None:
+    low, high = (lookup.series(n, component, f"{stem}_{end}", names) for end in ("min", "max"))
+    refuse(component, low.isna(), f"`{stem}_min` is NaN. Give both limits.")
+    refuse(component, high.isna(), f"`{stem}_max` is NaN. Give both limits.")
+    refuse(component, low > high, f"`{stem}_min` is above `{stem}_max`. Swap or correct them.")
+    refuse(component, high <= 0, f"`{stem}_max` is 0. Give an absolute value above 0.")
+
+
+def _check_dispatch(n: Network, component: str, names: pd.Index) -> None:
+    columns = ["p_nom", "p_min_pu", "p_max_pu", "marginal_cost", "efficiency"]
+    values = {column: lookup.series(n, component, column, names) for column in columns}
+    for column, table in values.items():
+        refuse(component, table.isna(), f"`{column}` is NaN. Give a number.")
+    refuse(component, values["p_nom"] < 0, "`p_nom` is negative. Give 0 or more.")
+    table = n.c[component].static.loc[names]
+    crossed = (values["p_min_pu"] > values["p_max_pu"] + 1e-12).any() & ~table.committable
+    always = (values["p_min_pu"] > values["p_max_pu"]).all() & (values["p_max_pu"] > 0).any()
+    refuse(component, crossed | always, "`p_min_pu` is above `p_max_pu`. Swap or correct them.")
+
+
+def _check_gas_links(n: Network, names: pd.Index) -> None:
+    pipes = names.intersection(lookup.pipelines(n))
+    stations = names.intersection(lookup.compressors(n))
+    links = n.links.loc[pipes.union(stations)]
+    both = pd.Series(True, pipes.intersection(stations))
+    refuse("Link", both, "it has both `weymouth` and a pressure ratio. Split it into two links.")
+    nodes = lookup.gas_nodes(n)
+    for end in ("bus0", "bus1"):
+        loose = ~links[end].isin(nodes)
+        refuse(
+            "Link",
+            loose,
+            f"`{end}` {name_list(links[end][loose].unique())} has no pressure limits. "
+            "Set `pressure_min` and `pressure_max` there, or add it with add_gas_node.",
+        )
+    refuse("Link", links.bus0 == links.bus1, "`bus0` and `bus1` are the same. Correct one.")
+    for column in ("weymouth", "elevation_factor"):
+        zero = lookup.series(n, "Link", column, pipes) == 0
+        refuse("Link", zero, f"`{column}` is 0. Give more, or set `active` to False.")
+    lossy = lookup.series(n, "Link", "efficiency", pipes) != 1
+    refuse("Link", lossy, "a pipeline's `efficiency` must be 1. Put losses on a compressor.")
+    _check_range(n, "Link", stations, "ratio")
+    efficiency = lookup.series(n, "Link", "efficiency", stations)
+    refuse("Link", (efficiency > 1) | (efficiency <= 0), "`efficiency` must lie above 0, up to 1.")
+    if "bus2" in links:
+        driven = stations[links.bus2[stations].fillna("") != ""]
+        raises = lookup.series(n, "Link", "ratio_max", driven) > 1
+        feeds = ~(lookup.series(n, "Link", "efficiency2", driven) <= 0)
+        refuse("Link", raises & feeds, "a drive draws from `bus2`. Make `efficiency2` negative.")
+
+
+def _check_fuel_curves(n: Network, component: str, names: pd.Index) -> None:
+    if names.empty:
+        return
+    table = n.c[component].static.loc[names]
+    columns = lookup.numbered(n, component, "heat_rate")
+    rates = pd.DataFrame([lookup.static(n, component, column)[names] for column in columns])
+    ends = pd.DataFrame(
+        [lookup.static(n, component, f"segment_end_{k + 1}")[names] for k in range(len(columns))]
+    ).set_axis(rates.index)
+    refuse(component, rates.diff() < 0, "its `heat_rate` falls. Give heat rates that rise.")
+    uneven = (rates.isna() != ends.isna()).any() | (ends.diff() <= 0).any()
+    refuse(component, uneven, "each `heat_rate_k` needs a rising `segment_end_k`. Correct them.")
+    for column in ("no_load_fuel", "start_up_fuel", "shut_down_fuel"):
+        unused = (lookup.static(n, component, column)[names] > 0) & ~table.committable
+        refuse(component, unused, f"`{column}` needs an on/off status. Set `committable` to True.")
+    stepped = (rates.count() > 1) & table.p_nom_extendable
+    refuse(component, stepped, "segments need a fixed `p_nom`. Give one `heat_rate`.")
+    missing = pd.Series(~(names + lookup.FUEL).isin(lookup.active(n, "Generator")), names)
+    refuse(component, missing, "its `<unit> fuel` generator is gone or inactive. Restore it.")
+    backward = lookup.series(n, component, "p_min_pu", names) < 0
+    refuse(component, backward, "a fuel curve needs `p_min_pu` of 0 or more.")
+    if component == "Link":
+        product = lookup.series(n, "Link", "efficiency", names) * rates.iloc[0]
+        refuse("Link", (product - 1).abs() > 1e-6, "`efficiency` must be 1 / `heat_rate_1`.")
+
+
+def _check_beside_load(n: Network, names: pd.Index, suffix: str) -> None:
+    loads = lookup.served_loads(names, suffix)
+    bus = pd.Series(n.loads.bus.reindex(loads).to_numpy(), names)
+    orphan = bus.isna() | (loads + suffix != names)
+    refuse("Generator", orphan, f"no load has this name before {suffix!r}. Remove or rename it.")
+    refuse("Generator", bus != n.generators.bus[names], "`bus` is not its load's. Move it there.")
+    for column in ("committable", "p_nom_extendable"):
+        refuse("Generator", n.generators.loc[names, column], f"set `{column}` to False.")
+    refuse("Generator", n.generators.sign[names] != 1, "set `sign` to 1.")
+
+
+def _check_shedding(n: Network, names: pd.Index) -> None:
+    _check_beside_load(n, names, lookup.SHED)
+    free = lookup.series(n, "Generator", "marginal_cost", names) <= 0
+    refuse("Generator", free, "`marginal_cost` is the value of lost load. Make it above 0.")
+
+
+def _check_response(n: Network, names: pd.Index) -> None:
+    if names.empty:
+        return
+    _check_beside_load(n, names, lookup.RESPONSE)
+    share = lookup.series(n, "Generator", "dr_share", names)
+    refuse("Generator", share > 1, "`dr_share` is above 1. Give the `share` from 0 to 1.")
+    previous = lookup.series(n, "Generator", "dr_bid_1", names)
+    refuse("Generator", previous.isna(), "`dr_bid_1` is NaN. Give `bids` as numbers.")
+    for k, column in enumerate(lookup.numbered(n, "Generator", "dr_bid")[1:], 2):
+        bid = lookup.series(n, "Generator", column, names)
+        refuse("Generator", bid.notna() & previous.isna(), f"a bid before `{column}` is NaN.")
+        refuse(
+            "Generator", bid > previous, f"`{column}` rises above bid {k - 1}. Give falling bids."
+        )
+        previous = bid
+    for column in lookup.numbered(n, "Generator", "dr_width"):
+        refuse("Generator", lookup.static(n, "Generator", column)[names] == 0, f"`{column}` is 0.")
+    load = lookup.forecast(n, lookup.served_loads(names, lookup.RESPONSE)).set_axis(names, axis=1)
+    low = lookup.series(n, "Generator", "dr_load_max", names) < load - 1e-9
+    refuse("Generator", low, "`dr_load_max` is below the forecast. Raise `load_max`.")
+    for column in ("dr_min_on_time", "dr_min_off_time"):
+        broken = lookup.static(n, "Generator", column)[names] % 1 != 0
+        refuse("Generator", broken, f"`{column}` counts snapshots. Give a whole number.")
+    negative = ~(n.generators.e_sum_max[names] >= 0)
+    refuse("Generator", negative, "`e_sum_max` (`max_curtailed`) must be 0 or more.")

@@ -1,0 +1,152 @@
+"""What every builder needs: all-or-nothing edits, and arguments as columns."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import meta
+from pypsa_iges.components.attributes import find_input
+from pypsa_iges.components.checks import check_components
+from pypsa_iges.errors import InputError, name_list
+
+
+@contextmanager
+def all_or_nothing(n: Network) -> Iterator[None]:
+    """Undo every change to the network if the block raises."""
+    components = [n.c[name] for name in ("Bus", "Carrier", "Generator", "Link", "Load")]
+    saved = [
+        (c, c.static.copy(), {key: table.copy() for key, table in c.dynamic.items()})
+        for c in components
+    ]
+    saved_meta = n.meta
+    try:
+        yield
+        meta.write(n)
+    except BaseException:
+        for c, static, dynamic in saved:
+            c.static = static
+            c.dynamic.clear()
+            c.dynamic.update(dynamic)
+        n.meta = saved_meta
+        raise
+
+
+def require_existing(n: Network, component: str, names: pd.Index) -> None:
+    """Refuse names that the network lacks, or that come twice."""
+    missing = names[~names.isin(n.c[component].static.index)]
+    if len(missing):
+        raise InputError(
+            f"{component} {name_list(missing)} is not in the network. "
+            f"Use a name from n.{n.c[component].list_name}.index, or add it first."
+        )
+    _require_unique(component, names)
+
+
+def _require_unique(component: str, names: pd.Index) -> None:
+    if names.has_duplicates:
+        twice = name_list(names[names.duplicated()].unique())
+        raise InputError(f"{component} {twice} is named twice. Name each once.")
+
+
+def per_name(value: Any, names: pd.Index, argument: str) -> pd.Series:
+    """One value for all, or a list, mapping or Series with one for each name."""
+    if isinstance(value, Mapping | pd.Series):
+        given = pd.Series(value).rename(index=str)
+        if len(missing := names.difference(given.index)):
+            raise InputError(f"`{argument}` has no value for {name_list(missing)}. Add one.")
+        return given.loc[names]
+    if np.ndim(value) and np.shape(value) != (len(names),):
+        raise InputError(
+            f"`{argument}` has {np.size(value)} values for {name_list(names)}. "
+            "Give one value, or one for each name."
+        )
+    return pd.Series(np.asarray(value) if np.ndim(value) else value, index=names)
+
+
+def as_numbers(value: Any, names: pd.Index, argument: str) -> pd.Series:
+    """Like `per_name`, as floats."""
+    given = per_name(value, names, argument)
+    try:
+        return given.astype(float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"`{argument}` of {name_list(names)} is not a number: {value!r}. Give a number."
+        ) from None
+
+
+def _by_snapshot(n: Network, value: Any, names: pd.Index, argument: str) -> pd.DataFrame | None:
+    """The value as a table by snapshot and name, if it varies in time."""
+    if isinstance(value, pd.Series) and not names.isin(value.index.astype(str)).all():
+        if not n.snapshots.isin(value.index).any():
+            return None
+        value = pd.DataFrame(dict.fromkeys(names, value))
+    elif np.ndim(value) == 1 and len(names) != len(value) == len(n.snapshots):
+        value = pd.DataFrame({name: list(value) for name in names}, index=n.snapshots)
+    if not isinstance(value, pd.DataFrame):
+        return None
+    table = value.rename(columns=str).reindex(index=n.snapshots, columns=names).astype(float)
+    if table.isna().any().any():
+        raise InputError(
+            f"`{argument}` lacks values for {name_list(names[table.isna().any()])}. "
+            "Give a row for each of n.snapshots and a column for each name."
+        )
+    return table
+
+
+def set_columns(n: Network, component: str, names: pd.Index, **columns: Any) -> None:
+    """Write our own columns. A value by snapshot goes to the time series; None empties."""
+    c = n.c[component]
+    for column, value in columns.items():
+        attribute = find_input(component, column)
+        table = _by_snapshot(n, value, names, column) if attribute and attribute.varying else None
+        if column in c.dynamic:
+            c.dynamic[column] = c.dynamic[column].drop(columns=names, errors="ignore")
+        if table is not None:
+            c.dynamic[column] = pd.concat([c.dynamic.get(column), table], axis=1).rename_axis(
+                index="snapshot", columns="name"
+            )
+            value = table.mean()
+        if value is None and column not in c.static:
+            continue
+        if column not in c.static:
+            c.static[column] = np.nan
+        c.static.loc[names, column] = np.nan if value is None else as_numbers(value, names, column)
+
+
+def add(n: Network, component: str, names: pd.Index, **attributes: Any) -> pd.Index:
+    """`n.add` with our own columns, a carrier that exists, and our checks."""
+    _require_unique(component, names)
+    taken = names.intersection(n.c[component].static.index)
+    if len(taken) and not attributes.get("overwrite"):
+        raise InputError(
+            f"{component} {name_list(taken)} exists already. Choose another name, or remove it."
+        )
+    ours = {key: attributes.pop(key) for key in list(attributes) if find_input(component, key)}
+    for key in [key for key in attributes if key in ("bus", "bus0", "bus1", "bus2")]:
+        attributes[key] = per_name(attributes[key], names, key).astype(str)
+        unknown = ~attributes[key].isin([*n.buses.index, ""])
+        if unknown.any():
+            raise InputError(
+                f"{component} {name_list(names[unknown])}: `{key}` "
+                f"{name_list(attributes[key][unknown].unique())} is not a bus. Add the bus first."
+            )
+    if len(names) == 1:
+        # With a single name PyPSA reads every sequence as a time series.
+        attributes = {key: _only(value, names[0]) for key, value in attributes.items()}
+    n.add(component, names[0] if len(names) == 1 else names, **attributes)
+    carriers = pd.Index(n.c[component].static.loc[names, "carrier"].unique())
+    if len(new := carriers.difference([*n.carriers.index, ""])):
+        n.add("Carrier", new)
+    set_columns(n, component, names, **ours)
+    check_components(n, component, names)
+    return names
+
+
+def _only(value: Any, name: str) -> Any:
+    if isinstance(value, pd.DataFrame) or (isinstance(value, pd.Series) and name in value.index):
+        return value[name]
+    return value[0] if isinstance(value, list | np.ndarray) and len(value) == 1 else value

@@ -1,0 +1,225 @@
+"""Builders for units with a fuel curve.
+
+A gas-fired unit is a Link whose `efficiency` is that of its first segment, so `-links_t.p1` is its
+electric output. All further fuel flows through a Generator named `<unit> fuel`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.checks import check_components
+from pypsa_iges.components.editing import (
+    add,
+    all_or_nothing,
+    as_numbers,
+    per_name,
+    require_existing,
+    set_columns,
+)
+from pypsa_iges.components.gas import require_gas_bus
+from pypsa_iges.components.lookup import FUEL, Names, as_names
+from pypsa_iges.errors import InputError, name_list
+
+# The power of the heat rate that turns each electric figure into the Link's fuel terms.
+_TO_FUEL_TERMS = {
+    **dict.fromkeys(("p_nom", "p_nom_min", "p_nom_max", "p_nom_mod", "p_nom_set"), 1),
+    **dict.fromkeys(("p_set", "p_init"), 1),
+    **dict.fromkeys(("marginal_cost", "capital_cost", "overnight_cost", "fom_cost"), -1),
+    "marginal_cost_quadratic": -2,
+}
+_FIXED_FUELS = {
+    "no_load_fuel": "stand_by_cost",
+    "start_up_fuel": "start_up_cost",
+    "shut_down_fuel": "shut_down_cost",
+}
+
+
+def add_gas_unit(
+    n: Network,
+    name: Names,
+    gas_bus: Any,
+    bus: Any,
+    p_nom: Any,
+    heat_rate: Any,
+    no_load_fuel: Any = 0,
+    start_up_fuel: Any = 0,
+    shut_down_fuel: Any = 0,
+    breakpoints: Any = None,
+    **kwargs: Any,
+) -> pd.Index:
+    """Add committable gas-fired units. Capacity, limits, ramps and costs are in electric terms.
+
+    `heat_rate` is MWh of fuel for each MWh: one number, a list with one for each segment, or a
+    mapping of either by name. `breakpoints` are the outputs in MW where segments meet; without
+    them the segments are even. No-load fuel is in MW, start-up and shut-down fuel in MWh.
+    """
+    names = as_names(name)
+    require_gas_bus(n, names, gas_bus, "Link", "gas_bus")
+    if "efficiency" in kwargs:
+        raise InputError(f"Link {name_list(names)}: `heat_rate` sets `efficiency`. Leave it out.")
+    p_nom = as_numbers(p_nom, names, "p_nom")
+    curve = _curve(names, p_nom, heat_rate, breakpoints)
+    fixed = _fixed_fuels(names, no_load_fuel, start_up_fuel, shut_down_fuel)
+    first = curve["heat_rate_1"]
+    attributes = {"carrier": "gas-fired", "committable": True, "p_nom": p_nom, **kwargs}
+    for key in attributes.keys() & _TO_FUEL_TERMS.keys():
+        attributes[key] = _scaled(attributes[key], first ** _TO_FUEL_TERMS[key], key)
+    with all_or_nothing(n):
+        add(n, "Link", names, bus0=gas_bus, bus1=bus, efficiency=1 / first, **attributes)
+        _attach_curve(n, "Link", curve.join(fixed))
+    return names
+
+
+def _scaled(value: Any, factor: pd.Series, argument: str) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return value * factor
+    if len(factor) == 1 and np.ndim(value) and not isinstance(value, Mapping):
+        return (value if isinstance(value, pd.Series) else np.asarray(value)) * factor.iloc[0]
+    return as_numbers(value, factor.index, argument) * factor
+
+
+def set_fuel_curve(
+    n: Network,
+    name: Names,
+    heat_rate: Any,
+    fuel_price: Any,
+    no_load_fuel: Any = 0,
+    start_up_fuel: Any = 0,
+    shut_down_fuel: Any = 0,
+    breakpoints: Any = None,
+) -> pd.Index:
+    """Cost existing generators by a fuel curve, as in `add_gas_unit`, and a price for each MWh.
+
+    This replaces their marginal, stand-by, start-up and shut-down costs.
+    """
+    names = as_names(name)
+    require_existing(n, "Generator", names)
+    price = as_numbers(fuel_price, names, "fuel_price")
+    if len(bad := names[~((price >= 0) & np.isfinite(price))]):
+        raise InputError(f"Generator {name_list(bad)}: `fuel_price` must be a number, 0 or more.")
+    curve = _curve(names, n.generators.p_nom[names], heat_rate, breakpoints)
+    fixed = _fixed_fuels(names, no_load_fuel, start_up_fuel, shut_down_fuel)
+    with all_or_nothing(n):
+        for column in ("marginal_cost", "stand_by_cost"):
+            n.generators_t[column] = n.generators_t[column].drop(columns=names, errors="ignore")
+        n.generators.loc[names, "marginal_cost"] = price * curve["heat_rate_1"]
+        for fuel, cost in _FIXED_FUELS.items():
+            n.generators.loc[names, cost] = price * fixed[fuel]
+        _attach_curve(n, "Generator", curve.join(fixed), price)
+    return names
+
+
+def make_gas_fired(
+    n: Network, name: Names, gas_bus: Any, heat_rate: Any, **kwargs: Any
+) -> pd.Index:
+    """Turn generators into gas-fired units, keeping their limits, ramps and commitment data.
+
+    Their marginal cost goes, since suppliers now bill the fuel. Keywords are `add_gas_unit`'s.
+    """
+    names = as_names(name)
+    require_existing(n, "Generator", names)
+    inputs = n.c["Link"].defaults.query("status.str.startswith('Input')").index
+    foreign = n.generators.columns.difference(n.c["Generator"].defaults.index)
+    dropped = ("marginal_cost", "efficiency", "carrier", "type", *_FIXED_FUELS)
+    kept: dict[str, Any] = {}
+    for column in n.generators.columns.intersection([*inputs, *foreign]):
+        if column.startswith(("heat_rate_", "segment_end_", *dropped)):
+            continue
+        if n.generators_t.get(column, pd.DataFrame()).columns.isin(names).any():
+            kept[column] = lookup.series(n, "Generator", column, names)
+        elif n.generators.loc[names, column].notna().any():
+            kept[column] = n.generators.loc[names, column]
+    limited = np.isfinite(n.generators.loc[names, ["e_sum_min", "e_sum_max"]]).any(axis=1)
+    if limited.any():
+        raise InputError(
+            f"Generator {name_list(names[limited])}: a Link has no `e_sum_min` or `e_sum_max`. "
+            "Reset them, and limit the energy in a constraint of your own."
+        )
+    curved = names.intersection(lookup.static(n, "Generator", "heat_rate_1").dropna().index)
+    for cost in _FIXED_FUELS.values():
+        if isinstance(kept.get(cost), pd.Series):  # these came from the old fuel price
+            kept[cost] = kept[cost].mask(names.isin(curved), 0.0)
+    buses = n.generators.bus[names]
+    with all_or_nothing(n):
+        n.remove("Generator", names.union(n.generators.index.intersection(curved + FUEL)))
+        return add_gas_unit(n, names, gas_bus, buses, heat_rate=heat_rate, **(kept | kwargs))
+
+
+def _fixed_fuels(names: pd.Index, *values: Any) -> pd.DataFrame:
+    fixed = pd.DataFrame(
+        {
+            key: as_numbers(value, names, key)
+            for key, value in zip(_FIXED_FUELS, values, strict=True)
+        }
+    )
+    for key in fixed.columns[fixed.isna().any()]:
+        raise InputError(f"Unit {name_list(names[fixed[key].isna()])}: `{key}` is NaN. Give 0.")
+    return fixed
+
+
+def _lists_by_name(value: Any, names: pd.Index, argument: str) -> list[np.ndarray]:
+    if isinstance(value, pd.DataFrame):
+        value = {name: row.dropna().to_numpy() for name, row in value.iterrows()}
+    by_name = isinstance(value, Mapping | pd.Series)
+    values = per_name(value, names, argument) if by_name else [value] * len(names)
+    try:
+        return [np.atleast_1d(np.asarray(entry, float)) for entry in values]
+    except (TypeError, ValueError):
+        raise InputError(f"`{argument}` of {name_list(names)} must be numbers.") from None
+
+
+def _curve(names: pd.Index, p_nom: pd.Series, heat_rate: Any, breakpoints: Any) -> pd.DataFrame:
+    """The columns `heat_rate_k` and `segment_end_k` for each unit."""
+    all_rates = _lists_by_name(heat_rate, names, "heat_rate")
+    all_points = None if breakpoints is None else _lists_by_name(breakpoints, names, "breakpoints")
+    rows = []
+    for i, (name, rates) in enumerate(zip(names, all_rates, strict=True)):
+        if rates.ndim != 1 or not len(rates) or not (np.isfinite(rates) & (rates > 0)).all():
+            raise InputError(f"Unit {name!r}: each `heat_rate` must be a number above 0.")
+        ends = np.arange(1, len(rates) + 1) / len(rates)
+        if all_points is not None:
+            shares = all_points[i] / p_nom[name]
+            ends = np.append(shares[(shares != 0) & ~np.isclose(shares, 1)], 1.0)
+            if len(ends) != len(rates) or not (np.diff(ends, prepend=0) > 0).all():
+                raise InputError(
+                    f"Unit {name!r}: {len(rates)} heat rates need {len(rates) - 1} rising "
+                    f"`breakpoints` between 0 and `p_nom` ({p_nom[name]:g} MW)."
+                )
+        rows.append(
+            {f"heat_rate_{k}": rate for k, rate in enumerate(rates, 1)}
+            | {f"segment_end_{k}": end for k, end in enumerate(ends, 1)}
+        )
+    return pd.DataFrame(rows, index=names)
+
+
+def _attach_curve(
+    n: Network, component: str, curve: pd.DataFrame, price: pd.Series | None = None
+) -> None:
+    """Write the curve, and add the generator for the fuel beyond the first heat rate."""
+    names = curve.index
+    if price is None:
+        # A plain Link already is a single heat rate.
+        simple = curve.drop(columns=["heat_rate_1", "segment_end_1"]).fillna(0).eq(0).all(axis=1)
+        names = names[~simple]
+    other = "Link" if component == "Generator" else "Generator"
+    if len(shared := names.intersection(lookup.static(n, other, "heat_rate_1").dropna().index)):
+        raise InputError(f"{name_list(shared)} names a Generator and a Link. Rename one of them.")
+    if names.empty:
+        return
+    n.remove("Generator", lookup.fuel_generators(n).intersection(names + FUEL))
+    old = [c for stem in ("heat_rate", "segment_end") for c in lookup.numbered(n, component, stem)]
+    set_columns(n, component, names, **(dict.fromkeys(old) | dict(curve.loc[names].items())))
+    table = n.c[component].static.loc[names]
+    highest = curve.loc[names].filter(like="heat_rate").max(axis=1)
+    output = table.p_nom if price is not None else table.p_nom * table.efficiency
+    size = (highest * output + curve.loc[names, list(_FIXED_FUELS)].sum(axis=1)).clip(lower=0)
+    # Sign 0 keeps bought fuel out of the bus balance, and in n.statistics.
+    terms = {"sign": -1.0} if price is None else {"sign": 0.0, "marginal_cost": price.to_numpy()}
+    bus = table["bus0" if price is None else "bus"].to_numpy()
+    add(n, "Generator", names + FUEL, bus=bus, carrier="fuel", p_nom=size.to_numpy(), **terms)
+    check_components(n, component, names)

@@ -1,0 +1,186 @@
+"""Builders for the gas grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges import units
+from pypsa_iges.components import lookup
+from pypsa_iges.components.editing import add, all_or_nothing, as_numbers, per_name
+from pypsa_iges.components.lookup import Names, as_names
+from pypsa_iges.errors import InputError, name_list
+
+UNLIMITED_FLOW = 1e6  # MW; above any real station, and finite so that PyPSA's rows stay finite
+WIDEST_PIPE = 5.0  # m
+
+
+@dataclass(frozen=True)
+class Gas:
+    """A gas: higher heating value in MJ/kg, normal density in kg/m3, temperature in K."""
+
+    hhv: float
+    normal_density: float
+    compressibility: float = 1.0
+    temperature: float = 283.15
+
+
+GASES = {
+    "natural gas": Gas(hhv=52.2, normal_density=0.79, compressibility=0.9),
+    "methane": Gas(hhv=55.5, normal_density=0.7175, compressibility=0.9),
+    "hydrogen": Gas(hhv=141.8, normal_density=0.0899, compressibility=1.03),
+}
+
+
+def weymouth_constant(
+    length: Any, diameter: Any, roughness: Any = 0.05, gas: str | Gas = "natural gas"
+) -> Any:
+    """K in MW/bar for length in km, diameter in m and roughness in mm, in fully turbulent flow."""
+    if isinstance(gas, str):
+        if gas not in GASES:
+            raise InputError(f"`gas` {gas!r} is unknown. Use {name_list(GASES)}, or a Gas(...).")
+        gas = GASES[gas]
+    friction = (2 * np.log10(diameter * 1e3 / roughness) + 1.14) ** -2
+    area = np.pi * diameter**2 / 4
+    state = units.NORMAL_PRESSURE * gas.temperature * gas.compressibility / units.NORMAL_TEMPERATURE
+    resistance = friction * length * 1e3 / diameter * state / (gas.normal_density * area**2 * 1e5)
+    return gas.hhv / np.sqrt(resistance)
+
+
+def add_gas_node(
+    n: Network, name: Names, pressure_min: Any, pressure_max: Any, **kwargs: Any
+) -> pd.Index:
+    """Add buses with pressure limits in bar absolute."""
+    names = as_names(name)
+    limits = {"pressure_min": pressure_min, "pressure_max": pressure_max}
+    with all_or_nothing(n):
+        add(n, "Bus", names, **{"carrier": "gas", **limits, **kwargs})
+        _require_values(names, lookup.gas_nodes(n), "Bus", "`pressure_min` and `pressure_max`")
+    return names
+
+
+def add_pipeline(
+    n: Network,
+    name: Names,
+    bus0: Any,
+    bus1: Any,
+    weymouth: Any = None,
+    *,
+    length: Any = None,
+    diameter: Any = None,
+    roughness: Any = 0.05,
+    gas: str | Gas = "natural gas",
+    **kwargs: Any,
+) -> pd.Index:
+    """Add two-way pipes, from `weymouth` (MW/bar) or from their size.
+
+    `length` is in km, the inner `diameter` in m and `roughness` in mm. Without `p_nom`, only the
+    pressures limit the flow.
+    """
+    names = as_names(name)
+    if (weymouth is None) == (diameter is None) or (weymouth is None and length is None):
+        raise InputError(
+            f"Link {name_list(names)}: give either `weymouth`, or `length` and `diameter`."
+        )
+    if weymouth is None:
+        size = _pipe_size(names, length=length, diameter=diameter, roughness=roughness)
+        weymouth = weymouth_constant(**size, gas=gas)
+        kwargs |= size
+    elif length is not None:
+        kwargs["length"] = length
+    defaults = {"carrier": "pipeline", "p_min_pu": -1.0}
+    with all_or_nothing(n):
+        add(n, "Link", names, bus0=bus0, bus1=bus1, weymouth=weymouth, **(defaults | kwargs))
+        _require_values(names, lookup.static(n, "Link", "weymouth").dropna().index, "Link")
+        if "p_nom" not in kwargs:
+            ends = as_names([*n.links.bus0[names], *n.links.bus1[names]]).unique()
+            highest = lookup.series(n, "Bus", "pressure_max", ends).max().max()
+            climb = np.sqrt(lookup.series(n, "Link", "elevation_factor", names).max().clip(lower=1))
+            constant = lookup.series(n, "Link", "weymouth", names).max()
+            n.links.loc[names, "p_nom"] = constant * highest * climb
+    return names
+
+
+def _pipe_size(names: pd.Index, **given: Any) -> dict[str, pd.Series]:
+    size = {key: as_numbers(value, names, key) for key, value in given.items()}
+    for key, values in size.items():
+        if len(bad := names[~((values > 0) & np.isfinite(values))]):
+            raise InputError(f"Link {name_list(bad)}: `{key}` must be a number above 0.")
+    if len(bad := names[size["diameter"] > WIDEST_PIPE]):
+        raise InputError(f"Link {name_list(bad)}: `diameter` is above 5. Give it in metres.")
+    return size
+
+
+def _require_values(
+    names: pd.Index, filled: pd.Index, component: str, columns: str = "`weymouth`"
+) -> None:
+    if len(empty := names.difference(filled)):
+        raise InputError(f"{component} {name_list(empty)}: NaN in {columns}. Give a number.")
+
+
+def add_compressor(
+    n: Network,
+    name: Names,
+    bus0: Any,
+    bus1: Any,
+    ratio_min: Any = 1.0,
+    ratio_max: Any = 1.5,
+    **kwargs: Any,
+) -> pd.Index:
+    """Add one-way compressors.
+
+    `efficiency=0.98` burns 2 % of the intake. `bus2="B1", efficiency2=-0.01` draws 0.01 MW of
+    electricity for each MW of gas. Without `p_nom` the flow has no limit.
+    """
+    names = as_names(name)
+    defaults = {"carrier": "compressor", "p_nom": UNLIMITED_FLOW}
+    ratios = {"ratio_min": ratio_min, "ratio_max": ratio_max}
+    with all_or_nothing(n):
+        add(n, "Link", names, bus0=bus0, bus1=bus1, **ratios, **(defaults | kwargs))
+        filled = lookup.static(n, "Link", "ratio_max").dropna().index
+        _require_values(names, filled, "Link", "`ratio_min` and `ratio_max`")
+    return names
+
+
+def add_regulator(
+    n: Network,
+    name: Names,
+    bus0: Any,
+    bus1: Any,
+    ratio_min: Any = 0.0,
+    ratio_max: Any = 1.0,
+    **kwargs: Any,
+) -> pd.Index:
+    """Add one-way regulators, which lower the pressure."""
+    kwargs = {"carrier": "regulator", **kwargs}
+    return add_compressor(n, name, bus0, bus1, ratio_min, ratio_max, **kwargs)
+
+
+def add_valve(n: Network, name: Names, bus0: Any, bus1: Any, **kwargs: Any) -> pd.Index:
+    """Add open valves: equal pressures, and flow either way."""
+    kwargs = {"carrier": "valve", "p_min_pu": -1.0, **kwargs}
+    return add_compressor(n, name, bus0, bus1, 1.0, 1.0, **kwargs)
+
+
+def require_gas_bus(n: Network, names: pd.Index, bus: Any, component: str, argument: str) -> None:
+    """Refuse a bus that carries no gas."""
+    buses = per_name(bus, names, argument).astype(str)
+    carrier = buses.map(lookup.bus_carriers(n))
+    if (wrong := carrier.isna() | (carrier == lookup.ELECTRICITY)).any():
+        raise InputError(
+            f"{component} {name_list(names[wrong])}: `{argument}` "
+            f"{name_list(buses[wrong].unique())} is not a gas bus. Add it with add_gas_node."
+        )
+
+
+def add_gas_supplier(
+    n: Network, name: Names, bus: Any, p_nom: Any, marginal_cost: Any = 0.0, **kwargs: Any
+) -> pd.Index:
+    """Add wells or import points: `p_nom` in MW, `marginal_cost` for each MWh."""
+    names = as_names(name)
+    require_gas_bus(n, names, bus, "Generator", "bus")
+    kwargs = {"carrier": "gas supply", "p_nom": p_nom, "marginal_cost": marginal_cost, **kwargs}
+    with all_or_nothing(n):
+        return add(n, "Generator", names, bus=bus, **kwargs)

@@ -1,0 +1,145 @@
+"""Finding our components in a network, and reading their columns."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components.attributes import find_input
+
+RESPONSE, SHED, FUEL = " DR", " shed", " fuel"
+UNIT_COMPONENTS = ("Generator", "Link")
+GAS, ELECTRICITY = "gas", "electricity"
+
+Names = str | Iterable[str]
+
+
+def as_names(names: Names) -> pd.Index:
+    """One name or many as an index of strings."""
+    many = isinstance(names, Iterable) and not isinstance(names, str)
+    return pd.Index([str(name) for name in (names if many else [names])], name="name", dtype=object)
+
+
+def _default(component: str, column: str) -> float:
+    attribute = find_input(component, column)
+    return attribute.default if attribute else np.nan
+
+
+def static(n: Network, component: str, column: str) -> pd.Series:
+    """A numeric column, with its default where it is empty or absent."""
+    table = n.c[component].static
+    default = _default(component, column)
+    if column not in table:
+        return pd.Series(default, index=table.index, dtype=float)
+    return pd.to_numeric(table[column], errors="coerce").astype(float).fillna(default)
+
+
+def series(
+    n: Network, component: str, column: str, names: pd.Index, snapshots: pd.Index | None = None
+) -> pd.DataFrame:
+    """A column by snapshot and name: the time series where there is one, else the static value."""
+    snapshots = n.snapshots if snapshots is None else snapshots
+    values = np.tile(static(n, component, column).loc[names].to_numpy(), (len(snapshots), 1))
+    varying = n.c[component].dynamic.get(column)
+    if varying is not None and not varying.empty:
+        given = names.isin(varying.columns)
+        values[:, given] = varying.reindex(index=snapshots, columns=names[given]).to_numpy(float)
+    return pd.DataFrame(values, snapshots.rename("snapshot"), names.rename("name"))
+
+
+def numbered(n: Network, component: str, stem: str) -> list[str]:
+    """The columns `stem_1`, `stem_2` and so on that exist."""
+    present = {*n.c[component].static.columns, *n.c[component].dynamic}
+    columns: list[str] = []
+    while f"{stem}_{len(columns) + 1}" in present:
+        columns.append(f"{stem}_{len(columns) + 1}")
+    return columns
+
+
+def active(n: Network, component: str) -> pd.Index:
+    """The names that take part in an optimisation."""
+    table = n.c[component].static
+    return table.index[table["active"].astype(bool)] if "active" in table else table.index
+
+
+def having(n: Network, component: str, *columns: str) -> pd.Index:
+    """The active names with a value in any of these columns."""
+    names = active(n, component)
+    found = np.zeros(len(names), bool)
+    for column in columns:
+        found |= static(n, component, column).loc[names].notna().to_numpy()
+        varying = n.c[component].dynamic.get(column)
+        if varying is not None:
+            found |= names.isin(varying.columns[varying.notna().any()])
+    return names[found]
+
+
+def gas_nodes(n: Network) -> pd.Index:
+    """Buses with pressure limits."""
+    return having(n, "Bus", "pressure_min", "pressure_max")
+
+
+def pipelines(n: Network) -> pd.Index:
+    """Active links with a Weymouth constant."""
+    return having(n, "Link", "weymouth")
+
+
+def compressors(n: Network) -> pd.Index:
+    """Active links with a pressure ratio: compressors, regulators and open valves."""
+    return having(n, "Link", "ratio_min", "ratio_max")
+
+
+def bus_carriers(n: Network) -> pd.Series:
+    """For each bus `"gas"`, `"electricity"`, or the name of any other carrier."""
+    carrier = n.buses["carrier"].astype(object)
+    electric = carrier.isin(["AC", "DC", "", ELECTRICITY])
+    is_node = carrier.index.isin(gas_nodes(n))
+    gas = is_node | (carrier.isin([GAS, *carrier[is_node]]) & ~electric)
+    return carrier.mask(electric, ELECTRICITY).mask(gas, GAS)
+
+
+def gas_units(n: Network) -> pd.Index:
+    """Active links that turn gas into electricity."""
+    links, carrier = n.links.loc[active(n, "Link")], bus_carriers(n)
+    fired = (links.bus0.map(carrier) == GAS) & (links.bus1.map(carrier) == ELECTRICITY)
+    return links.index[fired]
+
+
+def fuelled(n: Network, component: str) -> pd.Index:
+    """Active units with a fuel curve."""
+    return having(n, component, "heat_rate_1")
+
+
+def responders(n: Network) -> pd.Index:
+    """The active `<load> DR` generators."""
+    return having(n, "Generator", "dr_share")
+
+
+def shedders(n: Network) -> pd.Index:
+    """The active `<load> shed` generators."""
+    marked = having(n, "Generator", "sheds_load")
+    return marked[static(n, "Generator", "sheds_load")[marked] != 0]
+
+
+def fuel_generators(n: Network) -> pd.Index:
+    """The `<unit> fuel` generators, whether or not their unit is active."""
+    curves = [static(n, c, "heat_rate_1").dropna().index for c in UNIT_COMPONENTS]
+    return n.generators.index.intersection([name + FUEL for names in curves for name in names])
+
+
+def plants(n: Network) -> pd.Index:
+    """Active generators that are real: units, renewables and gas suppliers."""
+    names = active(n, "Generator")
+    return names[~names.isin([*responders(n), *shedders(n), *fuel_generators(n)])]
+
+
+def served_loads(generators: pd.Index, suffix: str) -> pd.Index:
+    """The load that each `<load> DR` or `<load> shed` generator belongs to."""
+    return as_names(name.removesuffix(suffix) for name in generators)
+
+
+def forecast(n: Network, loads: pd.Index, snapshots: pd.Index | None = None) -> pd.DataFrame:
+    """What these loads draw in MW; 0 for an inactive one."""
+    table = n.loads.loc[loads]
+    return series(n, "Load", "p_set", loads, snapshots) * (-table["sign"] * table["active"])

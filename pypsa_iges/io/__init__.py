@@ -1,0 +1,1 @@
+"""Files and other tools: tables, networks, pandapipes and pandapower."""

@@ -1,0 +1,1 @@
+"""Sparse linear programs and the solvers that run them."""

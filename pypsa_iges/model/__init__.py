@@ -1,0 +1,1 @@
+"""The day-ahead model in linopy: one file for each family of constraints."""

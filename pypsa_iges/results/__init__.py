@@ -1,0 +1,1 @@
+"""Reading, checking and replaying a solved schedule."""

@@ -1,0 +1,1 @@
+"""Ambiguity sets, the second stage, scenarios and affine rules."""

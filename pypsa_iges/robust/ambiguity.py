@@ -1,0 +1,58 @@
+"""Ambiguity sets: a box, a mean, and limits on expected excesses (58), (61), (62)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+
+@dataclass(frozen=True)
+class AmbiguitySet:
+    """Every distribution of the factors xi with
+
+    lower <= xi <= upper,  E[xi] = mean,  E[max(g xi - q, 0)] <= gamma.
+    """
+
+    factors: tuple[str, ...]
+    lower: np.ndarray
+    upper: np.ndarray
+    mean: np.ndarray
+    g: np.ndarray
+    q: np.ndarray
+    gamma: np.ndarray
+
+    def excess(self, xi: np.ndarray) -> np.ndarray:
+        """The lifted coordinates phi of one point, or of a point in each row."""
+        return np.maximum(xi @ self.g.T - self.q, 0.0)
+
+    def lifted(self, xi: np.ndarray) -> np.ndarray:
+        """(xi, phi) side by side."""
+        return np.concatenate([xi, self.excess(xi)], axis=-1)
+
+    @property
+    def largest_excess(self) -> np.ndarray:
+        """The cap on each phi (63)."""
+        return np.maximum(np.maximum(self.g * self.lower, self.g * self.upper).sum(1) - self.q, 0)
+
+    def only(self, keep: np.ndarray) -> "AmbiguitySet":
+        """The set of some factors. No function may join them to the others."""
+        used = self.g[:, keep].any(axis=1)
+        return AmbiguitySet(
+            tuple(np.array(self.factors, dtype=object)[keep]),
+            self.lower[keep],
+            self.upper[keep],
+            self.mean[keep],
+            self.g[used][:, keep],
+            self.q[used],
+            self.gamma[used],
+        )
+
+
+def product(sets: list[AmbiguitySet]) -> AmbiguitySet:
+    """Several sets as one, with any dependence between them allowed."""
+    joined = {
+        field: np.concatenate([getattr(each, field) for each in sets])
+        for field in ("lower", "upper", "mean", "q", "gamma")
+    }
+    factors = tuple(name for each in sets for name in each.factors)
+    return AmbiguitySet(factors, g=block_diag(*(each.g for each in sets)), **joined)

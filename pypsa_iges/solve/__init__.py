@@ -1,0 +1,1 @@
+"""The hooks, the two methods, exact gas flow and prices."""

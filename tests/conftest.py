@@ -1,0 +1,22 @@
+"""Fixtures that several test files share."""
+
+import logging
+from pathlib import Path
+
+import pytest
+
+CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
+
+
+@pytest.fixture(autouse=True)
+def _quiet_libraries():
+    for name in ("pypsa", "linopy"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of real systems, which is not part of the repository."""
+    if not CASES.is_dir():
+        pytest.skip("../shared/cases is absent")
+    return CASES
