@@ -60,6 +60,7 @@ def _add_gas_grid(n: Network) -> None:
         bus0=["N2", "N2", "N6", "N5", "N7"],
         bus1=["N1", "N5", "N5", "N3", "N4"],
         weymouth=[50, 60, 45, 34, 55],
+        p_nom=[3000.0, 3600.0, 2700.0, 2040.0, 2475.0],
     )
     add_compressor(n, "C1", "N4", "N2", ratio_min=1.0, ratio_max=1.7, p_nom=3000.0)
     add_gas_supplier(
