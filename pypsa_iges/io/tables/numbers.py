@@ -1,0 +1,94 @@
+"""Numbers with a decimal point or comma, grouped digits, and the usual ways to write a minus."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_iges.errors import InputError
+from pypsa_iges.io.tables.cells import Sheet
+
+_GAPS = {"", "-", "--", "na", "n/a", "n.a.", "nan", "none", "null"}
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(([1-9]\d?\d?([{group} '\u2019]\d\d\d)+|\d+)([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+_SIGN_BEHIND = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
+
+
+def _readings(cell: Any) -> dict[str, float]:
+    """The cell's value under each decimal mark with which it is a number or a gap."""
+    if not isinstance(cell, str):
+        if isinstance(cell, Real) and not isinstance(cell, bool):
+            return dict.fromkeys(_NUMBER, float(cell))
+        return dict.fromkeys(_NUMBER, np.nan) if pd.isna(cell) else {}
+    text = unicodedata.normalize("NFKC", cell).strip().lower()
+    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    if text in _GAPS or _SPREADSHEET_ERROR.fullmatch(cell):
+        return dict.fromkeys(_NUMBER, np.nan)
+    if text.lstrip("+") in ("inf", "-inf", "infinity", "-infinity"):
+        return dict.fromkeys(_NUMBER, float(text))
+    if behind := _SIGN_BEHIND.fullmatch(text):
+        text = "-" + (behind[1] or behind[2])
+    return {
+        mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
+        for mark, pattern in _NUMBER.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def decimal_mark(sheets: Iterable[Sheet]) -> str | None:
+    """The mark that settles cells such as 1,234, if the other cells agree on one."""
+    marks: set[str] = set()
+    for sheet in sheets:
+        for cell in pd.unique(sheet.cells.to_numpy().ravel()):
+            # Only a cell with a mark not yet seen can say anything new.
+            unseen = isinstance(cell, str) and any(m in cell for m in _NUMBER if m not in marks)
+            if unseen and len(readings := _readings(cell)) == 1:
+                marks.update(readings)
+        if not marks and sheet.separator == "," and not sheet.cells.map(_has_comma).any(axis=None):
+            marks.add(".")
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _has_comma(cell: str) -> bool:
+    return "," in cell and bool(_readings(cell))
+
+
+def parse_numbers(cells: pd.Series, mark: str | None, origin: str) -> tuple[pd.Series, pd.Series]:
+    """A column as floats with NaN for gaps, and which of its cells are text instead."""
+    if mark not in (None, *_NUMBER):
+        raise InputError(f"`decimal` is {mark!r}. Give '.' or ','.")
+    if pd.api.types.is_float_dtype(cells) or pd.api.types.is_integer_dtype(cells):
+        return cells.astype(float), pd.Series(False, cells.index)
+    readings = [_readings(cell) for cell in cells]
+    is_text = pd.Series([not each for each in readings], cells.index, dtype=bool)
+    if mark is None and not is_text.any():
+        for line, cell, each in zip(cells.index, cells, readings, strict=True):
+            if len(each) == 2 and abs(each["."] - each[","]) > 0:
+                raise InputError(
+                    f"{origin}, line {line}, column {cells.name!r}: {cell!r} may be {each['.']:g} "
+                    f"or {each[',']:g}. Give `decimal`, or save with decimal points and commas "
+                    "between the cells."
+                )
+    values = [each.get(mark or ".", next(iter(each.values()), np.nan)) for each in readings]
+    return pd.Series(values, cells.index, dtype=float, name=cells.name), is_text
+
+
+def require_numbers(cells: pd.Series, origin: str, mark: str | None = None) -> pd.Series:
+    """A column as floats with NaN for gaps. Text is refused by its line."""
+    numbers, is_text = parse_numbers(cells, mark, origin)
+    if is_text.any():
+        text = cells[is_text.to_numpy()]
+        raise InputError(
+            f"{origin}, line {text.index[0]}, column {cells.name!r}: {text.iloc[0]!r} is not a "
+            "number. Correct the cell, or delete the line if it holds units or remarks."
+        )
+    return numbers
