@@ -110,6 +110,8 @@ def _check_gas_links(n: Network, names: pd.Index) -> None:
     _check_range(n, "Link", stations, "ratio")
     efficiency = lookup.series(n, "Link", "efficiency", stations)
     refuse("Link", (efficiency > 1) | (efficiency <= 0), "`efficiency` must lie above 0, up to 1.")
+    backward = lookup.series(n, "Link", "p_min_pu", stations) < 0
+    refuse("Link", backward & (efficiency < 1), "it burns gas, so set `p_min_pu` to 0 or more.")
     if "bus2" in links:
         driven = stations[links.bus2[stations].fillna("") != ""]
         raises = lookup.series(n, "Link", "ratio_max", driven) > 1

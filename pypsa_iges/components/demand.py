@@ -8,7 +8,13 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.components.editing import add, all_or_nothing, as_numbers, require_existing
+from pypsa_iges.components.editing import (
+    add,
+    all_or_nothing,
+    as_numbers,
+    is_by_snapshot,
+    require_existing,
+)
 from pypsa_iges.components.lookup import RESPONSE, SHED, Names, as_names
 from pypsa_iges.errors import InputError, name_list
 
@@ -21,20 +27,20 @@ def add_load_shedding(
     A second call changes the value, as does `marginal_cost` on the generator `<load> shed`.
     Loads that are not gas take the value of electricity.
     """
-    loads = as_names(n.loads.index if loads is None else loads)
-    require_existing(n, "Load", loads)
-    is_gas = n.loads.bus[loads].map(lookup.bus_carriers(n)) == lookup.GAS
-    value = pd.Series(np.nan, index=loads)
+    names = as_names(n.loads.index if loads is None else loads)
+    require_existing(n, "Load", names)
+    is_gas = n.loads.bus[names].map(lookup.bus_carriers(n)) == lookup.GAS
+    value = pd.Series(np.nan, index=names)
     for argument, given, chosen in (("electricity", electricity, ~is_gas), ("gas", gas, is_gas)):
         if chosen.any():
-            value[chosen] = as_numbers(given, loads[chosen], argument)
-        if len(bad := loads[chosen & ~((value > 0) & np.isfinite(value))]):
+            value[chosen] = as_numbers(given, names[chosen], argument)
+        if len(bad := names[chosen & ~((value > 0) & np.isfinite(value))]):
             raise InputError(
                 f"Load {name_list(bad)}: the value of lost load, `{argument}`, must be above 0."
             )
     with all_or_nothing(n):
         return _replace(
-            n, loads, SHED, carrier="load shedding", marginal_cost=value.to_numpy(), sheds_load=1.0
+            n, names, SHED, carrier="load shedding", marginal_cost=value.to_numpy(), sheds_load=1.0
         )
 
 
@@ -57,19 +63,12 @@ def add_demand_response(
     and segment. `widths` are the segments' relative sizes. `max_curtailed` is the net MWh that a
     load may give up; at 0 its demand only moves in time. A second call replaces the first.
     """
-    loads = as_names(loads)
-    require_existing(n, "Load", loads)
-    if isinstance(bids, pd.DataFrame) or (isinstance(bids, np.ndarray) and bids.ndim == 2):
-        if len(bids) != len(n.snapshots) and not isinstance(bids, pd.DataFrame):
-            raise InputError("`bids` needs a row for each snapshot and a column for each segment.")
-        table = bids if isinstance(bids, pd.DataFrame) else pd.DataFrame(bids, n.snapshots)
-        bids = [column for _, column in table.items()]
-    elif isinstance(bids, Mapping):
-        raise InputError("`bids` is a list by segment. Call once for each load's own curve.")
-    segments = [bids] if np.isscalar(bids) else list(bids)
+    names = as_names(loads)
+    require_existing(n, "Load", names)
+    segments = _segments(n, bids)
     if not segments or (widths is not None and len(widths) != len(segments)):
         raise InputError(
-            f"Load {name_list(loads)}: give at least one of `bids`, and as many `widths`, if any."
+            f"Load {name_list(names)}: give at least one of `bids`, and as many `widths`, if any."
         )
     columns = {
         "dr_share": share,
@@ -77,22 +76,41 @@ def add_demand_response(
         **{f"dr_bid_{k}": bid for k, bid in enumerate(segments, 1)},
         **{f"dr_width_{k}": w for k, w in enumerate([] if widths is None else widths, 1)},
     }
-    columns = {key: _for_generators(value, loads) for key, value in columns.items()}
+    columns = {key: _for_generators(value, names) for key, value in columns.items()}
     for key, argument, value in (
         ("e_sum_max", "max_curtailed", max_curtailed),
         ("dr_min_on_time", "min_on_time", min_on_time),
         ("dr_min_off_time", "min_off_time", min_off_time),
     ):
-        columns[key] = as_numbers(value, loads, argument).to_numpy()
-        if len(bad := loads[~(columns[key] >= 0)]):
+        columns[key] = as_numbers(value, names, argument).to_numpy()
+        if len(bad := names[~(columns[key] >= 0)]):
             raise InputError(f"Load {name_list(bad)}: `{argument}` must be a number, 0 or more.")
     # p_set keeps the generator idle in a run without our hook, which knows no bids.
     native = {"carrier": "demand response", "p_min_pu": -1.0, "e_sum_min": 0.0, "p_set": 0.0}
     with all_or_nothing(n):
-        names = _replace(n, loads, RESPONSE, **(native | columns | kwargs))
-        if (empty := lookup.static(n, "Generator", "dr_share")[names].isna()).any():
-            raise InputError(f"Load {name_list(loads[empty])}: `share` is NaN. Give 0 to 1.")
-    return names
+        added = _replace(n, names, RESPONSE, **(native | columns | kwargs))
+        last_bid = f"dr_bid_{len(segments)}"
+        for argument, column in (("share", "dr_share"), ("bids", last_bid)):
+            if (empty := lookup.static(n, "Generator", column)[added].isna()).any():
+                raise InputError(
+                    f"Load {name_list(names[empty])}: NaN in `{argument}`. Give a number."
+                )
+    return added
+
+
+def _segments(n: Network, bids: Any) -> list[Any]:
+    """The bids as a list with one value for each segment."""
+    if isinstance(bids, Mapping):
+        raise InputError("`bids` is a list by segment. Call once for each load's own curve.")
+    if isinstance(bids, np.ndarray) and bids.ndim == 2:
+        if len(bids) != len(n.snapshots):
+            raise InputError("`bids` needs a row for each snapshot and a column for each segment.")
+        bids = pd.DataFrame(bids, n.snapshots)
+    if isinstance(bids, pd.DataFrame):
+        return [column for _, column in bids.items()]
+    if is_by_snapshot(n, bids) and not isinstance(bids.index, pd.RangeIndex):
+        return [bids]
+    return list(bids) if np.iterable(bids) and not isinstance(bids, str) else [bids]
 
 
 def _for_generators(value: Any, loads: pd.Index) -> Any:

@@ -13,6 +13,8 @@ from pypsa_iges.components.attributes import find_input
 from pypsa_iges.components.checks import check_components
 from pypsa_iges.errors import InputError, name_list
 
+_NEVER_EMPTY = ("p_nom", "p_min_pu", "p_max_pu", "marginal_cost", "efficiency")
+
 
 @contextmanager
 def all_or_nothing(n: Network) -> Iterator[None]:
@@ -88,10 +90,11 @@ def _by_snapshot(n: Network, value: Any, names: pd.Index, argument: str) -> pd.D
         value = pd.DataFrame({name: list(value) for name in names}, index=n.snapshots)
     if not isinstance(value, pd.DataFrame):
         return None
-    table = value.rename(columns=str).reindex(index=n.snapshots, columns=names).astype(float)
+    table = value.rename(columns=str).reindex(index=n.snapshots, columns=names)
+    table = table.apply(pd.to_numeric, errors="coerce").astype(float)
     if table.isna().any().any():
         raise InputError(
-            f"`{argument}` lacks values for {name_list(names[table.isna().any()])}. "
+            f"`{argument}` lacks numbers for {name_list(names[table.isna().any()])}. "
             "Give a row for each of n.snapshots and a column for each name."
         )
     return table
@@ -134,6 +137,9 @@ def add(n: Network, component: str, names: pd.Index, **attributes: Any) -> pd.In
                 f"{component} {name_list(names[unknown])}: `{key}` "
                 f"{name_list(attributes[key][unknown].unique())} is not a bus. Add the bus first."
             )
+    if names.empty:
+        return names
+    attributes = {key: _native(n, value, names, key) for key, value in attributes.items()}
     if len(names) == 1:
         # With a single name PyPSA reads every sequence as a time series.
         attributes = {key: _only(value, names[0]) for key, value in attributes.items()}
@@ -144,6 +150,23 @@ def add(n: Network, component: str, names: pd.Index, **attributes: Any) -> pd.In
     set_columns(n, component, names, **ours)
     check_components(n, component, names)
     return names
+
+
+def is_by_snapshot(n: Network, value: Any) -> bool:
+    """Whether this is a Series over the network's snapshots."""
+    return isinstance(value, pd.Series) and bool(n.snapshots.isin(value.index).all())
+
+
+def _native(n: Network, value: Any, names: pd.Index, argument: str) -> Any:
+    """A value for one of PyPSA's own columns, in a shape that `n.add` reads."""
+    if isinstance(value, Mapping):
+        value = per_name(value, names, argument)
+    elif is_by_snapshot(n, value) and not names.isin(value.index).all():
+        value = pd.DataFrame(dict.fromkeys(names, value))
+    # PyPSA would put its default in place of NaN.
+    if argument in _NEVER_EMPTY and pd.isna(pd.to_numeric(np.ravel(value), errors="coerce")).any():
+        raise InputError(f"`{argument}` of {name_list(names)} is NaN or text. Give a number.")
+    return value
 
 
 def _only(value: Any, name: str) -> Any:

@@ -17,6 +17,7 @@ from pypsa_iges.components.editing import (
     add,
     all_or_nothing,
     as_numbers,
+    is_by_snapshot,
     per_name,
     require_existing,
     set_columns,
@@ -59,23 +60,37 @@ def add_gas_unit(
     them the segments are even. No-load fuel is in MW, start-up and shut-down fuel in MWh.
     """
     names = as_names(name)
+    if names.empty:
+        return names
     require_gas_bus(n, names, gas_bus, "Link", "gas_bus")
+    outlet = per_name(bus, names, "bus").astype(str)
+    if (wrong := outlet.isin(lookup.gas_nodes(n))).any():
+        raise InputError(
+            f"Link {name_list(names[wrong])}: `bus` {name_list(outlet[wrong].unique())} "
+            "is a gas node. Name the bus that takes the electricity."
+        )
     if "efficiency" in kwargs:
         raise InputError(f"Link {name_list(names)}: `heat_rate` sets `efficiency`. Leave it out.")
     p_nom = as_numbers(p_nom, names, "p_nom")
     curve = _curve(names, p_nom, heat_rate, breakpoints)
     fixed = _fixed_fuels(names, no_load_fuel, start_up_fuel, shut_down_fuel)
     first = curve["heat_rate_1"]
+    if len(bad := names[first < 1]):
+        raise InputError(
+            f"Link {name_list(bad)}: `heat_rate` is below 1. Give 1 / efficiency, such as 2.5."
+        )
     attributes = {"carrier": "gas-fired", "committable": True, "p_nom": p_nom, **kwargs}
     for key in attributes.keys() & _TO_FUEL_TERMS.keys():
-        attributes[key] = _scaled(attributes[key], first ** _TO_FUEL_TERMS[key], key)
+        attributes[key] = _scaled(n, attributes[key], first ** _TO_FUEL_TERMS[key], key)
     with all_or_nothing(n):
         add(n, "Link", names, bus0=gas_bus, bus1=bus, efficiency=1 / first, **attributes)
         _attach_curve(n, "Link", curve.join(fixed))
     return names
 
 
-def _scaled(value: Any, factor: pd.Series, argument: str) -> Any:
+def _scaled(n: Network, value: Any, factor: pd.Series, argument: str) -> Any:
+    if is_by_snapshot(n, value) and not factor.index.isin(value.index).all():
+        value = pd.DataFrame(dict.fromkeys(factor.index, value))
     if isinstance(value, pd.DataFrame):
         return value * factor
     if len(factor) == 1 and np.ndim(value) and not isinstance(value, Mapping):
@@ -99,6 +114,8 @@ def set_fuel_curve(
     """
     names = as_names(name)
     require_existing(n, "Generator", names)
+    if names.empty:
+        return names
     price = as_numbers(fuel_price, names, "fuel_price")
     if len(bad := names[~((price >= 0) & np.isfinite(price))]):
         raise InputError(f"Generator {name_list(bad)}: `fuel_price` must be a number, 0 or more.")

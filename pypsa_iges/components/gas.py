@@ -26,6 +26,11 @@ class Gas:
     compressibility: float = 1.0
     temperature: float = 283.15
 
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 < value < np.inf:
+                raise InputError(f"Gas: `{name}` is {value!r}. Give a number above 0.")
+
 
 GASES = {
     "natural gas": Gas(hhv=52.2, normal_density=0.79, compressibility=0.9),
@@ -110,6 +115,8 @@ def _pipe_size(names: pd.Index, **given: Any) -> dict[str, pd.Series]:
             raise InputError(f"Link {name_list(bad)}: `{key}` must be a number above 0.")
     if len(bad := names[size["diameter"] > WIDEST_PIPE]):
         raise InputError(f"Link {name_list(bad)}: `diameter` is above 5. Give it in metres.")
+    if len(bad := names[size["roughness"] >= size["diameter"] * 1e3]):
+        raise InputError(f"Link {name_list(bad)}: `roughness` exceeds the bore. Give it in mm.")
     return size
 
 

@@ -40,10 +40,11 @@ def series(
 ) -> pd.DataFrame:
     """A column by snapshot and name: the time series where there is one, else the static value."""
     snapshots = n.snapshots if snapshots is None else snapshots
-    values = np.tile(static(n, component, column).loc[names].to_numpy(), (len(snapshots), 1))
+    values = np.full(
+        (len(snapshots), len(names)), static(n, component, column).loc[names].to_numpy()
+    )
     varying = n.c[component].dynamic.get(column)
-    if varying is not None and not varying.empty:
-        given = names.isin(varying.columns)
+    if varying is not None and (given := names.isin(varying.columns)).any():
         values[:, given] = varying.reindex(index=snapshots, columns=names[given]).to_numpy(float)
     return pd.DataFrame(values, snapshots.rename("snapshot"), names.rename("name"))
 

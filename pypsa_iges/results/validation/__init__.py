@@ -1,0 +1,63 @@
+"""An independent recheck of a solved network. It imports nothing that builds the model."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.errors import InputError
+from pypsa_iges.results.validation import (
+    commitment,
+    demand,
+    dispatch,
+    fuel,
+    gas,
+    grid,
+    storage,
+    sums,
+)
+from pypsa_iges.results.validation.findings import tabulate
+from pypsa_iges.results.validation.tables import Tables
+
+FAMILIES = (
+    grid.missing_results,
+    grid.balances,
+    grid.line_limits,
+    grid.flow_law,
+    dispatch.capacities,
+    dispatch.output_limits,
+    dispatch.conversions,
+    dispatch.ramps,
+    dispatch.energy_limits,
+    dispatch.reserves,
+    commitment.statuses,
+    storage.storage_units,
+    storage.stores,
+    fuel.fuel_curves,
+    gas.pressures,
+    gas.pipes,
+    gas.compressors,
+    demand.response,
+    demand.shedding,
+    sums.summary_figures,
+)
+
+
+def validate(
+    n: Network, tolerance: float = 1e-5, snapshots: Sequence | None = None
+) -> pd.DataFrame:
+    """Recheck a solved network from its tables alone: a row for each violation, or none.
+
+    The columns are `snapshot`, `component`, `name`, `check`, `amount` and `unit`. An amount counts
+    once it exceeds `tolerance` times the size of the quantities compared, or times 1 if they are
+    smaller. Pipe flows must meet the Weymouth equation to 10 times `tolerance` of the largest
+    flow; after `method="paper"` they need only meet its Taylor cuts.
+
+    The snapshots of the last solve are checked. After a rolling horizon, give
+    `snapshots=n.snapshots` to check every window and the boundaries between them; sums over time
+    are still those of the last window. Global constraints and a user's own are not checked.
+    """
+    if not 0 <= tolerance < 1:
+        raise InputError(f"`tolerance` is {tolerance!r}. Give a share from 0 to below 1.")
+    tables = Tables(n, tolerance, snapshots)
+    return tabulate((check for family in FAMILIES for check in family(tables)), tolerance)

@@ -1,0 +1,105 @@
+"""Small networks, and the calls that the tests make on them."""
+
+import copy
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+import pypsa_iges as iges
+
+EXACT = 1e-7  # a gap that leaves no room for a second-best schedule
+
+
+def empty(hours=1):
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2026-01-15", periods=hours, freq="h"))
+    n.add("Carrier", "AC")
+    return n
+
+
+def one_bus(load, **generators):
+    """Bus "B" with load "L", and a generator for each keyword."""
+    n = empty(len(load))
+    n.add("Bus", "B")
+    n.add("Load", "L", bus="B", p_set=pd.Series(load, n.snapshots, dtype=float))
+    for name, attributes in generators.items():
+        n.add("Generator", name, bus="B", **attributes)
+    return n
+
+
+def one_pipe(load=(300.0,), **pipe):
+    """Cheap gas at "A", dear gas and the load at "Z". The pipe carries at most 10 x 40 MW."""
+    n = empty(len(load))
+    iges.add_gas_node(n, ["A", "Z"], 30, 50)
+    iges.add_pipeline(n, "pipe", "A", "Z", **{"weymouth": 10, **pipe})
+    iges.add_gas_supplier(n, ["cheap", "dear"], ["A", "Z"], 2000, [10, 30])
+    n.add("Load", "town", bus="Z", p_set=pd.Series(load, n.snapshots, dtype=float))
+    return n
+
+
+def coupled(hours=2):
+    """`one_pipe` beside a power bus "B" with a load "L" and a dear generator "oil"."""
+    n = one_pipe([100.0] * hours)
+    n.add("Bus", "B")
+    n.add("Load", "L", bus="B", p_set=80.0)
+    n.add("Generator", "oil", bus="B", p_nom=200, marginal_cost=150)
+    return n
+
+
+def hook(robust=False, **options):
+    return partial(iges.iges_dro if robust else iges.iges_deterministic, **options)
+
+
+def run(n, robust=None, snapshots=None, solver=None, **options):
+    """Solve, robustly if an uncertainty is set, and return PyPSA's status and condition."""
+    robust = iges.has_uncertainty(n) if robust is None else robust
+    return n.optimize(
+        snapshots,
+        extra_functionality=hook(robust, **{"gap": EXACT, **options}),
+        log_to_console=False,
+        **(solver or {}),
+    )
+
+
+def solve(n, **options):
+    """Solve, require a schedule that passes `validate`, and return the summary."""
+    status, condition = run(n, **options)
+    assert status == "ok", condition
+    assert_valid(n)
+    return iges.summary(n)
+
+
+def assert_valid(n, **options):
+    violations = iges.validate(n, **options)
+    assert violations.empty, violations.to_string()
+
+
+def clone(n):
+    """A copy of a network, solved or not."""
+    if n._model is not None:
+        n.model.solver_model = None
+    return n.copy()
+
+
+def contents(n):
+    """Everything that a user can see in a network, to compare before and after."""
+    tables = {}
+    for c in n.components.values():
+        if c.name != "SubNetwork":
+            tables[c.name] = c.static.copy()
+            tables |= {f"{c.name}-{k}": t.copy() for k, t in c.dynamic.items() if not t.empty}
+    return tables, copy.deepcopy(n.meta)
+
+
+def assert_unchanged(n, before):
+    tables, meta = contents(n)
+    assert meta == before[1]
+    assert tables.keys() == before[0].keys()
+    for key, table in tables.items():
+        pd.testing.assert_frame_equal(table, before[0][key], obj=key)
+
+
+def close(actual, expected, tolerance=1e-5):
+    np.testing.assert_allclose(np.asarray(actual, float), expected, tolerance, tolerance)
