@@ -1,0 +1,75 @@
+"""Taking the pipe constants again, at the schedule found."""
+
+from typing import Any
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.editing import all_or_nothing, set_columns
+from pypsa_iges.errors import InputError
+from pypsa_iges.io.pandapipes import pipe_law
+from pypsa_iges.io.pandapipes.fluid import Fluid, stored_fluids
+from pypsa_iges.io.schedule import at, solved_snapshots, text_column
+
+_CONSTANTS = ("weymouth", "elevation_factor")
+
+
+def recalibrate(n: Network, snapshots: Any = None) -> pd.Series:
+    """Take the constants of imported pipes again, at each snapshot's scheduled flows and pressures.
+
+    They become time series; solve again to use them. Returns, for each snapshot, how far the
+    schedule was off: the largest change in a pipe's friction drop, over the largest drop.
+    """
+    snapshots = solved_snapshots(n, snapshots)
+    fluids = stored_fluids(n)
+    pipes = imported_pipes(n)
+    if pipes.empty:
+        raise InputError("No pipe of this network came from pandapipes, so none can be refitted.")
+    tables = {column: lookup.series(n, "Link", column, pipes) for column in _CONSTANTS}
+    every_pipe = n.links.loc[lookup.pipelines(n)]
+    zone = pipe_law.zones(n.buses.index, every_pipe.bus0, every_pipe.bus1)
+    errors = pd.Series(0.0, snapshots, name="drop_error")
+    for net, names in pipes.groupby(text_column(n.links, "source_net")[pipes]).items():
+        fluid = fluids[str(net)]
+        for snapshot in snapshots:
+            state = scheduled_state(n, names, snapshot, node_table(n, snapshot, fluid), fluid)
+            law = pipe_law.calibrated(state, fluid, state.bus0.map(zone))
+            error = _drop_error(state, tables["weymouth"].loc[snapshot, names], law.weymouth)
+            errors[snapshot] = max(errors[snapshot], error)
+            for column, table in tables.items():
+                table.loc[snapshot, names] = law[column]
+    with all_or_nothing(n):
+        set_columns(n, "Link", pipes, **tables)
+    return errors
+
+
+def _drop_error(state: pd.DataFrame, old: pd.Series, new: pd.Series) -> float:
+    before, after = ((state.flow / k) ** 2 / (state.p0 + state.p1) for k in (old, new))
+    return float((after - before).abs().max() / after.max()) if after.max() > 0 else 0.0
+
+
+def imported_pipes(n: Network) -> pd.Index:
+    """The active pipes whose size and gas are known."""
+    pipes = lookup.pipelines(n)
+    known = text_column(n.links, "source_net")[pipes].isin(list(stored_fluids(n)))
+    return pipes[known & lookup.static(n, "Link", "sections")[pipes].notna()]
+
+
+def node_table(n: Network, snapshot: Any, fluid: Fluid) -> pd.DataFrame:
+    """The gas nodes in one snapshot, as `pipe_law.with_ends` takes them."""
+    names = lookup.gas_nodes(n)
+    columns = ("height", "temperature", "feed_temperature")
+    nodes = pd.DataFrame({column: lookup.static(n, "Bus", column)[names] for column in columns})
+    nodes = nodes.fillna({"temperature": fluid.temperature})
+    return nodes.assign(pressure=at(n, "Bus", "pressure", names, snapshot))
+
+
+def scheduled_state(
+    n: Network, links: pd.Index, snapshot: Any, nodes: pd.DataFrame, fluid: Fluid
+) -> pd.DataFrame:
+    """These Links in one snapshot, as a state in the sense of `pipe_law`."""
+    geometry = {column: lookup.static(n, "Link", column)[links] for column in pipe_law.GEOMETRY}
+    flow = at(n, "Link", "p0", links, snapshot).fillna(0) / fluid.hhv
+    branches = n.links.loc[links, ["bus0", "bus1"]].assign(**geometry, flow=flow)
+    return pipe_law.with_ends(branches.fillna({"sections": 1, "loss_coefficient": 0}), nodes)

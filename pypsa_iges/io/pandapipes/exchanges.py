@@ -1,0 +1,108 @@
+"""Where gas enters and leaves a pandapipes net: external grids, sources, sinks and storage."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_iges.components.gas import UNLIMITED_FLOW
+from pypsa_iges.io.conversion import (
+    DEFAULT_PRICE,
+    UNIT_COLUMNS,
+    Conversion,
+    extra_columns,
+    power_range,
+    profile_column,
+    setting,
+)
+from pypsa_iges.io.pandapipes.fluid import Fluid
+from pypsa_iges.io.sources import flags, numbers, refuse_rows
+
+SECONDS_PER_HOUR = 3600
+_SUPPLY_COLUMNS = ("p_nom", "p_min_pu", "marginal_cost", *UNIT_COLUMNS)
+
+
+def set_flow(rows: pd.DataFrame, fluid: Fluid) -> pd.Series:
+    """The rows' flow in MW. pipeflow takes NaN for 0."""
+    return numbers(rows, "mdot_kg_per_s", 0.0) * numbers(rows, "scaling", 1.0) * fluid.hhv
+
+
+def add_external_grids(source: Conversion, p_nom: Any, marginal_cost: Any) -> None:
+    """Suppliers that can also take gas, at the same price."""
+    rows = source.connected("ext_grid", "junction")
+    if rows.empty:
+        return
+    holds = rows.type.isin(["p", "pt"])
+    source.leave_out("ext_grid", ~holds, "only set a temperature, which the pipes take up")
+    rows, every = rows[holds], source.table("ext_grid")
+    size = setting(every, "p_nom", p_nom)[rows.index]
+    price = setting(every, "marginal_cost", marginal_cost)[rows.index]
+    source.assume("ext_grid", size.isna(), "no limit on their flow")
+    source.assume("ext_grid", price.isna(), f"gas costs {DEFAULT_PRICE:g} for each MWh")
+    source.assume("ext_grid", numbers(rows, "p_min_pu").isna(), "also buy gas, at their price")
+    # Between two grids at one junction no pipe would limit the trade.
+    shared = rows.junction.where(rows.in_service)
+    prices = price.fillna(DEFAULT_PRICE).groupby(shared).transform("min")
+    endless = (price.fillna(DEFAULT_PRICE) > prices) & numbers(rows, "p_min_pu").isna()
+    refuse_rows(
+        "ext_grid",
+        endless,
+        "it would buy from a cheaper external grid at its junction. Give it `p_min_pu` 0.",
+    )
+    values = pd.DataFrame(
+        {
+            "p_nom": size.replace(np.inf, np.nan).fillna(UNLIMITED_FLOW),
+            "p_min_pu": numbers(rows, "p_min_pu", -1.0),
+            "marginal_cost": price.fillna(DEFAULT_PRICE),
+        }
+    ).join(extra_columns(rows, UNIT_COLUMNS))
+    bus = rows.junction.map(source.buses)
+    source.add("Generator", "ext_grid", values, bus=bus, carrier="gas supply")
+
+
+def add_sources(source: Conversion, fluid: Fluid, floating: pd.Series) -> None:
+    """Fixed injections, or suppliers where a column `p_nom` gives a capacity."""
+    rows = source.connected("source", "junction")
+    if rows.empty:
+        return
+    flow = set_flow(rows, fluid)
+    sized = numbers(rows, "p_nom").notna()
+    # Without an external grid, something has to follow the load.
+    follows = ~sized & rows.junction.map(floating) & (flow > 0)
+    source.assume("source", ~sized & ~follows, "held at their set flow")
+    source.assume("source", follows, "supply up to their set flow, for lack of an external grid")
+    source.assume("source", (sized | follows) & numbers(rows, "marginal_cost").isna(), "cost 0")
+    limits = power_range(flow.mask(sized | follows, 0.0), flow.mask(sized, 1.0))
+    values = extra_columns(rows, _SUPPLY_COLUMNS).combine_first(limits)
+    bus = rows.junction.map(source.buses)
+    source.add("Generator", "source", values, bus=bus, carrier="gas supply", **profile_column(rows))
+
+
+def add_sinks(source: Conversion, fluid: Fluid) -> None:
+    """Loads."""
+    rows = source.connected("sink", "junction")
+    if rows.empty:
+        return
+    source.assume("sink", rows.mdot_kg_per_s.isna(), "a flow of NaN is 0, as in pipeflow")
+    values = pd.DataFrame({"bus": rows.junction.map(source.buses), "p_set": set_flow(rows, fluid)})
+    source.add("Load", "sink", values, **profile_column(rows))
+
+
+def add_storage(source: Conversion, fluid: Fluid) -> None:
+    """Stores, held at their set flow unless a column `controllable` frees them."""
+    rows = source.connected("mass_storage", "junction")
+    if rows.empty:
+        return
+    low, start, high = (
+        numbers(rows, f"{key}_m_stored_kg", default) * fluid.hhv / SECONDS_PER_HOUR
+        for key, default in (("min", 0.0), ("init", 0.0), ("max", np.inf))
+    )
+    refuse_rows("mass_storage", low > high, "`min_m_stored_kg` is above the maximum. Correct it.")
+    source.assume("mass_storage", np.isinf(high), "no limit on their content")
+    high = high.replace(np.inf, UNLIMITED_FLOW + start.max())
+    bus = rows.junction.map(source.buses)
+    charge = set_flow(rows, fluid).mask(flags(rows, "controllable", False))
+    stores = pd.DataFrame({"e_nom": high, "e_min_pu": (low / high).fillna(0), "e_initial": start})
+    source.add_storage(
+        "Store", "mass_storage", stores.assign(bus=bus), charge, start - low, high - start
+    )

@@ -1,0 +1,198 @@
+"""One snapshot of a schedule as a pandapipes net."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges import units
+from pypsa_iges.components import lookup
+from pypsa_iges.components.gas import Gas
+from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.io.pandapipes import pipe_law, stations
+from pypsa_iges.io.pandapipes.calibration import imported_pipes, node_table, scheduled_state
+from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_gas, pandapipes_fluid, stored_fluids
+from pypsa_iges.io.schedule import at, injections, solved_snapshots, text_column
+from pypsa_iges.io.sources import quiet_simulators, require_extra
+
+STAND_IN_ROUGHNESS = 0.05  # mm
+STAND_IN_LENGTH = 50.0  # km, for a pipe that states none
+
+
+@dataclass(frozen=True)
+class GasGrid:
+    """The gas nodes that go into one pandapipes net, which holds one fluid."""
+
+    nodes: pd.Index
+    fluid: Fluid
+
+
+def to_pandapipes(
+    n: Network, snapshot: Any = None, *, name: str | None = None, gas: str | Gas | None = None
+) -> Any:
+    """The gas grid with one snapshot's schedule, as a net that `pandapipes.pipeflow` can run.
+
+    Elements carry their components' names. With several gas grids, `name` picks one: the name
+    of an imported net, or the carrier of other nodes. `gas` is the fluid of a grid that did not
+    come from pandapipes.
+    """
+    require_extra("pandapipes")
+    grids = gas_grids(n, gas)
+    if not grids:
+        raise InputError("The network has no gas node. Add some with add_gas_node.")
+    if name not in grids and (name is not None or len(grids) > 1):
+        raise InputError(f"A pandapipes net holds one gas. Give `name`: {name_list(grids)}.")
+    snapshots = solved_snapshots(n, snapshot)
+    if len(snapshots) > 1:
+        raise InputError("A pandapipes net holds one `snapshot`. Give one of n.snapshots.")
+    with quiet_simulators():
+        return build_net(n, snapshots[0], grids[name or next(iter(grids))])
+
+
+def gas_grids(n: Network, gas: str | Gas | None = None) -> dict[str, GasGrid]:
+    """The gas nodes by grid. Nodes that were added to an imported grid belong to it."""
+    nodes, fluids = lookup.gas_nodes(n), stored_fluids(n)
+    links = n.links.loc[lookup.pipelines(n).union(lookup.compressors(n))]
+    island = pipe_law.zones(nodes, links.bus0, links.bus1)
+    net = text_column(n.buses, "source_net")[nodes]
+    net = net.where(net.isin(list(fluids))).groupby(island).transform("first")
+    label = net.fillna(n.buses.carrier[nodes].groupby(island).transform("first"))
+    grids = {}
+    for key, members in nodes.groupby(label).items():
+        default = "hydrogen" if str(key).lower() in ("hydrogen", "h2") else "natural gas"
+        grids[str(key)] = GasGrid(members, fluids.get(str(key)) or fluid_of_gas(gas or default))
+    return grids
+
+
+def build_net(n: Network, snapshot: Any, grid: GasGrid) -> Any:
+    """Junctions are numbered in the order of `grid.nodes`."""
+    pandapipes, fluid = require_extra("pandapipes"), grid.fluid
+    pipes, others = (
+        names[n.links.bus0[names].isin(grid.nodes)]
+        for names in (lookup.pipelines(n), lookup.compressors(n))
+    )
+    nodes = node_table(n, snapshot, fluid).loc[grid.nodes]
+    nodes["height"] = _heights(n, snapshot, pipes, others, nodes, fluid)
+    nodes["gauge"] = units.absolute_to_gauge(nodes.pressure, nodes.height)
+    nodes["junction"] = np.arange(len(nodes))
+    net = pandapipes.create_empty_network(str(n.name), pandapipes_fluid(fluid), add_stdtypes=False)
+    pandapipes.set_user_pf_options(
+        net, friction_model=fluid.friction_model, max_iter_hyd=100, max_iter_colebrook=100
+    )
+    pandapipes.create_junctions(
+        net,
+        len(nodes),
+        nodes.gauge.to_numpy(),
+        nodes.temperature.to_numpy(),
+        nodes.height.to_numpy(),
+        name=nodes.index.to_numpy(),
+        geodata=n.buses.loc[nodes.index, ["x", "y"]].to_numpy(),
+    )
+    pipe_state = _pipe_state(n, snapshot, pipes, nodes, fluid)
+    _add_pipes(net, pipe_state, nodes.junction)
+    feeds = injections(n, snapshot, nodes.index, pipes.union(others))
+    state = scheduled_state(n, others, snapshot, nodes, fluid)
+    held = stations.add_stations(n, snapshot, net, state, pipe_state, nodes, feeds, fluid)
+    feeds = pd.concat([feeds, _station_fuel(n, snapshot, others)], ignore_index=True)
+    _add_exchanges(net, feeds, held, nodes, fluid)
+    return net
+
+
+def _heights(
+    n: Network, snapshot: Any, pipes: pd.Index, others: pd.Index, nodes: pd.DataFrame, fluid: Fluid
+) -> pd.Series:
+    """The nodes' own heights, or else those that the pipes' elevation factors imply."""
+    if nodes.height.notna().all():
+        return nodes.height
+    state = scheduled_state(n, pipes.append(others), snapshot, nodes, fluid).assign(climb=1.0)
+    root = np.sqrt(at(n, "Link", "elevation_factor", state.index, snapshot))
+    climb = (root - 1) / (root + 1) / pipe_law.gravity_term(state, fluid)
+    graph = nx.DiGraph()
+    graph.add_nodes_from(nodes.index)
+    graph.add_weighted_edges_from(zip(state.bus0, state.bus1, climb, strict=True))
+    graph.add_weighted_edges_from(zip(state.bus1, state.bus0, -climb, strict=True))
+    height = nodes.height.dropna().to_dict()
+    for island in nx.weakly_connected_components(graph):
+        start = min(island, key=lambda node: (node not in height, node))
+        height.setdefault(start, 0.0)
+        for known, node in nx.bfs_edges(graph, start):
+            height.setdefault(node, height[known] + graph[known][node]["weight"])
+    return pd.Series(height)[nodes.index]
+
+
+def _pipe_state(
+    n: Network, snapshot: Any, pipes: pd.Index, nodes: pd.DataFrame, fluid: Fluid
+) -> pd.DataFrame:
+    """Imported pipes as they came. Any other is sized to have its `weymouth` at this flow."""
+    state = scheduled_state(n, pipes, snapshot, nodes, fluid)
+    other = state.drop(imported_pipes(n), errors="ignore")
+    wanted = at(n, "Link", "weymouth", other.index, snapshot)
+    other = other.assign(
+        length=other.length.where(other.length > 0, STAND_IN_LENGTH),
+        diameter=other.diameter.fillna(0.5),
+        roughness=other.roughness.fillna(STAND_IN_ROUGHNESS),
+    )
+
+    def shortfall() -> pd.Series:
+        return wanted / pipe_law.calibrated(other, fluid, pd.Series(0, other.index)).weymouth
+
+    # K grows about as the diameter to the power 2.6, and exactly as 1 / sqrt(length).
+    unsized = state.diameter[other.index].isna()
+    other["diameter"] *= shortfall().where(unsized, 1.0) ** (1 / 2.6)
+    other["length"] /= shortfall() ** 2
+    state.loc[other.index, pipe_law.GEOMETRY] = other[pipe_law.GEOMETRY]
+    return state
+
+
+def _add_pipes(net: Any, state: pd.DataFrame, junction: pd.Series) -> None:
+    if len(state):
+        require_extra("pandapipes").create_pipes_from_parameters(
+            net,
+            junction[state.bus0].to_numpy(),
+            junction[state.bus1].to_numpy(),
+            length_km=state.length.to_numpy(),
+            inner_diameter_mm=state.diameter.to_numpy() * 1e3,
+            k_mm=state.roughness.to_numpy(),
+            loss_coefficient=state.loss_coefficient.to_numpy(),
+            sections=state.sections.to_numpy(int),
+            name=state.index.to_numpy(),
+        )
+
+
+def _station_fuel(n: Network, snapshot: Any, links: pd.Index) -> pd.DataFrame:
+    """What compressors burn, drawn at their inlets."""
+    burnt = at(n, "Link", "p0", links, snapshot) + at(n, "Link", "p1", links, snapshot)
+    burning = links[at(n, "Link", "efficiency", links, snapshot) < 1]
+    columns = {"component": "Link", "name": burning + " fuel", "bus": n.links.bus0[burning]}
+    return pd.DataFrame(columns | {"p": -burnt[burning]})
+
+
+def _add_exchanges(
+    net: Any, feeds: pd.DataFrame, held: pd.Series, nodes: pd.DataFrame, fluid: Fluid
+) -> None:
+    """`held` gives the row of `feeds` that each node's external grid stands for, or -1."""
+    pandapipes = require_extra("pandapipes")
+    references = nodes.loc[held.index]
+    replaced = feeds.reindex(held.to_numpy()).set_axis(held.index)
+    pandapipes.create_ext_grids(
+        net,
+        references.junction.to_numpy(),
+        references.gauge.to_numpy(),
+        references.feed_temperature.fillna(references.temperature).to_numpy(),
+        name=replaced["name"].fillna(held.index.to_series()).to_numpy(),
+        type="pt",
+        component=replaced.component.fillna("Bus").to_numpy(),
+        scheduled_mdot_kg_per_s=-replaced.p.fillna(0.0).to_numpy() / fluid.hhv,
+    )
+    feeds = feeds.drop(index=held[held >= 0])
+    draws = (feeds.p < 0) | ((feeds.p == 0) & (feeds.component != "Generator"))
+    for create, rows in (
+        (pandapipes.create_sinks, feeds[draws]),
+        (pandapipes.create_sources, feeds[~draws]),
+    ):
+        if len(rows):
+            flow = rows.p.abs().to_numpy() / fluid.hhv
+            create(net, nodes.junction[rows.bus].to_numpy(), flow, name=rows["name"].to_numpy())

@@ -1,0 +1,166 @@
+"""Importing a pandapipes net: the entry point, and its junctions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges import units
+from pypsa_iges.io.conversion import Conversion, free_net_name, importing, setting
+from pypsa_iges.io.import_report import ASSUMED
+from pypsa_iges.io.pandapipes import branches, exchanges
+from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_net, store_fluid
+from pypsa_iges.io.pandapipes.operating_point import (
+    BRANCH_TABLES,
+    NODE_TABLES,
+    OperatingPoint,
+    check_net,
+    operating_point,
+    pressure_grids,
+    split_pipe_valves,
+)
+from pypsa_iges.io.pandapipes.pipe_law import zones
+from pypsa_iges.io.sources import filled_tables, numbers, open_net, refuse_rows
+
+HEADROOM = 1.5  # the default upper limit, over the highest pressure in a node's pressure zone
+_LIMITS = ("pressure_min", "pressure_max")
+_REASONS = {
+    "pipe_geodata": "the routes of pipes; junctions keep their coordinates",
+    "controller": "the schedule sets the flows; give time series to attach_profiles",
+}
+
+
+def from_pandapipes(
+    net: Any,
+    n: Network | None = None,
+    *,
+    hhv: float | None = None,
+    pressure_min: Any = None,
+    pressure_max: Any = None,
+    p_nom: Any = None,
+    marginal_cost: Any = None,
+    friction_model: str | None = None,
+    name: str | None = None,
+) -> Network:
+    """Add a pandapipes gas net, an object or a JSON path, to `n` or to a new network.
+
+    `hhv` is the higher heating value in MJ/kg, if the fluid has none or another is wanted.
+    `pressure_min` and `pressure_max` (bar absolute) limit the junctions; `p_nom` (MW) and
+    `marginal_cost` describe the external grids. Each is a number or a mapping by index or name,
+    and an extra column of the same name in the net takes precedence. See `import_report(n)`.
+    """
+    net = open_net(net, "pandapipesNet")
+    with importing(n) as (n, notes):
+        fluid = checked_fluid(net, hhv, friction_model)
+        source = Conversion(n, net, free_net_name(n, name, "gas"), notes)
+        convert_gas(source, fluid, pressure_min, pressure_max, p_nom, marginal_cost)
+    return n
+
+
+def checked_fluid(net: Any, hhv: float | None = None, friction_model: str | None = None) -> Fluid:
+    """The net's gas, once its tables have passed the checks."""
+    check_net(net)
+    return fluid_of_net(net, hhv, friction_model)
+
+
+def convert_gas(
+    source: Conversion,
+    fluid: Fluid,
+    pressure_min: Any = None,
+    pressure_max: Any = None,
+    p_nom: Any = None,
+    marginal_cost: Any = None,
+) -> None:
+    """Add every element of the net, which is changed on the way."""
+    net = source.net
+    known = {"junction", "junction_geodata", *BRANCH_TABLES, *NODE_TABLES}
+    source.leave_out_tables([t for t in filled_tables(net) if t not in known], _REASONS)
+    added = split_pipe_valves(net)
+    source.note(ASSUMED, "valve", len(added), "a new node lies between a valve and its pipe")
+    point = operating_point(net, _feeds(source), fluid.friction_model)
+    given = pd.DataFrame(
+        {
+            column: setting(net.junction, column, value)
+            for column, value in zip(_LIMITS, (pressure_min, pressure_max), strict=True)
+        }
+    )
+    _add_junctions(source, point, fluid, given.loc[point.nodes.index], added)
+    branches.add_branches(source, point, fluid)
+    exchanges.add_external_grids(source, p_nom, marginal_cost)
+    exchanges.add_sources(source, fluid, point.nodes.floating)
+    exchanges.add_sinks(source, fluid)
+    exchanges.add_storage(source, fluid)
+    store_fluid(source.n, source.name, fluid)
+    detail = f"{fluid.name}, higher heating value {fluid.hhv:.5g} MJ/kg"
+    source.note(ASSUMED, "fluid", 1, detail)
+
+
+def _feeds(source: Conversion) -> pd.Series:
+    """The junctions that keep an island alive without an external grid."""
+    net, filled = source.net, filled_tables(source.net)
+    feeding = [net.source.junction[source.coupled["source"]]] if "source" in source.coupled else []
+    if pressure_grids(net).empty:
+        tables = [net[table] for table in ("source", "mass_storage") if table in filled]
+        feeding += [rows.junction[rows.in_service] for rows in tables]
+    return pd.concat([*feeding, pd.Series(dtype=np.int64)], ignore_index=True).astype(np.int64)
+
+
+def _add_junctions(
+    source: Conversion, point: OperatingPoint, fluid: Fluid, given: pd.DataFrame, added: pd.Index
+) -> None:
+    junctions, nodes = source.net.junction, point.nodes
+    kept = pd.Series(junctions.index.isin(nodes.index), junctions.index)
+    source.leave_out("junction", ~kept.drop(added), "cut off from every supply")
+    revived = kept & ~junctions.in_service.astype(bool)
+    source.assume("junction", revived, "out of service but on a live pipe, so live, as in pipeflow")
+    source.assume(
+        "junction", nodes.floating, "no external grid holds their pressure; pipes taken at pn_bar"
+    )
+    site = numbers(junctions, "copy_of", junctions.index.to_series())[nodes.index].astype(np.int64)
+    geodata = source.net.get("junction_geodata", pd.DataFrame())
+    values = pd.concat(
+        [
+            geodata.reindex(index=site, columns=["x", "y"]).set_axis(nodes.index).astype(float),
+            _pressure_limits(source, point, given),
+            nodes[["height", "temperature", "feed_temperature"]],
+        ],
+        axis=1,
+    )
+    carrier = "hydrogen" if fluid.name.lower() in ("hydrogen", "h2") else "gas"
+    source.buses = source.add("Bus", "junction", values, carrier=carrier)
+    # A node behind a pipe valve is no row of the user's net.
+    source.n.buses.loc[source.buses[added.intersection(nodes.index)], "source_index"] = np.nan
+
+
+def _pressure_limits(
+    source: Conversion, point: OperatingPoint, given: pd.DataFrame
+) -> pd.DataFrame:
+    nodes = point.nodes
+    pipes = point.branches[point.branches.index.isin(["pipe", "valve"], level="table")]
+    pipes = pipes[pipes.active]
+    highest = nodes.pressure.groupby(zones(nodes.index, pipes.bus0, pipes.bus1)).transform("max")
+    ambient = units.ambient_pressure(nodes.height)
+    lowest = ambient.where(nodes.pressure > ambient, nodes.pressure / HEADROOM)
+    free = nodes.held.isna()
+    source.assume("junction", free & given.pressure_min.isna(), "pressure_min is 0 bar gauge")
+    detail = f"pressure_max is {HEADROOM:g} times the highest pressure in their zone"
+    source.assume("junction", free & given.pressure_max.isna(), detail)
+    low = given.pressure_min.fillna(np.fmin(lowest, given.pressure_max))
+    high = given.pressure_max.fillna(np.fmax(HEADROOM * highest, given.pressure_min))
+    refuse_rows("junction", low > high, "`pressure_min` is above `pressure_max`. Correct them.")
+    outside = (nodes.pressure < low - 1e-9) | (nodes.pressure > high + 1e-9)
+    detail = "pipeflow's pressure lies outside the given limits, which are in bar absolute"
+    source.assume("junction", outside, detail)
+
+    held = units.gauge_to_absolute(nodes.held, nodes.height)
+    limits = pd.DataFrame({"pressure_min": held.fillna(low), "pressure_max": held.fillna(high)})
+    # An external grid or a pressure control with limits of its own may move within them.
+    for table, column in (("ext_grid", "junction"), ("press_control", "controlled_junction")):
+        rows = source.table(table)
+        for limit in limits.columns.intersection(rows.columns):
+            live = rows[rows.in_service]
+            limits.update(numbers(live, limit).groupby(live[column]).mean().rename(limit))
+    pinned = ~free & (limits.pressure_min == limits.pressure_max)
+    source.assume("junction", pinned, "held at the pressure of their external grid or control")
+    return limits

@@ -1,0 +1,126 @@
+"""pandapipes' pipe equation, brought into the form G|G| = K^2 (p0^2 - e p1^2).
+
+With pressures in bar absolute and the rest in SI, pandapipes solves
+
+    p0^2 - p1^2 - s (p0 + p1)^2 / 4 = R m|m|
+
+where s holds the climb and R the friction. The left side is (p0 + p1)(1 - s/4)(p0 - sqrt(e) p1)
+with sqrt(e) = (1 + s/4) / (1 - s/4). So e holds at any flow, and K at the flow it was taken at.
+
+A *state* is a table with a row for each branch: its `length` (km), `diameter` (m), `roughness`
+(mm), `loss_coefficient`, `sections`, `climb` (m), `temperature` (K), the end pressures `p0` and
+`p1` (bar absolute) and the mass `flow` (kg/s).
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pypsa_iges.io.pandapipes.fluid import Fluid
+
+GEOMETRY = ["length", "diameter", "roughness", "loss_coefficient", "sections"]
+GRAVITY = 9.81  # m/s2, as in pandapipes
+PASCAL_PER_BAR = 1e5
+TYPICAL_SPEED = 5.0  # m/s
+IDLE_SHARE = 1e-3  # of the largest friction drop in a pressure zone
+_COLEBROOK_STEPS = 12  # of Newton's method, which needs about five
+
+
+def zones(nodes: pd.Index, start: pd.Series, end: pd.Series) -> pd.Series:
+    """A number for each node, equal where these branches connect the nodes."""
+    ends = (nodes.get_indexer(pd.Index(start)), nodes.get_indexer(pd.Index(end)))
+    graph = coo_array((np.ones(len(start)), ends), shape=(len(nodes), len(nodes)))
+    return pd.Series(connected_components(graph, directed=False)[1], nodes)
+
+
+def with_ends(branches: pd.DataFrame, nodes: pd.DataFrame) -> pd.DataFrame:
+    """Add what a state takes from the nodes: `pressure`, `height` and the two temperatures."""
+    start, end = (nodes.loc[branches[bus]].set_axis(branches.index) for bus in ("bus0", "bus1"))
+    # In pandapipes each section has the mean of its own inlet and the whole pipe's outlet, and an
+    # external grid sets the temperature of the first inlet only.
+    count = branches["sections"]
+    inlet = (
+        start.temperature
+        + (start.feed_temperature.fillna(start.temperature) - start.temperature) / count
+        + (end.temperature - start.temperature) * (count - 1) / (2 * count)
+    )
+    return branches.assign(
+        p0=start.pressure,
+        p1=end.pressure,
+        climb=end.height - start.height,
+        temperature=(inlet + end.temperature) / 2,
+    )
+
+
+def gravity_term(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
+    """s/4: the weight of the gas column over the sum of the end pressures."""
+    density = sum(fluid.density(state[p], state.temperature) for p in ("p0", "p1")) / 2
+    return density * GRAVITY * state.climb / PASCAL_PER_BAR / (state.p0 + state.p1)
+
+
+def _area(state: pd.DataFrame) -> pd.Series:
+    return np.pi * state.diameter**2 / 4
+
+
+def _mean_pressure(state: pd.DataFrame) -> pd.Series:
+    return 2 / 3 * (state.p0 + state.p1 - state.p0 * state.p1 / (state.p0 + state.p1))
+
+
+def typical_flow(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
+    """The mass flow at the speed that pipes are commonly sized for."""
+    return TYPICAL_SPEED * _area(state) * fluid.density(_mean_pressure(state), state.temperature)
+
+
+def _friction(state: pd.DataFrame, fluid: Fluid) -> Any:
+    """Darcy's friction factor."""
+    reynolds = state.flow.abs() * state.diameter / fluid.viscosity(state.temperature) / _area(state)
+    reynolds = reynolds.clip(lower=1e-6)
+    relative = state.roughness / 1e3 / state.diameter
+    if fluid.friction_model == "nikuradse":
+        return 64 / reynolds + (1.14 - 2 * np.log10(relative)) ** -2
+    if fluid.friction_model == "swamee-jain":
+        return 0.25 / np.log10(relative / 3.7 + 5.74 / reynolds**0.9) ** 2
+    root = np.minimum(1.0, reynolds / 10)  # 1/sqrt(friction); from below, Newton cannot overshoot
+    for _ in range(_COLEBROOK_STEPS):
+        inner = 2.51 * root / reynolds + relative / 3.71
+        root = root - (root + 2 * np.log10(inner)) / (1 + 5.02 / (reynolds * inner * np.log(10)))
+    return root**-2
+
+
+def _resistance(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
+    """R in bar^2 / (kg/s)^2. The loss coefficient counts once for each section."""
+    losses = _friction(state, fluid) * state.length * 1e3 / state.diameter
+    losses = losses + state.loss_coefficient * state.sections
+    pressure = _mean_pressure(state)
+    per_density = pressure / fluid.density(pressure, state.temperature)
+    return losses * per_density / (_area(state) ** 2 * PASCAL_PER_BAR)
+
+
+def constants(state: pd.DataFrame, fluid: Fluid) -> pd.DataFrame:
+    """`weymouth` and `elevation_factor`, at exactly the state's flows."""
+    weight = gravity_term(state, fluid)
+    root = (1 + weight) / (1 - weight)
+    stretch = (state.p0 + root * state.p1) / ((state.p0 + state.p1) * (1 - weight))
+    weymouth = fluid.hhv / np.sqrt(_resistance(state, fluid) * stretch)
+    return pd.DataFrame({"weymouth": weymouth, "elevation_factor": root**2})
+
+
+def idle(state: pd.DataFrame, fluid: Fluid, zone: pd.Series) -> pd.Series:
+    """The pipes whose friction drops, all together, are negligible in their pressure zone.
+
+    Friction grows without bound as the flow stops, so a constant taken there would all but close
+    the pipe to a unit that starts later.
+    """
+    drop = (_resistance(state, fluid) * state.flow**2 / (state.p0 + state.p1)).sort_values()
+    by_zone = drop.groupby(zone)
+    return (by_zone.cumsum() <= IDLE_SHARE * by_zone.transform("max"))[state.index]
+
+
+def calibrated(state: pd.DataFrame, fluid: Fluid, zone: pd.Series) -> pd.DataFrame:
+    """The constants at the state's flows, but at a typical flow for the pipes marked `idle`."""
+    resting = idle(state, fluid, zone)
+    flow = state.flow.mask(resting, np.maximum(typical_flow(state, fluid), state.flow.abs()))
+    return constants(state.assign(flow=flow), fluid).assign(idle=resting)
