@@ -33,8 +33,8 @@ def as_columns(table: pd.DataFrame) -> pd.DataFrame:
     if index.nlevels > 2:
         raise InputError("The table of errors has over two index levels. Give (sample, snapshot).")
     if index.nlevels == 2:
-        labels = label_columns(pd.Index([str(name) for name in index.names]))
-        swapped = labels.get("sample") == index.names[1] or labels.get("time") == index.names[0]
+        first, second = (_role(str(name)) for name in index.names)
+        swapped = second == "sample" or first == "time"
         table["sample"] = index.get_level_values(int(swapped))
         table["snapshot"] = index.get_level_values(int(not swapped))
     elif not pd.api.types.is_numeric_dtype(index) or _role(str(index.name)) == "time":

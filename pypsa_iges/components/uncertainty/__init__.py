@@ -7,7 +7,7 @@ from pypsa import Network
 
 from pypsa_iges.components import meta
 from pypsa_iges.components.lookup import Names, as_names
-from pypsa_iges.components.uncertainty import stated, values
+from pypsa_iges.components.uncertainty import fitted, stated, values
 from pypsa_iges.components.uncertainty.hourly import HourlyUncertainty
 from pypsa_iges.errors import InputError
 
@@ -19,7 +19,7 @@ __all__ = [
     "set_uncertainty",
 ]
 
-_RESOLVERS = {"stated": stated.resolve}
+_RESOLVERS = {"stated": stated.resolve, "fitted": fitted.resolve}
 
 
 def set_uncertainty(
