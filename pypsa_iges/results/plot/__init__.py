@@ -1,0 +1,22 @@
+"""Pictures of a solved network. Each function returns its figure and needs no display.
+
+A picture with nothing to show, such as the pressures of a power-only network, is a figure with no
+axes and one sentence that says so.
+"""
+
+from pypsa_iges.results.plot.demand import bid_curve, response
+from pypsa_iges.results.plot.grids import network_map
+from pypsa_iges.results.plot.nodes import pressures, prices
+from pypsa_iges.results.plot.replay import replay_costs
+from pypsa_iges.results.plot.supply import commitment, dispatch
+
+__all__ = [
+    "bid_curve",
+    "commitment",
+    "dispatch",
+    "network_map",
+    "pressures",
+    "prices",
+    "replay_costs",
+    "response",
+]

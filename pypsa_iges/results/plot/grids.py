@@ -1,0 +1,181 @@
+"""The map of the coupled grids."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import ConnectionPatch
+from matplotlib.patheffects import withStroke
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.results.plot import canvas
+from pypsa_iges.results.plot.canvas import INK, ORANGE, RED, label
+from pypsa_iges.results.plot.layout import positions
+from pypsa_iges.results.plot.schedule import AT_LIMIT, Schedule
+
+MOST_NAMED, MOST_FLOWS_PRINTED, MOST_ARROWS = 60, 16, 400
+BRANCH, COMPRESSOR = "#9aa4ae", "#8250df"
+_HALO = {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "zorder": 6}
+
+
+def network_map(n: Network, snapshot: Any = None) -> Figure:
+    """The grids side by side with prices, flows and pressures, by default in the peak snapshot.
+
+    A grid without coordinates is laid out from its topology.
+    """
+    schedule = Schedule(n, [Schedule(n).peak() if snapshot is None else snapshot])
+    carriers = schedule.carriers
+    rows, columns = (len(carriers) + 1) // 2, min(len(carriers), 2)
+    figure = canvas.new_figure(rows * (5.4 if len(n.buses) <= 30 else 7.0) + 0.5)
+    branches = _branches(schedule)
+    axes, places = {}, []
+    for i, carrier in enumerate(carriers, 1):
+        ax = axes[carrier] = figure.add_subplot(rows, columns, i)
+        buses = schedule.buses(carrier)
+        inside = branches[branches.bus0.isin(buses) & branches.bus1.isin(buses)]
+        places.append(positions(n.buses.loc[buses], inside))
+        _draw_branches(ax, inside, places[-1])
+        _draw_buses(ax, schedule, carrier, places[-1])
+        largest = f", flows up to {inside.flow.abs().max():,.5g} MW" if len(inside) else ""
+        canvas.dress(ax, canvas.heading(carrier) + largest)
+        ax.margins(0.08)
+        ax.set_axis_off()
+    _draw_couplings(figure, schedule, axes, pd.concat(places))
+    figure.suptitle(f"The network at {canvas.moment(schedule.snapshots[0])}", fontsize=11)
+    figure.legend(
+        handles=_key(schedule, branches),
+        loc="outside lower center",
+        ncols=5,
+        fontsize=8,
+        frameon=False,
+    )
+    return figure
+
+
+def _branches(schedule: Schedule) -> pd.DataFrame:
+    n, parts = schedule.n, []
+    for component in ("Line", "Transformer", "Link"):
+        names = lookup.active(n, component)
+        flow, at_limit = (table.iloc[0] for table in schedule.branch_flows(component, names))
+        colour = pd.Series(BRANCH, names, dtype=object)
+        if component == "Link":
+            colour[lookup.static(n, "Link", "ratio_max")[names] > 1] = COMPRESSOR
+        at_limit &= ~names.isin(schedule.converters() if component == "Link" else [])
+        ends = n.c[component].static.loc[names, ["bus0", "bus1"]]
+        parts.append(ends.assign(flow=flow, colour=colour.mask(at_limit, RED)))
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def _draw_branches(ax: Axes, branches: pd.DataFrame, places: pd.DataFrame) -> None:
+    if branches.empty:
+        return
+    branches = branches.sort_values("colour", key=lambda c: c != BRANCH, kind="stable")
+    start, end = (places.loc[branches[bus]].to_numpy() for bus in ("bus0", "bus1"))
+    flow, colours = branches.flow.fillna(0).to_numpy(), branches.colour.to_numpy()
+    share = np.abs(flow) / max(np.abs(flow).max(), 1e-9)
+    small = len(branches) <= MOST_FLOWS_PRINTED
+    middle = (start + end) / 2 + _parallel_offsets(branches, start, end)
+    widths = 0.5 + (4.5 if small else 3.0) * share + (colours != BRANCH)
+    paths = list(np.stack([start, middle, end], axis=1))
+    ax.add_collection(LineCollection(paths, colors=list(colours), linewidths=widths, zorder=2))
+    ahead = (end - start) * np.sign(flow)[:, None]
+    if len(branches) <= MOST_ARROWS:
+        moving = (share > 1e-4) & ahead.any(axis=1)
+        _draw_arrows(ax, middle[moving], ahead[moving], 0.13 if small else 0.065)
+    if small:
+        for point, value in zip(middle, flow, strict=True):
+            _write(ax, f"{abs(value):,.4g}" if abs(value) > 1e-6 else "0", point, -7, "#57606a")
+
+
+def _parallel_offsets(branches: pd.DataFrame, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Bend branches with the same ends apart, so that each shows."""
+    swapped = (branches.bus0 > branches.bus1).to_numpy()
+    first, second = (
+        branches.bus0.mask(swapped, branches.bus1),
+        branches.bus1.mask(swapped, branches.bus0),
+    )
+    twins = branches.groupby([first, second]).flow
+    rank = (twins.cumcount() - (twins.transform("size") - 1) / 2).to_numpy()
+    across = (end - start)[:, ::-1] * [1, -1]
+    return 0.25 * np.where(swapped, -rank, rank)[:, None] * across
+
+
+def _draw_arrows(ax: Axes, points: np.ndarray, ahead: np.ndarray, inches: float) -> None:
+    if not len(points):
+        return
+    unit = ahead / np.linalg.norm(ahead, axis=1, keepdims=True)
+    head = {"width": inches / 5, "headwidth": 3.5, "headlength": 5, "headaxislength": 4.2}
+    size = {"units": "inches", "scale_units": "inches", "scale": 1 / inches, "minshaft": 1}
+    style: dict[str, Any] = {"angles": "xy", "pivot": "mid", "color": INK, **head, **size}
+    ax.quiver(*points.T, *unit.T, zorder=3, **style)
+
+
+def _draw_buses(ax: Axes, schedule: Schedule, carrier: str, places: pd.DataFrame) -> None:
+    price = schedule.prices(carrier).iloc[0]
+    scale, cut = canvas.price_scale(price.to_numpy())
+    size = float(np.clip(5000 / len(places), 4, 170))
+    look = {"cmap": canvas.PRICE_COLOURS, "norm": scale, "edgecolors": INK, "zorder": 4}
+    dots = ax.scatter(places.x, places.y, size, price, linewidths=0.5 * (size > 10), **look)
+    bar = {"location": "bottom", "shrink": 0.8, "pad": 0.01, "aspect": 35}
+    canvas.colour_bar(ax, dots, canvas.PRICE_UNIT, extend=cut, **bar)
+
+    pressure, at_limit = _pressures(schedule)
+    ringed = places[places.index.isin(pressure.index[at_limit])]
+    ax.scatter(ringed.x, ringed.y, max(1.9 * size, 30), "none", edgecolors=RED, lw=1.3, zorder=5)
+    named = places.index
+    if len(named) > MOST_NAMED:
+        ours = pressure[pressure.index.isin(named)]
+        extremes = [s.index[s.argsort().iloc[[0, -1]]] for s in (price, ours) if len(s)]
+        named = named[named.isin(np.concatenate(extremes))]
+    for bus in named:
+        text = label(bus)
+        if bus in pressure.index:
+            text += f"\n{pressure[bus]:.3g}" + (" bar" if len(named) <= 20 else "")
+        font = 8 if len(named) <= 20 else 6
+        _write(ax, text, places.loc[bus].to_numpy(), size**0.5 * 0.7 + 1, INK, font)
+
+
+def _pressures(schedule: Schedule) -> tuple[pd.Series, pd.Series]:
+    low, pressure, high = (table.iloc[0] for table in schedule.pressures())
+    return pressure, (pressure <= low * (1 + AT_LIMIT)) | (pressure >= high * (1 - AT_LIMIT))
+
+
+def _write(ax: Axes, text: str, point: Any, above: float, colour: str, font: int = 7) -> None:
+    style: dict[str, Any] = {"ha": "center", "va": "bottom" if above > 0 else "top", **_HALO}
+    ax.annotate(
+        text, point, (0, above), textcoords="offset points", color=colour, fontsize=font, **style
+    )
+
+
+def _draw_couplings(
+    figure: Figure, schedule: Schedule, axes: dict[str, Axes], places: pd.DataFrame
+) -> None:
+    """A line behind the grids for each link between carriers; solid while it runs."""
+    links = schedule.n.links.loc[schedule.converters()]
+    running = schedule.result("Link", "p0", links.index).iloc[0].abs() > 1e-6
+    for name, link in links.iterrows():
+        ends = [(*places.loc[bus],) for bus in (link.bus0, link.bus1)]
+        frames = [axes[schedule.bus_carrier[bus]].transData for bus in (link.bus0, link.bus1)]
+        look = {"color": ORANGE, "ls": "-" if running[name] else ":", "lw": 1, "zorder": -1}
+        alpha = 0.9 if len(links) <= 4 else 0.5
+        line = ConnectionPatch(*ends, *frames, alpha=alpha, **look)
+        line.set_in_layout(False)
+        figure.add_artist(line)
+
+
+def _key(schedule: Schedule, branches: pd.DataFrame) -> list[Line2D]:
+    """The legend, with only what the map holds."""
+    ring = {"ls": "", "marker": "o", "mfc": "none", "mec": RED, "ms": 9}
+    entries: list[tuple[str, Any, dict[str, Any]]] = [
+        ("flow, by width", len(branches), {"color": BRANCH, "lw": 3}),
+        ("flow at its limit", (branches.colour == RED).any(), {"color": RED, "lw": 3}),
+        ("compressor", (branches.colour == COMPRESSOR).any(), {"color": COMPRESSOR, "lw": 3}),
+        ("pressure (bar) at a limit", _pressures(schedule)[1].any(), ring),
+        ("coupling unit (dotted: idle)", len(schedule.converters()), {"color": ORANGE, "lw": 1}),
+    ]
+    return [Line2D([], [], label=text, **look) for text, present, look in entries if present]

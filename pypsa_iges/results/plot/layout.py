@@ -1,0 +1,67 @@
+"""Where the map puts each bus."""
+
+import math
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+LARGEST_REFINED = 300  # buses; the refinement takes cubic time
+PIVOTS = 50
+
+
+def positions(buses: pd.DataFrame, branches: pd.DataFrame) -> pd.DataFrame:
+    """`x` and `y` for each bus: its own if the grid has coordinates, else laid out by topology."""
+    given = buses[["x", "y"]].astype(float)
+    # PyPSA's default is (0, 0), so two buses there mean that coordinates are missing.
+    if np.isfinite(given).all(axis=None) and (given == 0).all(axis=1).sum() <= 1:
+        crowded = 2 * len(given.drop_duplicates()) <= len(given)
+        if not crowded:
+            return given
+    graph = nx.Graph()
+    graph.add_nodes_from(range(len(buses)))
+    ends = (buses.index.get_indexer(branches[end]) for end in ("bus0", "bus1"))
+    graph.add_edges_from(zip(*ends, strict=True))
+    return pd.DataFrame(_side_by_side(graph), buses.index, ["x", "y"])
+
+
+def _side_by_side(graph: nx.Graph) -> np.ndarray:
+    """Lay out each island in a square that grows with it, and shelve the squares."""
+    islands = sorted((sorted(i) for i in nx.connected_components(graph)), key=len, reverse=True)
+    shelf_width = 1.3 * math.sqrt(len(graph))
+    places = np.zeros((len(graph), 2))
+    left = top = shelf_height = 0.0
+    for island in islands:
+        side = math.sqrt(len(island))
+        if left + side > shelf_width:
+            left, top, shelf_height = 0.0, top - shelf_height, 0.0
+        inside = _island(nx.convert_node_labels_to_integers(graph.subgraph(island), 0, "sorted"))
+        places[island] = 0.42 * side * inside + [left + side / 2, top - side / 2]
+        left, shelf_height = left + side, max(shelf_height, side)
+    return places
+
+
+def _island(graph: nx.Graph) -> np.ndarray:
+    """Positions within -1 and 1 whose distances follow those in a connected graph."""
+    size = len(graph)
+    if size <= 3:
+        return np.array([nx.circular_layout(sorted(graph))[i] for i in range(size)])
+    places = _pivot_scaling(graph)
+    if size <= LARGEST_REFINED:
+        # Twins start at one point, where nothing would part them.
+        start = places + np.random.default_rng(0).normal(0, 0.02, places.shape)
+        refined = nx.kamada_kawai_layout(graph, pos=dict(enumerate(start)))
+        places = np.array([refined[i] for i in range(size)])
+    return nx.rescale_layout(places - (places.max(axis=0) + places.min(axis=0)) / 2)
+
+
+def _pivot_scaling(graph: nx.Graph) -> np.ndarray:
+    """Classical scaling on the hops to a few buses: linear time, where networkx's is quadratic."""
+    columns = []
+    for pivot in np.unique(np.linspace(0, len(graph) - 1, PIVOTS).astype(int)):
+        hops = nx.single_source_shortest_path_length(graph, pivot)
+        columns.append([hops[i] ** 2 for i in range(len(graph))])
+    squared = np.array(columns, float).T
+    centred = squared - squared.mean(axis=0) - squared.mean(axis=1)[:, None] + squared.mean()
+    vectors, values, _ = np.linalg.svd(centred, full_matrices=False)
+    return nx.rescale_layout(vectors[:, :2] * np.sqrt(values[:2]))

@@ -1,0 +1,181 @@
+"""A solved network's tables in the terms that pictures and the report use."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.lookup import ELECTRICITY, GAS, RESPONSE, SHED
+from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.results.summary import run_info
+
+AT_LIMIT = 1e-4  # relative distance within which a flow or a pressure counts as at its limit
+_NOMINAL = {"Generator": "p_nom", "Link": "p_nom", "Line": "s_nom", "Transformer": "s_nom"}
+
+
+class Schedule:
+    """A read-only view of some snapshots, by default those last solved. Flows are in MW."""
+
+    def __init__(self, n: Network, snapshots: Any = None) -> None:
+        self.n = n
+        solved = run_info(n)["snapshots"]
+        self.snapshots = solved if snapshots is None else self._solved_among(snapshots)
+        self.bus_carrier = lookup.bus_carriers(n)
+        others = sorted(set(self.bus_carrier) - {ELECTRICITY, GAS})
+        self.carriers = [c for c in (ELECTRICITY, GAS, *others) if (self.bus_carrier == c).any()]
+
+    def _solved_among(self, snapshots: Any) -> pd.Index:
+        wanted = list(snapshots) if pd.api.types.is_list_like(snapshots) else [snapshots]
+        known = self.n.snapshots
+        by_text = {str(snapshot): i for i, snapshot in enumerate(known)}
+        positions = [by_text.get(str(_as_snapshot(each, known))) for each in wanted]
+        unknown = [each for each, at in zip(wanted, positions, strict=True) if at is None]
+        if unknown or not wanted:
+            raise InputError(
+                f"Snapshot {name_list(unknown) or 'list'} is not in the network. "
+                "Give one or more of n.snapshots."
+            )
+        return known[sorted({at for at in positions if at is not None})]
+
+    def buses(self, carrier: str) -> pd.Index:
+        """The buses of one carrier."""
+        return self.bus_carrier.index[self.bus_carrier == carrier]
+
+    def at(self, component: str, names: pd.Index, carrier: str, end: str = "bus") -> pd.Index:
+        """Those of the names that connect to a bus of this carrier."""
+        return names[self.n.c[component].static.loc[names, end].isin(self.buses(carrier))]
+
+    def result(self, component: str, attribute: str, names: pd.Index) -> pd.DataFrame:
+        """An output series. A saved network lacks the columns that held only the default."""
+        default = self.n.c[component].defaults["default"].get(attribute, 0.0)
+        table = self.n.c[component].dynamic.get(attribute, pd.DataFrame())
+        table = table.reindex(index=self.snapshots).reindex(columns=names, fill_value=default)
+        return table.astype(float)
+
+    def given(self, component: str, column: str, names: pd.Index) -> pd.DataFrame:
+        """An input by snapshot and name."""
+        return lookup.series(self.n, component, column, names, self.snapshots)
+
+    def capacity(self, component: str, names: pd.Index) -> pd.Series:
+        """`p_nom` or `s_nom`, as optimised where it is extendable."""
+        table, nominal = self.n.c[component].static.loc[names], _NOMINAL[component]
+        return table[f"{nominal}_opt"].where(table[f"{nominal}_extendable"], table[nominal])
+
+    def energy(self, power: pd.DataFrame) -> pd.Series:
+        """MWh for each column."""
+        return power.mul(self.n.snapshot_weightings.generators[self.snapshots], axis=0).sum()
+
+    def prices(self, carrier: str) -> pd.DataFrame:
+        """Marginal prices by snapshot and bus."""
+        return self.result("Bus", "marginal_price", self.buses(carrier))
+
+    def loads(self, carrier: str) -> pd.Index:
+        """The active loads of one carrier."""
+        return self.at("Load", lookup.active(self.n, "Load"), carrier)
+
+    def forecast(self, loads: pd.Index) -> pd.DataFrame:
+        """Load before response."""
+        return lookup.forecast(self.n, loads, self.snapshots).astype(float)
+
+    def scheduled(self, loads: pd.Index) -> pd.DataFrame:
+        """Load after response, before any shedding."""
+        return self.forecast(loads) - self._beside(loads, RESPONSE, lookup.responders(self.n))
+
+    def shed(self, loads: pd.Index) -> pd.DataFrame:
+        """Load that the base schedule sheds."""
+        return self._beside(loads, SHED, lookup.shedders(self.n))
+
+    def _beside(self, loads: pd.Index, suffix: str, ours: pd.Index) -> pd.DataFrame:
+        power = self.result("Generator", "p", ours).set_axis(
+            lookup.served_loads(ours, suffix), axis=1
+        )
+        return power.reindex(columns=loads, fill_value=0.0)
+
+    def responsive_loads(self) -> pd.Index:
+        """The active loads with a bid curve."""
+        loads = lookup.served_loads(lookup.responders(self.n), RESPONSE)
+        return loads[loads.isin(lookup.active(self.n, "Load"))]
+
+    def peak(self) -> Any:
+        """The snapshot with the most forecast load, of electricity if there is any."""
+        loads = next((ours for c in self.carriers if len(ours := self.loads(c))), pd.Index([]))
+        return self.snapshots[int(np.argmax(self.forecast(loads).sum(axis=1)))]
+
+    def converters(self) -> pd.Index:
+        """Active links from one carrier to another, such as gas-fired units."""
+        links = self.n.links.loc[lookup.active(self.n, "Link")]
+        return links.index[links.bus0.map(self.bus_carrier) != links.bus1.map(self.bus_carrier)]
+
+    def units(self, quantity: str) -> pd.DataFrame:
+        """`"output"`, `"capacity"`, `"status"`, `"reserve_up"` or `"reserve_down"`.
+
+        The columns are (component, name) of plants and converters, the latter in terms of their
+        product. A unit that is not committable has no status.
+        """
+        names = {"Generator": lookup.plants(self.n), "Link": self.converters()}
+        parts = {c: self._of_units(c, names[c], quantity) for c in names}
+        return pd.concat(parts, axis=1, names=["component", "name"])
+
+    def _of_units(self, component: str, names: pd.Index, quantity: str) -> pd.DataFrame:
+        table = self.n.c[component].static.loc[names]
+        is_link = component == "Link"
+        if quantity == "status":
+            status = self.result(component, "status", names[table.committable.astype(bool)])
+            return status.round().reindex(columns=names)
+        if quantity == "output":
+            power = self.result(component, "p1" if is_link else "p", names)
+            return -power if is_link else power * table["sign"]
+        scale = self.given(component, "efficiency" if is_link else "sign", names).abs()
+        if quantity == "capacity":
+            return scale * self.capacity(component, names)
+        return scale * self.result(component, quantity, names)
+
+    def unit_facts(self) -> pd.DataFrame:
+        """For each unit its `bus`, what it makes (`product`), and its PyPSA `carrier`."""
+        facts = pd.concat(
+            {
+                "Generator": self.n.generators.loc[lookup.plants(self.n), ["bus", "carrier"]],
+                "Link": self.n.links.loc[self.converters(), ["bus1", "carrier"]].rename(
+                    columns={"bus1": "bus"}
+                ),
+            },
+            names=["component", "name"],
+        )
+        return facts.assign(product=facts.bus.map(self.bus_carrier))
+
+    def storage(self, carrier: str) -> pd.DataFrame:
+        """Net output of storage units and stores."""
+        parts = [
+            self.result(c, "p", self.at(c, lookup.active(self.n, c), carrier))
+            for c in ("StorageUnit", "Store")
+        ]
+        return pd.concat(parts, axis=1)
+
+    def branch_flows(self, component: str, names: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The flow from `bus0` to `bus1`, and whether it is at a limit other than 0."""
+        flow = self.result(component, "p0", names)
+        if component == "Link":
+            ahead, back = (
+                self.given("Link", "p_max_pu", names),
+                self.given("Link", "p_min_pu", names),
+            )
+            share = ahead.where(flow >= 0, -back)
+        else:
+            share = self.given(component, "s_max_pu", names)
+        limit = share * self.capacity(component, names)
+        return flow, (flow.abs() >= limit * (1 - AT_LIMIT)) & (limit > 0)
+
+    def pressures(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+        """The lowest allowed, the scheduled and the highest allowed pressure of gas nodes."""
+        nodes = lookup.gas_nodes(self.n)
+        low, high = (self.given("Bus", f"pressure_{end}", nodes) for end in ("min", "max"))
+        return low, self.result("Bus", "pressure", nodes), high
+
+
+def _as_snapshot(value: Any, snapshots: pd.Index) -> Any:
+    """Let "2026-01-15 01:00" name a timestamp."""
+    if isinstance(snapshots, pd.DatetimeIndex) and isinstance(value, str | np.datetime64):
+        return pd.to_datetime(value, errors="coerce")
+    return value

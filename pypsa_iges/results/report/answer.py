@@ -1,0 +1,131 @@
+"""The top of the report: cost, gap, risk and what binds, in plain sentences."""
+
+import math
+from typing import NamedTuple
+
+import pandas as pd
+
+from pypsa_iges.results.plot.replay import NO_SHEDDING, costed, unbalanced
+from pypsa_iges.results.report.outcome import Outcome
+from pypsa_iges.results.report.text import cell, count, number, percent
+
+MOST_LIMITS = 4
+LARGE_FLOW_ERROR = 0.01
+COST_PARTS = {
+    "production_cost": "Suppliers and units",
+    "demand_response_cost": "Value lost by response",
+    "shedding_cost": "Shedding at the forecast",
+    "penalty": "Worst-case expected shedding",
+}
+_EARLY_ENDS = {
+    "time_limit": "The run reached its time limit.",
+    "user_interrupt": "The run was interrupted.",
+    "suboptimal": "The bound could not be closed to the gap that was asked for.",
+}
+
+
+class Card(NamedTuple):
+    """One question, its short answer, and the details."""
+
+    title: str
+    headline: str
+    details: list[str]
+
+
+def title(outcome: Outcome) -> str:
+    kind = "Robust schedule" if outcome.run["robust"] else "Schedule"
+    name = outcome.n.name
+    return f"{kind} for {name}" if name and name != "Unnamed Network" else kind
+
+
+def scope(outcome: Outcome) -> str:
+    schedule = outcome.schedule
+    ends = dict.fromkeys(cell(snapshot) for snapshot in schedule.snapshots[[0, -1]])
+    sizes = [f"{c} {len(schedule.buses(c)):,}" for c in schedule.carriers]
+    period = f"{count(len(schedule.snapshots), 'snapshot')}: {' to '.join(ends)}"
+    return f"{period}. Buses: {', '.join(sizes)}. Costs are in the currency of the input."
+
+
+def cautions(outcome: Outcome) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    found = []
+    if len(outcome.violations):
+        found.append(
+            f"The recheck found {count(len(outcome.violations), 'violation')}, listed under "
+            "Tables. If the network was changed after the solve, solve it again."
+        )
+    if reason := _EARLY_ENDS.get(outcome.run["condition"]):
+        found.append(f"{reason} A cheaper schedule may exist; the gap says by how much at most.")
+    if (shed := _energy_shed(outcome)) > NO_SHEDDING:
+        found.append(f"The schedule sheds {number(shed)} MWh even if the forecast comes true.")
+    if (error := outcome.summary["weymouth_error"]) > LARGE_FLOW_ERROR:
+        found.append(
+            f"The pressures imply pipe flows that are off by up to {percent(error)} of the largest "
+            'flow. Solve with method="auto" for pressures that match the flows.'
+        )
+    solved, total = len(outcome.schedule.snapshots), len(outcome.n.snapshots)
+    if solved < total:
+        found.append(f"This covers the last solve only: {solved:,} of {total:,} snapshots.")
+    return found
+
+
+def cards(outcome: Outcome) -> list[Card]:
+    return [_cost(outcome), _gap(outcome), _risk(outcome), _binding(outcome)]
+
+
+def _cost(outcome: Outcome) -> Card:
+    figures = outcome.summary
+    shown = [key for key in COST_PARTS if abs(figures[key]) >= 0.005]
+    parts = [f"{COST_PARTS[key]}: {number(figures[key])}" for key in shown]
+    return Card("Cost", number(figures["objective"]), parts)
+
+
+def _gap(outcome: Outcome) -> Card:
+    gap, bound = outcome.summary["gap"], outcome.summary["bound"]
+    recheck = ["An independent recheck found no violation."] if outcome.violations.empty else []
+    if not (math.isfinite(gap) and math.isfinite(bound)):
+        return Card("Gap", "Unknown", ["The run ended before it had a lower bound.", *recheck])
+    return Card("Gap", percent(gap), [f"No schedule costs less than {number(bound)}.", *recheck])
+
+
+def _risk(outcome: Outcome) -> Card:
+    replayed = [_replayed(name, table) for name, table in outcome.replays.items()]
+    penalty = outcome.summary["penalty"]
+    if not outcome.run["robust"]:
+        reason = "The schedule is made for the forecast alone, and may shed if loads stray from it."
+        return Card("Risk", "Not hedged", [reason, *replayed])
+    if abs(penalty) < 0.005:
+        reason = "No distribution of errors within the stated uncertainty has a shedding cost."
+        return Card("Risk", "No shedding expected", [reason, *replayed])
+    reason = "The expected cost of shedding is at most this, under the stated uncertainty."
+    return Card("Risk", number(penalty), [reason, *replayed])
+
+
+def _replayed(name: str, table: pd.DataFrame) -> str:
+    samples = costed(table)
+    shedding = int((samples["energy_shed"] > NO_SHEDDING).sum())
+    text = f"Replay of {name}: load is shed in {shedding:,} of {count(len(table), 'sample')}"
+    if shedding:
+        text += f", up to {number(samples['energy_shed'].max())} MWh"
+    if failed := unbalanced(table):
+        text += f"; {failed:,} could not be balanced"
+    return f"{text}."
+
+
+def _binding(outcome: Outcome) -> Card:
+    limits = outcome.limits
+    if limits.empty:
+        return Card("What binds", "Nothing", ["No limit has a shadow price."])
+    # Prices per MW and per bar do not compare, so each kind of limit sends its dearest.
+    leaders = limits.drop_duplicates(["component", "limit"]).head(MOST_LIMITS)
+    details = [
+        f"{row.component} {row.name}, {row.limit}: up to {number(row.highest)} {row.unit}, "
+        f"in {count(row.snapshots, 'snapshot')}"
+        for row in leaders.itertuples()
+    ]
+    return Card("What binds", count(len(limits), "limit"), details)
+
+
+def _energy_shed(outcome: Outcome) -> float:
+    schedule = outcome.schedule
+    return sum(schedule.energy(schedule.shed(schedule.loads(c))).sum() for c in schedule.carriers)

@@ -1,0 +1,135 @@
+"""The report's tables of results."""
+
+import pandas as pd
+
+from pypsa_iges.components import lookup
+from pypsa_iges.results.plot.replay import NO_SHEDDING, costed, unbalanced
+from pypsa_iges.results.plot.schedule import Schedule
+from pypsa_iges.results.report.answer import COST_PARTS
+from pypsa_iges.results.report.outcome import Outcome
+from pypsa_iges.results.report.text import Table, number, percent, table
+
+MOST_SNAPSHOTS = 96  # columns of the table of output
+_MEANINGS = {
+    "objective": "Total cost: the sum of the next four",
+    **COST_PARTS,
+    "bound": "No schedule costs less",
+    "gap": "Distance from the bound to the objective",
+    "dr_payment": "What responsive loads pay at their own prices",
+    "unit_hours": "Hours that committable units are on",
+    "weymouth_error": "Largest error in a pipe's flow, over the largest flow",
+}
+
+
+def results(outcome: Outcome) -> list[Table]:
+    """The tables that have rows."""
+    schedule = outcome.schedule
+    tables = [
+        table("Violations", outcome.violations, "Found by rechecking the network's tables."),
+        _summary(outcome.summary),
+        _limits(outcome.limits),
+        _replays(outcome.replays),
+        _units(schedule),
+        _output(schedule),
+        _loads(schedule),
+        _buses(schedule),
+    ]
+    return [each for each in tables if each.rows]
+
+
+def _summary(figures: pd.Series) -> Table:
+    shares = ("gap", "weymouth_error")
+    rows = [
+        (key, _MEANINGS.get(str(key), ""), (percent if key in shares else number)(value))
+        for key, value in figures.dropna().items()
+    ]
+    return table("Summary", pd.DataFrame(rows, columns=["key", "meaning", "value"]))
+
+
+def _limits(limits: pd.DataFrame) -> Table:
+    shown = limits[["component", "name", "limit", "snapshots", "highest", "unit", "at"]]
+    return table(
+        "Binding limits",
+        shown.rename(columns={"highest": "highest shadow price"}),
+        "A shadow price is what easing the limit by one unit saves, with the commitment kept.",
+    )
+
+
+def _replays(replays: dict[str, pd.DataFrame]) -> Table:
+    rows = []
+    for name, replay in replays.items():
+        cost, shed = (costed(replay)[c].astype(float) for c in ("total_cost", "energy_shed"))
+        rows.append(
+            {
+                "schedule": name,
+                "samples": len(replay),
+                "with shedding": int((shed > NO_SHEDDING).sum()),
+                "not balanced": unbalanced(replay),
+                "mean cost": cost.mean(),
+                "highest cost": cost.max(),
+                "mean shed, MWh": shed.mean(),
+                "most shed, MWh": shed.max(),
+            }
+        )
+    return table("Replay", pd.DataFrame(rows), "Samples without a cost are not in the means.")
+
+
+def _units(schedule: Schedule) -> Table:
+    facts, output = schedule.unit_facts(), schedule.units("output")
+    status = schedule.units("status")
+    columns = {
+        "bus": facts["bus"],
+        "supplies": facts["product"],
+        "capacity, MW": schedule.units("capacity").max(),
+        "energy, MWh": schedule.energy(output),
+        "highest, MW": output.max(),
+        "hours on": schedule.energy(status).where(status.notna().any()),
+    }
+    for way in ("up", "down"):
+        if (reserve := schedule.units(f"reserve_{way}").max()).any():
+            columns[f"most reserve {way}, MW"] = reserve
+    frame = pd.DataFrame(columns).sort_values("energy, MWh", ascending=False, kind="stable")
+    note = "Gas-fired units are in electric terms."
+    return table("Units and suppliers", frame.droplevel("component").reset_index(), note)
+
+
+def _output(schedule: Schedule) -> Table:
+    output = schedule.units("output").droplevel("component", axis=1)
+    note = "Units that never run are left out."
+    if len(output) > MOST_SNAPSHOTS:
+        note += f" These are the first {MOST_SNAPSHOTS} of {len(output):,} snapshots."
+    running = output.loc[:, output.abs().max().to_numpy() > 1e-6].head(MOST_SNAPSHOTS).T
+    running.columns = pd.Index(list(running.columns), dtype=object, tupleize_cols=False)
+    return table("Output in each snapshot, MW", running.reset_index(allow_duplicates=True), note)
+
+
+def _loads(schedule: Schedule) -> Table:
+    loads = lookup.active(schedule.n, "Load")
+    before, after = schedule.forecast(loads), schedule.scheduled(loads)
+    responds = loads.isin(schedule.responsive_loads())
+    columns = {
+        "bus": schedule.n.loads.bus[loads],
+        "forecast, MWh": schedule.energy(before),
+        "peak, MW": before.max(),
+        "peak after response, MW": after.max().where(responds),
+        "curtailed, MWh": schedule.energy((before - after).clip(lower=0)).where(responds),
+        "added, MWh": schedule.energy((after - before).clip(lower=0)).where(responds),
+        "shed, MWh": schedule.energy(schedule.shed(loads)),
+    }
+    frame = pd.DataFrame(columns).sort_values(["shed, MWh", "forecast, MWh"], ascending=False)
+    return table("Loads", frame.rename_axis("name").reset_index())
+
+
+def _buses(schedule: Schedule) -> Table:
+    prices = schedule.result("Bus", "marginal_price", schedule.n.buses.index)
+    _, pressure, _ = schedule.pressures()
+    columns = {
+        "carrier": schedule.bus_carrier,
+        "lowest price": prices.min(),
+        "mean price": prices.mean(),
+        "highest price": prices.max(),
+        "lowest pressure, bar": pressure.min(),
+        "highest pressure, bar": pressure.max(),
+    }
+    frame = pd.DataFrame(columns, schedule.n.buses.index).rename_axis("name").reset_index()
+    return table("Prices and pressures", frame, "Prices are for each MWh; pressures are absolute.")
