@@ -7,6 +7,7 @@ import pandas as pd
 
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io import tables
+from pypsa_iges.io.tables import as_text, has_dates
 
 # A heading is compared without its spaces and signs, and without a time zone or remark behind it.
 _HEADINGS = {
@@ -67,18 +68,18 @@ def build(
     """The index for these rows."""
     cells = {role: table[heading] for role, heading in labels.items()}
     if {"year", "month", "day"} <= cells.keys():
-        year, month, day = (_as_text(cells[part]) for part in ("year", "month", "day"))
+        year, month, day = (as_text(cells[part]) for part in ("year", "month", "day"))
         cells["date"] = (year + "-" + month + "-" + day).rename(labels["day"])
     elif "day" in cells:
-        cells.setdefault("date" if _has_dates(cells["day"]) else "sample", cells["day"])
-    if "unnamed" in cells and _has_dates(cells["unnamed"]):
+        cells.setdefault("date" if has_dates(cells["day"]) else "sample", cells["day"])
+    if "unnamed" in cells and has_dates(cells["unnamed"]):
         cells.setdefault("date" if "time" in cells else "time", cells["unnamed"])
     time, samples = cells.get("time"), cells.get("sample")
-    if "date" in cells and not (time is not None and _has_dates(time)):
+    if "date" in cells and not (time is not None and has_dates(time)):
         return _dates_with_hours(cells["date"], time, origin, dayfirst).rename("time")
     if time is None:
         return pd.RangeIndex(len(table), name="sample")
-    if _has_dates(time) and (samples is None or (samples.is_unique and len(snapshots) > 1)):
+    if has_dates(time) and (samples is None or (samples.is_unique and len(snapshots) > 1)):
         return tables.parse_times(time, origin, dayfirst).rename("time")
     positions = _positions(time, snapshots, origin, dayfirst)
     if samples is None and (positions < 0).any():
@@ -87,24 +88,14 @@ def build(
     return _by_sample(samples, time, positions, snapshots, origin)
 
 
-def _as_text(cells: pd.Series) -> pd.Series:
-    return cells.astype(object).map(str).str.strip().str.replace(r"[.,]0+$", "", regex=True)
-
-
-def _has_dates(cells: pd.Series) -> bool:
-    dated = r"\d{5}|\d{4}\W\d|\d([./-])\d\d?\1\d\d|[^\W\d]{3}.*\d\d?\W+\d\d|\d\W[^\W\d]{3,}\W+\d\d"
-    texts = _as_text(cells).str.replace(r"^(\d{1,4})[.,]\d+$", r"\1", regex=True)
-    return texts.map(lambda text: re.search(dated, text) is not None).mean() > 0.5
-
-
 def _dates_with_hours(
     dates: pd.Series, time: pd.Series | None, origin: str, dayfirst: bool | None
 ) -> pd.DatetimeIndex:
     if time is None:
         return tables.parse_times(dates, origin, dayfirst)
-    clock = _as_text(time)
+    clock = as_text(time)
     if clock.str.fullmatch(_CLOCK).all():
-        text = _as_text(dates).str.removesuffix(" 00:00:00") + " " + clock
+        text = as_text(dates).str.removesuffix(" 00:00:00") + " " + clock
         return tables.parse_times(text.rename(dates.name), origin, dayfirst)
     hours = tables.require_numbers(time, origin, ".")
     # Markets number a day's hours from 1 to 24, by their end.
@@ -121,7 +112,7 @@ def _positions(
     time: pd.Series, snapshots: pd.Index, origin: str, dayfirst: bool | None
 ) -> np.ndarray:
     """Each row's snapshot by its label, its time of day or its number; -1 where there is none."""
-    text = _as_text(time)
+    text = as_text(time)
     positions = pd.Index(snapshots.map(str)).get_indexer(text)
     if (positions >= 0).all():
         return positions
@@ -133,7 +124,7 @@ def _positions(
         return positions
     if text.str.fullmatch(_CLOCK).all():
         times = tables.parse_times("2000-01-01 " + text, origin)
-    elif _has_dates(time):
+    elif has_dates(time):
         times = tables.parse_times(time, origin, dayfirst)
     else:
         return positions
@@ -157,10 +148,10 @@ def _by_sample(
         )
     if samples is None:
         samples = time.groupby(positions).cumcount()
-    for line in samples.index[(samples.isna() | (_as_text(samples) == "")).to_numpy()]:
+    for line in samples.index[(samples.isna() | (as_text(samples) == "")).to_numpy()]:
         raise InputError(f"{origin}, line {line}: {samples.name!r} is blank. Name it in each row.")
-    if _as_text(samples).str.fullmatch(r"0|[1-9]\d{0,17}").all():
-        samples = _as_text(samples).astype("int64")
+    if as_text(samples).str.fullmatch(r"0|[1-9]\d{0,17}").all():
+        samples = as_text(samples).astype("int64")
     index = pd.MultiIndex.from_arrays([samples, snapshots[positions]], names=["sample", "snapshot"])
     for line in time.index[index.duplicated()]:
         raise InputError(f"{origin}, line {line}: this sample and snapshot come twice. Keep one.")

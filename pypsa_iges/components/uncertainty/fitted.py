@@ -22,7 +22,8 @@ from pypsa_iges.robust.ambiguity import AmbiguitySet, product
 ALL_HOURS = "all"
 ALONE = " alone"
 
-_NOTHING = AmbiguitySet((), *np.zeros((3, 0)), np.zeros((0, 0)), *np.zeros((2, 0)))
+_NONE = np.zeros(0)
+_NOTHING = AmbiguitySet((), _NONE, _NONE, _NONE, np.zeros((0, 0)), _NONE, _NONE)
 
 
 def periods_of(moments: pd.Index, by_hour: bool) -> np.ndarray:

@@ -67,9 +67,9 @@ def require_not_empty(ambiguity: AmbiguitySet, snapshot: object) -> None:
         )
 
 
-def uncertain_loads(n: Network, names: lookup.Names | None) -> pd.Index:
+def uncertain_loads(n: Network, given: lookup.Names | None) -> pd.Index:
     """The active ones of these loads, or of all."""
-    names = lookup.as_names(n.loads.index if names is None else names)
+    names = lookup.as_names(n.loads.index if given is None else given)
     require_existing(n, "Load", names)
     return names[names.isin(lookup.active(n, "Load"))]
 
@@ -81,9 +81,9 @@ def load_forecast(n: Network, loads: pd.Index, snapshots: pd.Index) -> np.ndarra
     return forecast.to_numpy()
 
 
-def uncertain_generators(n: Network, names: lookup.Names) -> pd.Index:
+def uncertain_generators(n: Network, given: lookup.Names) -> pd.Index:
     """The active ones of these generators. Each must be free to fall to any lower output."""
-    names = lookup.as_names(names)
+    names = lookup.as_names(given)
     if names.empty:
         return names
     require_existing(n, "Generator", names)

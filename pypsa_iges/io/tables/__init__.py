@@ -2,18 +2,21 @@
 
 import os
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import pandas as pd
 
 from pypsa_iges.io.tables.cells import Sheet, read_sheet, read_text
 from pypsa_iges.io.tables.names import match_names, name_key, suggestion
 from pypsa_iges.io.tables.numbers import decimal_mark, parse_numbers, require_numbers
-from pypsa_iges.io.tables.times import parse_times
+from pypsa_iges.io.tables.times import as_text, has_dates, parse_times
 
 __all__ = [
     "Sheet",
     "Source",
+    "as_text",
     "decimal_mark",
+    "has_dates",
     "match_names",
     "name_key",
     "parse_numbers",
@@ -25,7 +28,7 @@ __all__ = [
     "suggestion",
 ]
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 def read_table(

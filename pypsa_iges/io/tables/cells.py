@@ -135,7 +135,7 @@ def _separator(text: str) -> str:
         return max(Counter(len(row) for row in reader if len(row) > 1).values(), default=0)
 
     best = max(_SEPARATORS, key=rows_alike)
-    return best if rows_alike(best) else ","
+    return best if rows_alike(best) >= min(2, len(lines)) else ","
 
 
 def _excel_rows(path: Path, sheet: str | None, keys: set[str]) -> Rows:
@@ -183,12 +183,19 @@ def _header_line(rows: Rows, keys: set[str]) -> int:
     return next((x for x in worded if has_numbers and x - 1 not in rows), wide[0])
 
 
+def _is_row_numbers(column: pd.Series) -> bool:
+    """Whether this is the index that pandas writes, wherever it has been moved to."""
+    numbers = {str(k) for k in range(len(column) - 1)}
+    return column.iloc[0] == "" and len(numbers) > 1 and set(column.iloc[1:].map(str)) == numbers
+
+
 def _below_header(rows: Rows, keys: set[str], path: Path) -> pd.DataFrame:
     first = _header_line(rows, keys)
     lines = [line for line in rows if line >= first]
     table = pd.DataFrame([rows[line] for line in lines], pd.Index(lines, name="line"), dtype=object)
     table = table.where(table.notna(), "")
     table = table.loc[:, (table != "").any()]
+    table = table[sorted(table.columns, key=lambda k: not _is_row_numbers(table[k]))]
     headings, body = pd.Index([str(cell) for cell in table.iloc[0]], dtype=object), table.iloc[1:]
     # Only the first column may lack a heading: pandas writes its index so.
     for position in (k for k, heading in enumerate(headings) if k and not heading):

@@ -24,8 +24,8 @@ def match_names(given: Iterable[object], known: Iterable[str]) -> dict[str, str]
     return matches
 
 
-def suggestion(name: object, known: Iterable[str]) -> str:
+def suggestion(name: object, known: Iterable[str], likeness: float = 0.6) -> str:
     """A sentence that offers the nearest known name, or nothing."""
     by_key = {name_key(each): each for each in known}
-    nearest = difflib.get_close_matches(name_key(name), by_key, n=1)
+    nearest = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=likeness)
     return f" Did you mean {by_key[nearest[0]]!r}?" if nearest else ""

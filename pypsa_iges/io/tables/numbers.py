@@ -20,6 +20,7 @@ _NUMBER = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_PLAIN = re.compile(r"-?\d+(\.\d+)?")
 _SIGN_BEHIND = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 
 
@@ -67,6 +68,8 @@ def parse_numbers(cells: pd.Series, mark: str | None, origin: str) -> tuple[pd.S
     if mark not in (None, *_NUMBER):
         raise InputError(f"`decimal` is {mark!r}. Give '.' or ','.")
     if pd.api.types.is_float_dtype(cells) or pd.api.types.is_integer_dtype(cells):
+        return cells.astype(float), pd.Series(False, cells.index)
+    if mark == "." and all(isinstance(x, str) and _PLAIN.fullmatch(x) for x in cells):
         return cells.astype(float), pd.Series(False, cells.index)
     readings = [_readings(cell) for cell in cells]
     is_text = pd.Series([not each for each in readings], cells.index, dtype=bool)

@@ -16,6 +16,18 @@ _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 _SERIAL_DAYS, _UNIX_SECONDS = (2e4, 8e4), (3e8, 1.9e9)
 
 
+def as_text(cells: pd.Series) -> pd.Series:
+    """Labels as text; 3.0 reads as 3."""
+    return cells.astype(object).map(str).str.strip().str.replace(r"[.,]0+$", "", regex=True)
+
+
+def has_dates(cells: pd.Series) -> bool:
+    """Whether most cells look like dates."""
+    dated = r"\d{5}|\d{4}\W\d|\d([./-])\d\d?\1\d\d|[^\W\d]{3}.*\d\d?\W+\d\d|\d\W[^\W\d]{3,}\W+\d\d"
+    texts = as_text(cells).str.replace(r"^(\d{1,4})[.,]\d+$", r"\1", regex=True)
+    return texts.map(lambda text: re.search(dated, text) is not None).mean() > 0.5
+
+
 def parse_times(cells: pd.Series, origin: str, dayfirst: bool | None = None) -> pd.DatetimeIndex:
     """The clock times as written; an offset from UTC is dropped.
 

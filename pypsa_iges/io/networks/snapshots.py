@@ -1,0 +1,62 @@
+"""A folder's snapshots, and the rows of its time series."""
+
+import numpy as np
+import pandas as pd
+
+from pypsa_iges.errors import InputError
+from pypsa_iges.io import tables
+from pypsa_iges.io.networks.columns import refuse_cell, values
+
+WEIGHTINGS = ("objective", "stores", "generators", "weightings")
+
+
+def snapshot_table(sheet: tables.Sheet, mark: str | None, dayfirst: bool | None) -> pd.DataFrame:
+    """The column `snapshot` and the weightings, indexed by the labels that the series repeat."""
+    cells, origin = sheet.cells.rename(columns=tables.name_key), sheet.origin
+    if cells.empty:
+        raise InputError(f"{origin} has no rows. Add one for each snapshot.")
+    first = cells.iloc[:, 0]
+    given = cells.get("snapshot", first)
+    if given.name in WEIGHTINGS:
+        raise InputError(f"{origin} has no column 'snapshot'. Add it.")
+    table = pd.DataFrame({"snapshot": _labels(given, origin, dayfirst)}, cells.index)
+    if (twice := table.snapshot.duplicated()).any():
+        refuse_cell(given, twice, origin, "comes twice. Give each snapshot once, in UTC if needed.")
+    for name in cells.columns.intersection(WEIGHTINGS):
+        table[name] = values(cells[name], float, mark, origin)
+        if (empty := table[name].isna()).any():
+            refuse_cell(cells[name], empty, origin, "is no weighting. Give 1 for an hour.")
+    if first.name != "" or (numbers := _row_numbers(first)) is None:
+        return table.reset_index(drop=True)
+    # The numbers undo any sorting in a spreadsheet.
+    return table.set_axis(numbers).sort_index()
+
+
+def _row_numbers(cells: pd.Series) -> pd.Index | None:
+    text = tables.as_text(cells)
+    return pd.Index(text.astype("int64")) if text.str.fullmatch(r"-?\d{1,9}").all() else None
+
+
+def _labels(cells: pd.Series, origin: str, dayfirst: bool | None) -> pd.Index:
+    if (blank := cells == "").any():
+        refuse_cell(cells, blank, origin, "is no snapshot. Fill it, or delete the line.")
+    if (numbers := _row_numbers(cells)) is not None:
+        return numbers
+    if tables.has_dates(cells):
+        return tables.parse_times(cells, origin, dayfirst)
+    return pd.Index(cells.map(str))
+
+
+def row_order(
+    labels: pd.Series, snapshots: pd.DataFrame, origin: str, dayfirst: bool | None
+) -> np.ndarray:
+    """The row of each snapshot. PyPSA goes by position alone, which sorting would upset."""
+    given = _labels(labels, origin, dayfirst)
+    if (twice := given.duplicated()).any():
+        refuse_cell(labels, twice, origin, "comes twice. Give each snapshot one row.")
+    own, count = pd.Index(snapshots.snapshot), len(snapshots)
+    for known in (snapshots.index, own, pd.RangeIndex(count), pd.RangeIndex(1, count + 1)):
+        if known.is_unique and (rows := given.get_indexer(known)).min() >= 0:
+            return rows
+    stray = ~given.isin(snapshots.index if given.dtype.kind == "i" else own)
+    refuse_cell(labels, stray, origin, "is not in snapshots.csv. Use its numbers or its times.")
