@@ -99,9 +99,9 @@ def setting(rows: pd.DataFrame, column: str, argument: Any, default: Any = np.na
     return numbers(rows, column).fillna(given).fillna(default)
 
 
-def power_range(low: pd.Series, high: pd.Series) -> pd.DataFrame:
+def power_range(low: pd.Series, high: pd.Series, least_size: Any = 0.0) -> pd.DataFrame:
     """Limits in MW as PyPSA's `p_nom`, `p_min_pu` and `p_max_pu`."""
-    size = np.maximum(low.abs(), high.abs())
+    size = np.maximum(np.maximum(low.abs(), high.abs()), least_size)
     return pd.DataFrame(
         {"p_nom": size, "p_min_pu": (low / size).fillna(0), "p_max_pu": (high / size).fillna(1)}
     )
@@ -167,10 +167,19 @@ class Conversion:
         defaults = self.n.c[component].defaults["default"]
         for column in values.columns[values.isna().any()].intersection(defaults.index):
             values[column] = values[column].fillna(defaults[column])
-        editing.add(self.n, component, values.index, **dict(values.items()))
+        if "carrier" in defaults.index:
+            editing.add(self.n, component, values.index, **dict(values.items()))
+        else:
+            self.n.add(component, values.index, **dict(values.items()))
         if not suffix:
             self._count(table, component, values)
         return names
+
+    def add_unsourced(self, component: str, label: str, **attributes: Any) -> str:
+        """Add one component that stands for no single row of the net. Returns its name."""
+        name = _first_free(f"{self.name} {label}", set(self.n.c[component].static.index))
+        editing.add(self.n, component, pd.Index([name]), source_net=self.name, **attributes)
+        return name
 
     def add_storage(
         self,
@@ -187,16 +196,20 @@ class Conversion:
         """
         hours = (room.where(charge > 0, content) / charge.abs()).where(charge != 0, np.inf)
         # The simulators never look at the content, so a net may run storage that is empty or full.
-        spent = (hours < 1) | (charge.notna() & ((content < 0) | (room < 0)))
+        horizon = self.n.snapshot_weightings.stores.sum()
+        spent = (hours < horizon) | (charge.notna() & ((content < 0) | (room < 0)))
         held = charge.notna() & ~spent
         lasts = hours[held].min()
         detail = f", which the first can keep up for {lasts:.3g} h" if np.isfinite(lasts) else ""
         self.assume(table, held, f"not `controllable`, so held at their set flow{detail}")
-        self.assume(table, spent, "cannot keep up their set flow for an hour, so a fixed injection")
+        self.assume(
+            table, spent, f"cannot keep up their set flow for {horizon:g} h, so a fixed injection"
+        )
         self.assume(table, charge.isna(), "lossless, and free to end the day empty")
         self.add(component, table, values[~spent], p_set=-charge, carrier="storage")
         fixed = power_range(-charge[spent], -charge[spent])
-        self.add("Generator", table, fixed, bus=values.bus, carrier="storage")
+        fixed = fixed.join(values.filter(["bus", "q_set"]))
+        self.add("Generator", table, fixed, p_set=-charge, carrier="storage")
 
     def names(self, component: str, table: str, index: pd.Index, suffix: str = "") -> pd.Series:
         """Unique names that depend only on the source table and on what the network holds."""

@@ -70,3 +70,22 @@ def injections(n: Network, snapshot: Any, buses: pd.Index, grid_links: pd.Index)
 def _rows(component: str, table: pd.DataFrame, bus: pd.Series, p: Any, q: Any) -> pd.DataFrame:
     columns = {"component": component, "name": table.index.to_series(), "bus": bus, "p": p, "q": q}
     return pd.DataFrame(columns | {"source_table": text_column(table, "source_table")})
+
+
+def running_units(n: Network, snapshot: Any) -> pd.DataFrame:
+    """Plants and gas-fired units: their `bus`, `output`, range in MW, and if they are `running`."""
+    parts = []
+    for component, names in (("Generator", lookup.plants(n)), ("Link", lookup.gas_units(n))):
+        table = n.c[component].static.loc[names]
+        is_link = component == "Link"
+        columns = ("p0" if is_link else "p", "p_min_pu", "p_max_pu", "efficiency", "status")
+        power, low, high, efficiency, status = (
+            at(n, component, column, names, snapshot) for column in columns
+        )
+        factor = efficiency if is_link else table.sign
+        running = ~(table.committable & (status < 0.5))
+        size = table.p_nom_opt.where(table.p_nom_extendable, table.p_nom) * running * factor
+        unit = {"component": component, "bus": table["bus1" if is_link else "bus"]}
+        unit |= {"output": power * factor, "lowest": low * size, "highest": high * size}
+        parts.append(pd.DataFrame(unit | {"running": running})[factor > 0])
+    return pd.concat([part for part in parts if len(part)] or parts[:1])

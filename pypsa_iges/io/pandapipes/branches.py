@@ -9,6 +9,7 @@ from pypsa_iges.io.pandapipes import pipe_law
 from pypsa_iges.io.pandapipes.fluid import Fluid
 from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, OperatingPoint
 from pypsa_iges.io.sources import flags, numbers
+from pypsa_iges.io.zones import zones
 
 NO_FLOW = 1e-7  # kg/s; the tolerance of our pipeflow runs
 _OVERRIDES = ("p_nom", "p_min_pu", "marginal_cost")
@@ -19,7 +20,7 @@ def add_branches(source: Conversion, point: OperatingPoint, fluid: Fluid) -> Non
     """Add a Link for each branch between imported junctions."""
     every = point.branches[point.branches.bus0 != point.branches.bus1]
     joined = every[every.active & every.index.isin(["pipe", "valve"], level="table")]
-    zone = pipe_law.zones(point.nodes.index, joined.bus0, joined.bus1)
+    zone = zones(point.nodes.index, joined.bus0, joined.bus1)
     for table in BRANCH_TABLES:
         rows = source.table(table)
         state = every[every.index.isin([table], level="table")].droplevel("table")

@@ -11,6 +11,7 @@ from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapipes import pipe_law
 from pypsa_iges.io.pandapipes.fluid import Fluid, stored_fluids
 from pypsa_iges.io.schedule import at, solved_snapshots, text_column
+from pypsa_iges.io.zones import zones
 
 _CONSTANTS = ("weymouth", "elevation_factor")
 
@@ -28,7 +29,7 @@ def recalibrate(n: Network, snapshots: Any = None) -> pd.Series:
         raise InputError("No pipe of this network came from pandapipes, so none can be refitted.")
     tables = {column: lookup.series(n, "Link", column, pipes) for column in _CONSTANTS}
     every_pipe = n.links.loc[lookup.pipelines(n)]
-    zone = pipe_law.zones(n.buses.index, every_pipe.bus0, every_pipe.bus1)
+    zone = zones(n.buses.index, every_pipe.bus0, every_pipe.bus1)
     errors = pd.Series(0.0, snapshots, name="drop_error")
     for net, names in pipes.groupby(text_column(n.links, "source_net")[pipes]).items():
         fluid = fluids[str(net)]

@@ -17,6 +17,7 @@ from pypsa_iges.io.pandapipes.calibration import imported_pipes, node_table, sch
 from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_gas, pandapipes_fluid, stored_fluids
 from pypsa_iges.io.schedule import at, injections, solved_snapshots, text_column
 from pypsa_iges.io.sources import quiet_simulators, require_extra
+from pypsa_iges.io.zones import zones
 
 STAND_IN_ROUGHNESS = 0.05  # mm
 STAND_IN_LENGTH = 50.0  # km, for a pipe that states none
@@ -56,7 +57,7 @@ def gas_grids(n: Network, gas: str | Gas | None = None) -> dict[str, GasGrid]:
     """The gas nodes by grid. Nodes that were added to an imported grid belong to it."""
     nodes, fluids = lookup.gas_nodes(n), stored_fluids(n)
     links = n.links.loc[lookup.pipelines(n).union(lookup.compressors(n))]
-    island = pipe_law.zones(nodes, links.bus0, links.bus1)
+    island = zones(nodes, links.bus0, links.bus1)
     net = text_column(n.buses, "source_net")[nodes]
     net = net.where(net.isin(list(fluids))).groupby(island).transform("first")
     label = net.fillna(n.buses.carrier[nodes].groupby(island).transform("first"))

@@ -20,8 +20,8 @@ from pypsa_iges.io.pandapipes.operating_point import (
     pressure_grids,
     split_pipe_valves,
 )
-from pypsa_iges.io.pandapipes.pipe_law import zones
 from pypsa_iges.io.sources import filled_tables, numbers, open_net, refuse_rows
+from pypsa_iges.io.zones import zones
 
 HEADROOM = 1.5  # the default upper limit, over the highest pressure in a node's pressure zone
 _LIMITS = ("pressure_min", "pressure_max")

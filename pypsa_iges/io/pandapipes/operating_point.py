@@ -8,7 +8,7 @@ import pandas as pd
 
 from pypsa_iges import units
 from pypsa_iges.errors import InputError, UnsupportedError, name_list
-from pypsa_iges.io.pandapipes.pipe_law import with_ends, zones
+from pypsa_iges.io.pandapipes.pipe_law import with_ends
 from pypsa_iges.io.sources import (
     check_table,
     filled_tables,
@@ -17,6 +17,7 @@ from pypsa_iges.io.sources import (
     refuse_rows,
     require_extra,
 )
+from pypsa_iges.io.zones import zones
 
 # The branch tables, each with the numbers that it cannot do without.
 BRANCH_TABLES = {

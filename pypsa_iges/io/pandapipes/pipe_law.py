@@ -16,8 +16,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from pypsa_iges.io.pandapipes.fluid import Fluid
 
@@ -27,13 +25,6 @@ PASCAL_PER_BAR = 1e5
 TYPICAL_SPEED = 5.0  # m/s
 IDLE_SHARE = 1e-3  # of the largest friction drop in a pressure zone
 _COLEBROOK_STEPS = 12  # of Newton's method, which needs about five
-
-
-def zones(nodes: pd.Index, start: pd.Series, end: pd.Series) -> pd.Series:
-    """A number for each node, equal where these branches connect the nodes."""
-    ends = (nodes.get_indexer(pd.Index(start)), nodes.get_indexer(pd.Index(end)))
-    graph = coo_array((np.ones(len(start)), ends), shape=(len(nodes), len(nodes)))
-    return pd.Series(connected_components(graph, directed=False)[1], nodes)
 
 
 def with_ends(branches: pd.DataFrame, nodes: pd.DataFrame) -> pd.DataFrame:

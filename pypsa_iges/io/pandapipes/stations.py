@@ -16,6 +16,7 @@ from pypsa_iges.io.pandapipes.fluid import Fluid
 from pypsa_iges.io.pandapipes.operating_point import CONTROL_DIAMETER_MM
 from pypsa_iges.io.schedule import at, text_column
 from pypsa_iges.io.sources import require_extra
+from pypsa_iges.io.zones import zones
 
 _GROUND = ("ground",)  # what every held pressure is tied to; no node has a tuple for a name
 _LEAST_SHARE = 1e-6  # of the largest flow; below it, a station stands still
@@ -57,7 +58,7 @@ def add_stations(
             state.loc[name, "role"] = "flow"
 
     joining = pd.concat([pipes, state[state.role.isin(["valve", "ratio"])]])
-    island = pipe_law.zones(nodes.index, joining.bus0, joining.bus1)
+    island = zones(nodes.index, joining.bus0, joining.bus1)
     anchored = {*island[list(held)], *island[state.bus1[state.role == "pressure"]]}
     by_pressure = nodes.pressure.sort_values(ascending=False, kind="stable").index
     for row, bus in [*suppliers.bus.items(), *((-1, node) for node in by_pressure)]:

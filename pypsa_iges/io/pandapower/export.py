@@ -1,0 +1,186 @@
+"""One snapshot of a schedule as a pandapower net."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.errors import InputError
+from pypsa_iges.io.pandapower.options import HELD_VOLTAGE, SLACK, UNLIMITED_POWER
+from pypsa_iges.io.schedule import at, injections, running_units, solved_snapshots, text_column
+from pypsa_iges.io.sources import quiet_simulators, require_extra
+from pypsa_iges.io.zones import zones
+
+BRANCHES = ("Line", "Transformer")
+BASE_MVA = 100.0
+FREQUENCY = 50.0  # Hz; it only turns susceptances into capacitances and back
+
+
+def to_pandapower(n: Network, snapshot: Any = None) -> Any:
+    """The AC grid with one snapshot's schedule, as a net that `rundcpp` and `runpp` can run.
+
+    Elements carry their components' names. Every scheduled injection is a `load` or an `sgen`, so
+    each island's `ext_grid` gives only what the schedule leaves open, such as the losses.
+    """
+    require_extra("pandapower")
+    snapshots = solved_snapshots(n, snapshot)
+    if len(snapshots) > 1:
+        raise InputError("A pandapower net holds one `snapshot`. Give one of n.snapshots.")
+    grid = ac_grid(n)
+    if grid.buses.empty:
+        raise InputError("The network has no AC bus. Add a grid with from_pandapower.")
+    with quiet_simulators():
+        return build_net(n, snapshots[0], grid)
+
+
+def ac_grid(n: Network) -> Network:
+    """The active AC buses, branches and shunts alone, with their per-unit values worked out."""
+    grid = Network()
+    electric = (lookup.bus_carriers(n) == lookup.ELECTRICITY) & (n.buses.carrier != "DC")
+    grid.c["Bus"].static = n.buses[electric].copy()
+    for component in ("LineType", "TransformerType"):
+        grid.c[component].static = n.c[component].static
+    for component in (*BRANCHES, "ShuntImpedance"):
+        table = n.c[component].static.loc[lookup.active(n, component)]
+        bus = table["bus0" if component in BRANCHES else "bus"]
+        grid.c[component].static = table[bus.isin(grid.buses.index)].copy()
+    grid.calculate_dependent_values()
+    return grid
+
+
+def rating(n: Network, component: str, names: pd.Index) -> pd.Series:
+    """The size of branches in MVA, as built or as optimised; NaN without one."""
+    table = n.c[component].static.loc[names]
+    size = table.s_nom_opt.where(table.s_nom_extendable, table.s_nom)
+    return size.where((size > 0) & (size < UNLIMITED_POWER))
+
+
+def build_net(n: Network, snapshot: Any, grid: Network) -> Any:
+    """Buses, lines and transformers are numbered in the order of `grid`'s tables."""
+    pandapower = require_extra("pandapower")
+    net = pandapower.create_empty_network(str(n.name), FREQUENCY, BASE_MVA, add_stdtypes=False)
+    pandapower.set_user_pf_options(net, trafo_model="pi", calculate_voltage_angles=True)
+    buses = grid.buses
+    pandapower.create_buses(
+        net,
+        len(buses),
+        buses.v_nom.to_numpy(),
+        name=buses.index.to_numpy(),
+        geodata=list(zip(buses.x, buses.y, strict=True)),
+    )
+    number = pd.Series(np.arange(len(buses)), buses.index)
+    _add_lines(n, net, grid, number)
+    _add_transformers(n, snapshot, net, grid, number)
+    feeds = injections(n, snapshot, buses.index, pd.Index([]))
+    in_shunts = feeds.source_table == "shunt"
+    _add_shunts(net, grid, number, feeds[in_shunts].set_index("name"))
+    feeds = feeds[~in_shunts]
+    draws = feeds.component == "Load"
+    for create, rows, sign in (
+        (pandapower.create_loads, feeds[draws], -1),
+        (pandapower.create_sgens, feeds[~draws], 1),
+    ):
+        if len(rows):
+            p, q = (sign * rows[column].to_numpy(float) for column in "pq")
+            create(net, number[rows.bus].to_numpy(), p, q, name=rows["name"].to_numpy())
+    _add_voltage_control(n, snapshot, net, grid, number)
+    return net
+
+
+def _add_lines(n: Network, net: Any, grid: Network, number: pd.Series) -> None:
+    lines = grid.lines
+    if lines.empty:
+        return
+    length = lines.length.where(lines.length > 0, 1.0)
+    current = rating(n, "Line", lines.index) / np.sqrt(3) / lines.bus0.map(grid.buses.v_nom)
+    require_extra("pandapower").create_lines_from_parameters(
+        net,
+        number[lines.bus0].to_numpy(),
+        number[lines.bus1].to_numpy(),
+        length.to_numpy(),
+        r_ohm_per_km=(lines.r / length).to_numpy(),
+        x_ohm_per_km=(lines.x / length).to_numpy(),
+        c_nf_per_km=(lines.b / length / (2 * np.pi * FREQUENCY) * 1e9).to_numpy(),
+        g_us_per_km=(lines.g / length * 1e6).to_numpy(),
+        max_i_ka=current.to_numpy(),
+        name=lines.index.to_numpy(),
+    )
+
+
+def _add_transformers(
+    n: Network, snapshot: Any, net: Any, grid: Network, number: pd.Series
+) -> None:
+    table = grid.transformers
+    if table.empty:
+        return
+    size = rating(n, "Transformer", table.index).fillna(table.s_nom)
+    high, low = (
+        table[f"bus{side}"].map(grid.buses.v_nom) * table.tap_ratio.where(table.tap_side == side, 1)
+        for side in (0, 1)
+    )
+    shift = at(n, "Transformer", "phase_shift", table.index, snapshot)
+    columns = {
+        "sn_mva": size,
+        "vn_hv_kv": high,
+        "vn_lv_kv": low,
+        "vkr_percent": 100 * size * table.r_pu,
+        "vk_percent": 100 * size * np.copysign(np.hypot(table.r_pu, table.x_pu), table.x_pu),
+        "pfe_kw": 1e3 * table.g_pu,
+        "i0_percent": 100 / size * np.hypot(table.g_pu, table.b_pu.clip(upper=0)),
+        "shift_degree": shift.where(table.type == "", table.phase_shift),
+    }
+    require_extra("pandapower").create_transformers_from_parameters(
+        net,
+        number[table.bus0].to_numpy(),
+        number[table.bus1].to_numpy(),
+        name=table.index.to_numpy(),
+        **{key: values.to_numpy(float) for key, values in columns.items()},
+    )
+
+
+def _add_shunts(net: Any, grid: Network, number: pd.Series, losses: pd.DataFrame) -> None:
+    """`losses` are the Loads that stand for the conductance of imported shunts."""
+    parts = [grid.shunt_impedances, losses.assign(g_pu=-losses.p, b_pu=0.0)]
+    # A pandapower transformer can only draw reactive power.
+    charging = grid.transformers[grid.transformers.b_pu > 0]
+    for side in (0, 1):
+        half = charging.b_pu / 2 / charging.tap_ratio.where(charging.tap_side == side, 1) ** 2
+        parts.append(pd.DataFrame({"bus": charging[f"bus{side}"], "g_pu": 0.0, "b_pu": half}))
+    for shunts in filter(len, parts):
+        require_extra("pandapower").create_shunts(
+            net,
+            number[shunts.bus].to_numpy(),
+            q_mvar=-shunts.b_pu.to_numpy(float),
+            p_mw=shunts.g_pu.to_numpy(float),
+            vn_kv=grid.buses.v_nom[shunts.bus].to_numpy(),
+            name=shunts.index.to_numpy(),
+        )
+
+
+def _add_voltage_control(
+    n: Network, snapshot: Any, net: Any, grid: Network, number: pd.Series
+) -> None:
+    """One slack for each island, and a `gen` of 0 MW wherever else the voltage is held."""
+    pandapower, buses = require_extra("pandapower"), grid.buses
+    ends = pd.concat([grid.c[component].static[["bus0", "bus1"]] for component in BRANCHES])
+    island = zones(buses.index, ends.bus0, ends.bus1)
+    units = running_units(n, snapshot)
+    units = units[units.bus.isin(buses.index)]
+    capacity = units.highest.where(units.running).groupby(units.bus).max().reindex(buses.index)
+    stopped = capacity.isna() & buses.index.isin(units.bus)
+    control = text_column(buses, "voltage_control")
+    # Where an island names no bus that holds its voltage, every running unit does.
+    stated = (control != "").groupby(island).transform("any")
+    holds = control.isin([SLACK, HELD_VOLTAGE]).where(stated, capacity.notna()) & ~stopped
+    merit = pd.DataFrame({"holds": holds, "slack": control == SLACK, "capacity": capacity})
+    order = merit.sort_values(list(merit), ascending=False).index
+    slacks = order[~island[order].duplicated()]
+    voltage = at(n, "Bus", "v_mag_pu_set", buses.index, snapshot)
+    for bus in slacks:
+        pandapower.create_ext_grid(net, number[bus], voltage[bus], name=bus)
+    if len(held := buses.index[holds].difference(slacks, sort=False)):
+        pandapower.create_gens(
+            net, number[held].to_numpy(), 0.0, voltage[held].to_numpy(), name=held.to_numpy()
+        )

@@ -1,0 +1,172 @@
+"""Whatever pandapower can dispatch, as Generators: external grids, units and controllable loads."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pypsa_iges.components.fuel import set_fuel_curve
+from pypsa_iges.errors import UnsupportedError
+from pypsa_iges.io.conversion import (
+    DEFAULT_PRICE,
+    UNIT_COLUMNS,
+    Conversion,
+    extra_columns,
+    power_range,
+    profile_column,
+    setting,
+)
+from pypsa_iges.io.import_report import ASSUMED, LEFT_OUT
+from pypsa_iges.io.pandapower.costs import Costs, Curve
+from pypsa_iges.io.pandapower.demand import controllable_loads, set_point
+from pypsa_iges.io.pandapower.options import UNLIMITED_POWER, Options
+from pypsa_iges.io.sources import flags, numbers, refuse_rows
+
+_CARRIERS = {
+    "ext_grid": "external grid",
+    "gen": "generator",
+    "sgen": "static generator",
+    "asymmetric_sgen": "static generator",
+    "load": "controllable load",
+}
+
+
+def add_generators(source: Conversion, costs: Costs, options: Options) -> None:
+    """Add each kind with its limits and costs."""
+    for table in _CARRIERS:
+        if table == "load":
+            rows = source.table(table)
+            rows = rows[controllable_loads(rows, options) & rows.bus.isin(source.buses.index)]
+        else:
+            rows = source.connected(table, "bus")
+        if len(rows):
+            _add_table(source, table, rows, costs, options)
+
+
+def _add_table(
+    source: Conversion, table: str, rows: pd.DataFrame, costs: Costs, options: Options
+) -> None:
+    units = _ranges(source, table, rows, options)
+    wanted = flags(rows, "committable", options.committable and table in ("gen", "sgen"))
+    if table == "ext_grid":  # a MATPOWER case keeps one of its units here
+        wanted = flags(rows, "committable", options.committable)
+        wanted &= units.high < UNLIMITED_POWER
+    units["committable"] = wanted & ~units.held & (units.low >= 0) & (units.high > 0)
+    curves = _curves(source, table, rows, units, costs, options)
+    # A fuel curve starts at 0, so below it each price range has to be a generator of its own.
+    split = [row for row in rows.index if curves[row].kinks and units.low[row] < 0]
+    further = {row: _split(row, units, curves) for row in split}
+
+    constant = pd.Series({row: curve.constant for row, curve in curves.items()})
+    costs.constants += list(constant[~units.committable & flags(rows, "in_service", True)])
+    # A held unit keeps its size, so that a profile can raise what `scaling` has lowered.
+    size = numbers(rows, "p_mw", 0.0).abs().where(units.held, 0.0)
+    values = power_range(units.low, units.high, size).assign(
+        bus=rows.bus.map(source.buses),
+        sign=-1.0 if table == "load" else 1.0,
+        carrier=_CARRIERS[table],
+        control=np.where(units.slack, "Slack", "PV" if table == "gen" else "PQ"),
+        committable=units.committable,
+        p_set=units.low.where(units.held),
+        q_set=set_point(rows, "q", "mvar"),
+        marginal_cost=[curve.slopes[0] for curve in curves.values()],
+        marginal_cost_quadratic=[curve.quadratic for curve in curves.values()],
+        stand_by_cost=constant.where(units.committable),
+    )
+    values = values.join(extra_columns(rows, UNIT_COLUMNS))
+    names = source.add("Generator", table, values, **profile_column(rows))
+    for row, curve in curves.items():
+        if curve.kinks:
+            _set_segments(source, names[row], curve)
+    for row, ranges in further.items():
+        for number, (low, high, price) in enumerate(ranges, 2):
+            part = power_range(pd.Series({row: low}), pd.Series({row: high}))
+            part = part.join(values[["bus", "sign", "carrier"]])
+            source.add("Generator", table, part, f" range {number}", marginal_cost=price)
+    detail = "their piecewise cost reaches below 0 MW, so each price range is a Generator"
+    source.note(ASSUMED, table, len(split), detail)
+    reactive = numbers(rows, "max_q_mvar").notna() | numbers(rows, "min_q_mvar").notna()
+    source.note(LEFT_OUT, table, reactive.sum(), "their limits on reactive power")
+
+
+def _ranges(source: Conversion, table: str, rows: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """`low` and `high` in MW, and whether a unit is the `slack`, or `held` at its set point."""
+    point = set_point(rows, "p", "mw").fillna(0.0)
+    low, high = (numbers(rows, f"{end}_p_mw") for end in ("min", "max"))
+    slack = flags(rows, "slack", table == "ext_grid")
+    free = flags(rows, "controllable", table == "gen") & (not options.keep_dispatch)
+    if table == "gen":
+        free &= high.notna()
+    held = ~slack & ~free
+    source.assume(table, held, "held at their set point")
+    source.assume(table, ~held & ~slack & high.isna(), "no `max_p_mw`, so up to their set point")
+    source.assume(table, slack & high.isna(), "no limit on their output")
+    source.assume(table, slack & low.isna(), "also buy power, at their price")
+    low = low.fillna(np.fmin(high, point.clip(upper=0)).mask(slack, -UNLIMITED_POWER))
+    high = high.fillna(np.fmax(low, point.clip(lower=0)).mask(slack, UNLIMITED_POWER))
+    refuse_rows(table, ~held & (low > high), "`min_p_mw` is above `max_p_mw`. Correct them.")
+    limits = pd.DataFrame({"low": low.mask(held, point), "high": high.mask(held, point)})
+    return limits.clip(-UNLIMITED_POWER, UNLIMITED_POWER).assign(slack=slack, held=held)
+
+
+def _curves(
+    source: Conversion,
+    table: str,
+    rows: pd.DataFrame,
+    units: pd.DataFrame,
+    costs: Costs,
+    options: Options,
+) -> dict[int, Curve]:
+    """Each unit's cost over its range."""
+    argument = options.marginal_cost if table == "ext_grid" else None
+    price = setting(source.table(table), "marginal_cost", argument)[rows.index]
+    default = 0.0 if costs.stated or table == "load" else DEFAULT_PRICE
+    stated = {row: costs.take(table, row) for row in rows.index}
+    unpriced = price.isna() & ~units.held & [curve is None for curve in stated.values()]
+    source.assume(table, unpriced, f"power costs {default:g} for each MWh, as in pandapower's OPF")
+    price = price.mask(unpriced, default).fillna(0.0)
+    curves, errors = {}, []
+    for row, low, high, committable in units[["low", "high", "committable"]].itertuples():
+        curve = (stated[row] or Curve((price[row],))).within(low, high)
+        if curve.quadratic and low == high:
+            curve = Curve(curve.slopes, constant=curve(low) - curve.slopes[0] * low)
+        if curve.quadratic < 0 or (np.diff(curve.slopes) < 0).any():
+            raise UnsupportedError(
+                f"net.{table}, index {row}: its price falls as its power rises. "
+                "Give rising prices, and `cp2_eur_per_mw2` of 0 or more."
+            )
+        if curve.quadratic and committable:
+            curve, error = curve.in_segments(low, high, options.segments)
+            errors.append(error)
+        curves[row] = curve
+    detail = (
+        f"quadratic costs in {options.segments} segments, too high by at most "
+        f"{max(errors, default=0):.3g} an hour for one unit and {sum(errors):.3g} for all"
+    )
+    source.note(ASSUMED, table, len(errors), detail)
+    return curves
+
+
+def _split(row: Any, units: pd.DataFrame, curves: dict[int, Curve]) -> list[tuple[float, ...]]:
+    """Narrow a unit to the price range that holds 0, or is next to it. Returns the other ranges."""
+    curve = curves[row]
+    edges = [units.low[row], *curve.kinks, units.high[row]]
+    own = int(np.searchsorted(curve.kinks, 0, side="right"))
+    units.loc[row, ["low", "high"]] = edges[own : own + 2]
+    curves[row] = curve.within(*edges[own : own + 2])
+    return [
+        (0.0, width, slope) if k > own else (-width, 0.0, slope)
+        for k, (width, slope) in enumerate(zip(np.diff(edges), curve.slopes, strict=True))
+        if k != own
+    ]
+
+
+def _set_segments(source: Conversion, name: str, curve: Curve) -> None:
+    """A fuel curve in money: the fuel costs 1, and the heat rates are the prices."""
+    native = ["marginal_cost", "stand_by_cost", "start_up_cost", "shut_down_cost"]
+    kept = source.n.generators.loc[name, native].astype(float)
+    # Heat rates lie above 0. Only their rise counts, since `marginal_cost` holds the first price.
+    lift = 0.0 if curve.slopes[0] > 0 else 1 - curve.slopes[0]
+    rates = [slope + lift for slope in curve.slopes]
+    set_fuel_curve(source.n, name, rates, fuel_price=1.0, breakpoints=list(curve.kinks))
+    source.n.generators.loc[name, native] = kept

@@ -1,0 +1,31 @@
+"""The choices of a pandapower import, and the marks that it leaves for the way back."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from pypsa_iges.errors import InputError
+
+UNLIMITED_POWER = 1e6  # MW; above any real grid, and finite so that PyPSA's rows stay finite
+SLACK, HELD_VOLTAGE = "slack", "held"  # the values of the buses' column `voltage_control`
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `from_pandapower`."""
+
+    committable: bool = False
+    segments: int = 8
+    marginal_cost: Any = None
+    max_loading_percent: float | None = None
+    keep_dispatch: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("committable", "keep_dispatch"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"`{name}` is {value!r}. Give True or False.")
+        if not isinstance(self.segments, Integral) or self.segments < 1:
+            raise InputError(f"`segments` is {self.segments!r}. Give a whole number, 1 or more.")
+        loading = self.max_loading_percent
+        if loading is not None and not (isinstance(loading, Real) and loading > 1):
+            raise InputError(f"`max_loading_percent` is {loading!r}. Give a percentage, like 100.")

@@ -1,0 +1,48 @@
+"""Replaying a schedule through pandapipes' and pandapower's own simulators."""
+
+from typing import Any
+
+from pypsa import Network
+
+from pypsa_iges.components.gas import Gas
+from pypsa_iges.errors import InputError
+from pypsa_iges.io.pandapipes.export import gas_grids
+from pypsa_iges.io.pandapower.export import ac_grid
+from pypsa_iges.io.schedule import solved_snapshots
+from pypsa_iges.io.simulation.findings import Findings, Simulation
+from pypsa_iges.io.simulation.gas import replay_gas
+from pypsa_iges.io.simulation.power import replay_power
+from pypsa_iges.io.sources import quiet_simulators
+
+__all__ = ["Simulation", "simulate"]
+
+
+def simulate(
+    n: Network,
+    snapshots: Any = None,
+    *,
+    ac: bool = True,
+    gas: str | Gas | None = None,
+    tolerance: float = 1e-3,
+) -> Simulation:
+    """Run each solved snapshot through `pipeflow`, `rundcpp` and, with `ac`, `runpp`.
+
+    Returns how the simulators differ from the schedule, and the limits that they find broken by
+    more than `tolerance`, a share of the limit. `gas` is the fluid of a grid that did not come from
+    pandapipes. The network is not changed.
+    """
+    if not (isinstance(tolerance, int | float) and 0 <= tolerance < 1):
+        raise InputError(f"`tolerance` is {tolerance!r}. Give a share of the limit, like 0.001.")
+    snapshots = solved_snapshots(n, snapshots)
+    pipe_grids, power_grid = gas_grids(n, gas), ac_grid(n)
+    has_branches = len(power_grid.lines) or len(power_grid.transformers)
+    if not pipe_grids and not has_branches:
+        raise InputError("The network has no gas node and no AC branch, so nothing to simulate.")
+    findings = Findings(tolerance)
+    with quiet_simulators():
+        for snapshot in snapshots:
+            for name, grid in pipe_grids.items():
+                replay_gas(n, snapshot, name, grid, findings)
+            if has_branches:
+                replay_power(n, snapshot, power_grid, ac, findings)
+    return findings.result()
