@@ -7,6 +7,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.components.demand import add_demand_response, add_load_shedding
 from pypsa_iges.components.editing import all_or_nothing
 from pypsa_iges.components.lookup import ELECTRICITY, GAS
+from pypsa_iges.components.uncertainty import set_uncertainty
 from pypsa_iges.errors import InputError
 
 LOST_LOAD = {ELECTRICITY: 1000.0, GAS: 4000.0}
@@ -43,7 +44,5 @@ def add_study(
             if response in (True, carrier) and len(loads):
                 add_demand_response(n, loads, share=share, bids=list(bids))
         if deviation is not None:
-            from pypsa_iges.components.uncertainty import set_uncertainty
-
             set_uncertainty(n, deviation=deviation, gamma=gamma, by=by)
     return n
