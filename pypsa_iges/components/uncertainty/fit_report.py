@@ -34,6 +34,10 @@ class FitReport:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
+        return "\n".join([self.overview(), *(f"- {note}" for note in self.notes)])
+
+    def overview(self) -> str:
+        """The report as text, without its notes."""
         share = self.periods.variance_kept.min()
         head = f"Fitted {self.samples.shape[1]} columns to {len(self.samples)} samples"
         if self.periods.index.name == "hour":
@@ -43,7 +47,7 @@ class FitReport:
         if self.periods.kept.any():
             head += f"\nComponents with cut-offs hold {share:.1%} or more of the loads' variance."
         body = table.round(3).to_string(max_rows=30, na_rep="") if len(table) else "No factor."
-        return "\n".join([head, body, *(f"- {note}" for note in self.notes)])
+        return f"{head}\n{body}"
 
 
 def build(

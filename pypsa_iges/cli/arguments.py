@@ -1,0 +1,146 @@
+"""The commands and their flags."""
+
+import argparse
+import difflib
+import re
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+_EPILOG = """start with:
+  pypsa-iges solve six_bus --report report.html
+
+exit codes: 0 done, 1 unexpected failure, 2 bad input, 3 infeasible,
+  4 time limit without a schedule, 5 time limit with one, 130 interrupted"""
+_NETWORK = "a .nc file, a CSV folder, anything else that PyPSA opens, or an example such as six_bus"
+
+
+class UsageError(Exception):
+    """The command line is wrong."""
+
+
+class _Parser(argparse.ArgumentParser):
+    """Offers the nearest command or flag for a mistyped one."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        self.commands: dict[str, _Parser] = {}
+
+    def error(self, message: str) -> NoReturn:
+        typed = re.search(r"(?:invalid choice: '|unrecognized arguments: )([\w-]+)", message)
+        actions = [a for parser in (self, *self.commands.values()) for a in parser._actions]
+        known = {word for a in actions for word in (*a.option_strings, *(a.choices or ()))}
+        nearest = difflib.get_close_matches(typed[1], known - {typed[1]}, 1) if typed else []
+        advice = f"Did you mean {nearest[0]}?" if nearest else f"See {self.prog} --help."
+        raise UsageError(f"{message}. {advice}")
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        arguments = super().parse_args(args, namespace)
+        if "module" not in arguments:
+            raise UsageError(f"Give a command.\n\n{self.format_help()}")
+        return arguments
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser. Its result names the command's `module`."""
+    parser = _Parser(
+        prog="pypsa-iges",
+        description="Robust day-ahead scheduling of coupled gas and power grids.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=version("pypsa-iges"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    parser.commands = commands.choices
+    for name, module, add_flags, purpose in (
+        ("solve", "solving", _solve, "find a schedule and its prices"),
+        ("check", "checking", _study, "check a network, a config and any schedule; solve nothing"),
+        ("evaluate", "evaluating", _evaluate, "replay a schedule against forecast errors"),
+        ("import", "importing", _import, "convert pandapipes and pandapower JSON files"),
+        ("init", "starting", _init, "write a starter config"),
+    ):
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
+        command.set_defaults(module=module)
+        add_flags(command)
+        _messages(command)
+    return parser
+
+
+def _messages(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("messages").add_argument
+    add("--json", action="store_true", help="print the answer as one JSON object")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+    add("-v", "--verbose", action="store_true", help="show the libraries' logs, and tracebacks")
+
+
+def _reading(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("for files that are ambiguous")
+    group.add_argument("--encoding", help="the code page of text that is not UTF-8, as cp1251")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    group.add_argument(
+        "--dayfirst", action=argparse.BooleanOptionalAction, help="01/02 is the 1st of February"
+    )
+
+
+def _study(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("network", metavar="NETWORK", help=_NETWORK)
+    add("-c", "--config", type=_path, metavar="TOML", help="the study; see pypsa-iges init")
+    add("--deterministic", action="store_true", help="set any uncertainty aside")
+    _reading(command)
+
+
+def _solve(command: argparse.ArgumentParser) -> None:
+    _study(command)
+    add = command.add_argument
+    add("-o", "--output", type=_path, help="save the solved network: a .nc file or a CSV folder")
+    add("--report", type=_path, metavar="HTML", help="write a self-contained report")
+    add("--tables", type=_path, metavar="XLSX", help="write schedule and prices as a workbook")
+    add = command.add_argument_group("in place of the config's [solver]").add_argument
+    add("--method", choices=("auto", "paper"), help="default: auto")
+    add("--gap", type=float, help="the relative gap at which to stop; default: 0.001")
+    add("--time-limit", type=float, metavar="SECONDS", help="for the whole solve")
+    add("--solver", help="default: highs")
+
+
+def _evaluate(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("network", metavar="RESULT", help="a network saved by solve -o")
+    add("errors", type=_path, metavar="ERRORS", help="CSV or Excel: actual minus forecast MW")
+    add("-o", "--output", type=_path, help="save a row for each sample: .csv or .xlsx")
+    add("--report", type=_path, metavar="HTML", help="write the report, with this replay in it")
+    add("--redispatch", choices=("optimal", "rule"), default="optimal", help="default: optimal")
+    add("--flow", choices=("cuts", "exact"), default="cuts", help="pipe physics; default: cuts")
+    add("--sheet", help="the sheet of a workbook that holds the errors")
+    add("--unknown", choices=("raise", "ignore"), default="raise", help="columns of no known load")
+    add("--gaps", choices=("drop", "raise"), default="drop", help="samples with a gap")
+    _reading(command)
+
+
+def _import(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("files", nargs="+", type=_path, metavar="JSON", help="gas nets, power nets or multinets")
+    add("-o", "--output", type=_path, required=True, help="a .nc file or a CSV folder")
+    add("--into", metavar="NETWORK", help="start from this network, not from an empty one")
+    add("--profiles", type=_path, metavar="TABLE", help="load time series, as CSV or Excel")
+    add("--profile-unit", metavar="UNIT", help="MW, kW, kg/s or factor")
+    add = command.add_argument_group("gas nets").add_argument
+    add("--hhv", type=float, metavar="MJ/KG", help="the higher heating value")
+    add("--pressure-min", type=float, metavar="BAR", help="at every junction, absolute")
+    add("--pressure-max", type=float, metavar="BAR", help="at every junction, absolute")
+    add("--gas-price", type=float, metavar="PRICE", help="of external grids, for each MWh")
+    add = command.add_argument_group("power nets").add_argument
+    add("--committable", action="store_true", default=None, help="give units an on/off status")
+    add("--power-price", type=float, metavar="PRICE", help="of external grids without a cost")
+    add("--max-loading-percent", type=float, metavar="PERCENT", help="where none is stated")
+    _reading(command)
+
+
+def _init(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("path", nargs="?", type=_path, default="study.toml", help="default: study.toml")
+    add("--force", action="store_true", help="replace a file that exists")

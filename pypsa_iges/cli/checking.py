@@ -1,0 +1,27 @@
+"""`pypsa-iges check`."""
+
+from argparse import Namespace
+
+from pypsa_iges.cli import findings, study
+from pypsa_iges.cli.console import Answer, Exit
+from pypsa_iges.components import meta
+from pypsa_iges.model.readiness import check
+from pypsa_iges.results.validation import validate
+
+
+def run(arguments: Namespace) -> Answer:
+    n, robust, _ = study.prepare(arguments)
+    check(n, robust)
+    kind = "robust" if robust else "deterministic"
+    text = f"{findings.contents_text(n)}\n\nThe input is sound, and a solve would be {kind}."
+    data = {"contents": findings.contents(n), "robust": robust}
+    # A config makes another study of it, to which the saved schedule does not belong.
+    if meta.read(n, "result") is None or arguments.config:
+        return Answer(Exit.OK, text, data)
+    violations = validate(n)
+    data["violations"] = findings.records(violations)
+    if violations.empty:
+        return Answer(Exit.OK, f"{text}\nThe saved schedule meets every rule.", data)
+    lines = findings.bullets(findings.violation_lines(violations))
+    message = f"The saved schedule does not fit the network. Solve it again.\n{lines}"
+    return Answer.failure(Exit.INFEASIBLE, message, **data)

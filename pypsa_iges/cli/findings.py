@@ -1,0 +1,188 @@
+"""A network and its schedule as tables, and as a few lines of text."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.results.plot.schedule import Schedule
+from pypsa_iges.results.report.text import cell, count, number, percent
+from pypsa_iges.results.summary import run_info, summary
+
+MOST_ROWS, MOST_SNAPSHOTS = 16, 6
+_COSTS = {
+    "objective": "Total cost",
+    "production_cost": "  suppliers and units",
+    "demand_response_cost": "  value lost by response",
+    "shedding_cost": "  shedding at the forecast",
+    "penalty": "  worst-case expected shedding",
+}
+_NOTICEABLE_MW = 1e-6
+
+
+def contents(n: Network) -> dict[str, int]:
+    """How many there are of each kind of component."""
+    return {
+        "snapshots": len(n.snapshots),
+        "buses": len(n.buses),
+        "gas_nodes": len(lookup.gas_nodes(n)),
+        "lines": len(lookup.active(n, "Line")) + len(lookup.active(n, "Transformer")),
+        "pipelines": len(lookup.pipelines(n)),
+        "compressors": len(lookup.compressors(n)),
+        "generators": len(lookup.plants(n)),
+        "gas_units": len(lookup.gas_units(n)),
+        "loads": len(lookup.active(n, "Load")),
+        "responsive_loads": len(lookup.responders(n)),
+        "sheddable_loads": len(lookup.shedders(n)),
+    }
+
+
+def contents_text(n: Network) -> str:
+    """The counts, a line each."""
+    return aligned({key.replace("_", " "): f"{x:,}" for key, x in contents(n).items()})
+
+
+def aligned(figures: dict[str, str]) -> str:
+    """Labels on the left, and figures flush right."""
+    left, right = max(map(len, figures)), max(map(len, figures.values()))
+    return "\n".join(f"{label:<{left}}  {text:>{right}}" for label, text in figures.items())
+
+
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Rows for the JSON answer."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def bullets(lines: list[str], most: int = 10) -> str:
+    """The first few lines, and how many more there are."""
+    rest = [f"and {len(lines) - most} more; --json lists all"] if len(lines) > most else []
+    return "\n".join(f"  - {line}" for line in [*lines[:most], *rest])
+
+
+def violation_lines(violations: pd.DataFrame) -> list[str]:
+    """A line for each row of `validate`."""
+    return [
+        " ".join(map(cell, (x.snapshot, x.component, x.name))).strip()
+        + f": {x.check}, by {number(x.amount)} {x.unit}"
+        for x in violations.itertuples()
+    ]
+
+
+def schedule_tables(n: Network) -> dict[str, pd.DataFrame]:
+    """Tables by snapshot and name. Gas-fired units are in electric terms."""
+    schedule = Schedule(n)
+    loads = lookup.active(n, "Load")
+    found = {
+        "output": _by_name(schedule.units("output")),
+        "status": _by_name(schedule.units("status")).dropna(axis=1),
+        "load": schedule.scheduled(loads),
+        "shed": schedule.shed(loads),
+        "prices": pd.concat([schedule.prices(c) for c in schedule.carriers], axis=1),
+        "pressures": schedule.pressures()[1],
+    }
+    if run_info(n)["robust"]:
+        found |= {way: _by_name(schedule.units(way)) for way in ("reserve_up", "reserve_down")}
+    return {key: table + 0.0 for key, table in found.items()}
+
+
+def _by_name(units: pd.DataFrame) -> pd.DataFrame:
+    """A generator and a link may share a name."""
+    twice = units.columns.get_level_values("name").duplicated(keep=False)
+    names = [f"{n} ({c})" if x else n for (c, n), x in zip(units.columns, twice, strict=True)]
+    return units.set_axis(names, axis=1)
+
+
+def schedule_text(n: Network, found: dict[str, pd.DataFrame]) -> str:
+    """The costs, then the schedule and the prices; of a large system, their outline."""
+    figures, run = summary(n), run_info(n)
+    kind = "Robust" if run["robust"] else "Deterministic"
+    head = f"{kind} schedule for {n.name}, {count(len(run['snapshots']), 'snapshot')}"
+    costs = {text: number(figures[key]) for key, text in _COSTS.items()}
+    if not run["robust"]:
+        del costs[_COSTS["penalty"]]
+    known = np.isfinite(figures["gap"])
+    costs["Gap to the lower bound"] = _percent(figures["gap"]) if known else "unknown"
+    if len(lookup.pipelines(n)):
+        costs["Largest error in pipe flow"] = _percent(figures["weymouth_error"])
+    schedule = Schedule(n)
+    shown = {
+        "Output, MW": _output(schedule, found),
+        "Demand, MW": _demand(schedule),
+        "Prices, per MWh": _prices(schedule, found["prices"]),
+    }
+    return "\n\n".join([head, aligned(costs), *_side_by_side(shown, schedule)])
+
+
+def _percent(share: float) -> str:
+    return percent(share).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _output(schedule: Schedule, found: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    output, status = found["output"], found["status"]
+    if output.shape[1] <= MOST_ROWS:
+        return output.map(_figure).mask(status.reindex(columns=output.columns) == 0, "off")
+    facts = schedule.unit_facts()
+    groups = facts.carrier.mask(facts.carrier == "", facts["product"]).to_numpy()
+    totals = output.T.groupby(groups).sum().T.map(_figure)
+    if not status.empty:
+        totals["units on"] = status.sum(axis=1).map("{:.0f}".format)
+    return totals
+
+
+def _demand(schedule: Schedule) -> pd.DataFrame:
+    rows = {}
+    for carrier in schedule.carriers:
+        if (loads := schedule.loads(carrier)).empty:
+            continue
+        forecast = rows[f"{carrier}, forecast"] = schedule.forecast(loads).sum(axis=1)
+        moved, shed = schedule.scheduled(loads).sum(axis=1), schedule.shed(loads).sum(axis=1)
+        if (moved - forecast).abs().max() > _NOTICEABLE_MW:
+            rows[f"{carrier}, after response"] = moved
+        if shed.max() > _NOTICEABLE_MW:
+            rows[f"{carrier}, shed"] = shed
+    return pd.DataFrame(rows, schedule.snapshots).map(_figure)
+
+
+def _prices(schedule: Schedule, prices: pd.DataFrame) -> pd.DataFrame:
+    if prices.shape[1] > MOST_ROWS:
+        ends = (("lowest", "min"), ("highest", "max"))
+        prices = pd.DataFrame(
+            {
+                f"{carrier}, {end}": schedule.prices(carrier).agg(how, axis=1)
+                for carrier in schedule.carriers
+                for end, how in ends
+            }
+        )
+    return prices.map(_figure)
+
+
+def _figure(value: float) -> str:
+    return number(value) if abs(value) > 1e-4 else "0.00"
+
+
+def _side_by_side(shown: dict[str, pd.DataFrame], schedule: Schedule) -> list[str]:
+    """Each table with a column for each snapshot; of many, for the peak and a few more."""
+    snapshots = schedule.snapshots
+    spread = np.linspace(0, len(snapshots) - 1, min(len(snapshots), MOST_SNAPSHOTS))
+    chosen = spread.round().astype(int)
+    peak = snapshots.get_loc(schedule.peak())
+    chosen[np.abs(chosen - peak).argmin()] = peak
+    one_day = isinstance(snapshots, pd.DatetimeIndex) and snapshots.normalize().nunique() == 1
+    labels = [f"{x:%H:%M}" if one_day else cell(x) for x in snapshots[chosen]]
+    blocks = [
+        [[title, *labels], *([f"  {name}", *table[name].iloc[chosen]] for name in table)]
+        for title, table in shown.items()
+        if not table.empty
+    ]
+    rows = [row for block in blocks for row in block]
+    left = max((len(row[0]) for row in rows), default=0)
+    width = max((len(text) for row in rows for text in row[1:]), default=0) + 2
+    texts = [
+        "\n".join(row[0].ljust(left) + "".join(x.rjust(width) for x in row[1:]) for row in block)
+        for block in blocks
+    ]
+    if len(chosen) < len(snapshots):
+        texts.append(f"{len(chosen)} of {len(snapshots)} snapshots are shown; --tables has all.")
+    return texts

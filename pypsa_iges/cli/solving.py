@@ -1,0 +1,119 @@
+"""`pypsa-iges solve`."""
+
+import logging
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.cli import findings, study, targets
+from pypsa_iges.cli.console import Answer, Exit
+from pypsa_iges.io import networks
+from pypsa_iges.io.tables.writing import write_workbook
+from pypsa_iges.model.readiness import check
+from pypsa_iges.results.explain import binding_limits, diagnose
+from pypsa_iges.results.files import replacing
+from pypsa_iges.results.report import write_report
+from pypsa_iges.results.summary import run_info, summary
+from pypsa_iges.results.validation import validate
+from pypsa_iges.solve.hooks import iges_deterministic, iges_dro
+
+logger = logging.getLogger("pypsa_iges")
+
+_EARLY_ENDS = {
+    "time_limit": (Exit.TIME_LIMIT_WITH_SCHEDULE, "The time limit ended the search"),
+    "user_interrupt": (Exit.INTERRUPTED, "The search was interrupted"),
+    "suboptimal": (Exit.OK, "The bound could not be closed any further"),
+}
+
+
+def run(arguments: Namespace) -> Answer:
+    if arguments.output:
+        networks.require_target(arguments.output)
+    targets.require_file(arguments.report, "--report", ".html", ".htm")
+    targets.require_file(arguments.tables, "--tables", ".xlsx")
+    targets.require_apart([arguments.tables], [arguments.network])
+    n, robust, settings = study.prepare(arguments)
+    check(n, robust)
+    flags = {key: getattr(arguments, key) for key in ("method", "gap", "time_limit")}
+    flags["name"] = arguments.solver
+    settings |= {key: value for key, value in flags.items() if value is not None}
+    status, condition = _optimize(n, robust, **settings)
+    if status != "ok":
+        return _no_schedule(n, condition)
+    # The network first: it must not be lost if a picture fails.
+    if arguments.output:
+        networks.write_network(n, arguments.output)
+    found = findings.schedule_tables(n)
+    if arguments.tables:
+        with replacing(arguments.tables) as draft:
+            write_workbook(_sheets(n, found), draft)
+    if arguments.report:
+        logger.info("Drawing the report.")
+        write_report(n, arguments.report)
+    written = targets.written(arguments.output, arguments.tables, arguments.report)
+    return _answer(n, condition, found, written)
+
+
+def _optimize(
+    n: Network, robust: bool, name: str = "highs", options: Any = None, **hook_options: Any
+) -> tuple[str, str]:
+    hook = partial(iges_dro if robust else iges_deterministic, **hook_options)
+    return n.optimize(extra_functionality=hook, solver_name=name, solver_options=options or {})
+
+
+def _no_schedule(n: Network, condition: str) -> Answer:
+    if condition == "time_limit":
+        message = "The time limit passed before any schedule was found. Raise --time-limit."
+        return Answer.failure(Exit.TIME_LIMIT, message, condition=condition)
+    if condition == "user_interrupt":
+        message = "Interrupted before any schedule was found."
+        return Answer.failure(Exit.INTERRUPTED, message, condition=condition)
+    if condition == "unbounded":
+        message = "The cost has no lower bound. Look for a negative cost without a limit."
+        return Answer.failure(Exit.BAD_INPUT, message, condition=condition)
+    if "infeasible" not in condition:
+        message = f"The solver stopped without a schedule ({condition})."
+        return Answer.failure(Exit.FAILED, message, condition=condition)
+    logger.info("No schedule exists. Looking for the cause.")
+    causes = diagnose(n)
+    message = f"No schedule exists.\n{findings.bullets(list(causes.message))}".rstrip()
+    return Answer.failure(
+        Exit.INFEASIBLE, message, condition=condition, diagnosis=findings.records(causes)
+    )
+
+
+def _sheets(n: Network, found: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {
+        "summary": summary(n).rename_axis("key").to_frame("value"),
+        **{key: table.rename_axis(columns=None) for key, table in found.items() if not table.empty},
+        "binding_limits": binding_limits(n).set_index("snapshot"),
+    }
+
+
+def _answer(
+    n: Network, condition: str, found: dict[str, pd.DataFrame], written: list[str]
+) -> Answer:
+    run, violations = run_info(n), validate(n)
+    code, reason = _EARLY_ENDS.get(condition, (Exit.OK, ""))
+    text = findings.schedule_text(n, found)
+    if reason:
+        text += f"\n\n{reason}. A cheaper schedule may exist, within the gap."
+    if len(violations):
+        code = Exit.FAILED
+        lines = findings.bullets(findings.violation_lines(violations))
+        text += f"\n\nDo not rely on this schedule. The recheck found violations:\n{lines}"
+    data = {
+        "condition": condition,
+        "robust": run["robust"],
+        "method": run["method"],
+        "summary": summary(n).to_dict(),
+        "seconds": run["seconds"],
+        "snapshots": list(run["snapshots"]),
+        **{key: table.to_dict("list") for key, table in found.items()},
+        "violations": findings.records(violations),
+        "written": written,
+    }
+    return Answer(code, text + targets.written_text(written), data)
