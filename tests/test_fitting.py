@@ -202,7 +202,7 @@ def test_a_fit_survives_saving(n, tmp_path, target):
     errors = history()
     iges.fit_uncertainty(n, errors, confidence=0.9)
     (n.export_to_netcdf if "." in target else n.export_to_csv_folder)(tmp_path / target)
-    assert_inside(hourly_uncertainty(pypsa.Network(tmp_path / target), HOURS)[0], errors)
+    assert_inside(hourly_uncertainty(iges.read_network(tmp_path / target), HOURS)[0], errors)
 
 
 @pytest.mark.parametrize(

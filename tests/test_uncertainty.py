@@ -140,7 +140,7 @@ def test_settings_survive_saving(n, tmp_path, target):
     deviation = {1: pd.Series([0.1, 0.2, 0.3], HOURS), 2: (0.1, 0.3)}
     iges.set_uncertainty(n, deviation, 0.4, by="zone", g=[[1, -1]], q=0.1)
     (n.export_to_netcdf if "." in target else n.export_to_csv_folder)(tmp_path / target)
-    hour = hourly_uncertainty(pypsa.Network(tmp_path / target), HOURS)[1]
+    hour = hourly_uncertainty(iges.read_network(tmp_path / target), HOURS)[1]
     assert (swing(hour, "town"), swing(hour, "mill")) == ((-40, 40), (-5, 15))
     assert hour.ambiguity.g.tolist() == [[1, -1]]
 
