@@ -104,7 +104,7 @@ def _solve(command: argparse.ArgumentParser) -> None:
     add("--method", choices=("auto", "paper"), help="default: auto")
     add("--gap", type=float, help="the relative gap at which to stop; default: 0.001")
     add("--time-limit", type=float, metavar="SECONDS", help="for the whole solve")
-    add("--solver", help="default: highs")
+    add("--solver", dest="name", help="default: highs")
 
 
 def _evaluate(command: argparse.ArgumentParser) -> None:

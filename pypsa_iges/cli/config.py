@@ -65,7 +65,7 @@ SECTIONS = {
         **dict.fromkeys(("name", "method", "prices"), TEXT),
         **dict.fromkeys(("gap", "time_limit"), NUMBER),
         "breakpoints": WHOLE,
-        "foresight": FLAG,
+        **dict.fromkeys(("foresight", "exact_recourse"), FLAG),
         "options": TABLE,
     },
 }

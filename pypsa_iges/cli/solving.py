@@ -37,9 +37,6 @@ def run(arguments: Namespace) -> Answer:
     targets.require_apart([arguments.tables], [arguments.network])
     n, robust, settings = study.prepare(arguments)
     check(n, robust)
-    flags = {key: getattr(arguments, key) for key in ("method", "gap", "time_limit")}
-    flags["name"] = arguments.solver
-    settings |= {key: value for key, value in flags.items() if value is not None}
     status, condition = _optimize(n, robust, **settings)
     if status != "ok":
         return _no_schedule(n, condition)
@@ -58,10 +55,12 @@ def run(arguments: Namespace) -> Answer:
 
 
 def _optimize(
-    n: Network, robust: bool, name: str = "highs", options: Any = None, **hook_options: Any
+    n: Network, robust: bool, solver_name: str, solver_options: dict[str, Any], **options: Any
 ) -> tuple[str, str]:
-    hook = partial(iges_dro if robust else iges_deterministic, **hook_options)
-    return n.optimize(extra_functionality=hook, solver_name=name, solver_options=options or {})
+    hook = partial(iges_dro if robust else iges_deterministic, **options)
+    return n.optimize(
+        extra_functionality=hook, solver_name=solver_name, solver_options=solver_options
+    )
 
 
 def _no_schedule(n: Network, condition: str) -> Answer:

@@ -19,6 +19,7 @@ from pypsa_iges.errors import InputError
 from pypsa_iges.history import fit_uncertainty
 from pypsa_iges.io import tables
 from pypsa_iges.io.networks import read_network
+from pypsa_iges.solve.options import Options
 
 logger = logging.getLogger("pypsa_iges")
 
@@ -49,7 +50,7 @@ def open_network(source: str, arguments: Namespace) -> Network:
 
 
 def prepare(arguments: Namespace) -> tuple[Network, bool, dict[str, Any]]:
-    """The network with its study applied, whether to solve it robustly, and `[solver]`."""
+    """The network with its study applied, whether to solve it robustly, and with what options."""
     config = read_config(arguments.config, arguments.encoding) if arguments.config else {}
     n = open_network(arguments.network, arguments)
     if _is_example(arguments.network) and config.keys() <= {"solver"}:
@@ -65,7 +66,16 @@ def prepare(arguments: Namespace) -> tuple[Network, bool, dict[str, Any]]:
         raise InputError(
             "A robust schedule needs a value of lost load. Add a [shedding] section to the config."
         )
-    return n, robust, config.get("solver", {})
+    return n, robust, _solver_settings(config, arguments)
+
+
+def _solver_settings(config: Config, arguments: Namespace) -> dict[str, Any]:
+    """`[solver]` with the flags laid over it, checked before a model is built."""
+    flags = {key: getattr(arguments, key, None) for key in ("name", "method", "gap", "time_limit")}
+    settings = config.get("solver", {}) | {key: x for key, x in flags.items() if x is not None}
+    name, options = settings.pop("name", "highs"), settings.pop("options", {})
+    Options.checked(settings).with_solver(name, options)
+    return {"solver_name": name, "solver_options": options, **settings}
 
 
 def _apply(n: Network, config: Config, arguments: Namespace) -> None:
