@@ -1,0 +1,1 @@
+"""The Weymouth equation in squared pressures: exact, linearised and relaxed."""

@@ -1,0 +1,70 @@
+"""The pipe law as curves g |g| = d, in which g is a scaled flow and d a drop in squared pressure."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_iges.lp.program import Rows, picker, rows
+
+LEAST_SLOPE = 2e-3  # of a tangent, so that an idle pipe in a loop still has one flow
+
+
+def signed_square(values: np.ndarray) -> np.ndarray:
+    return values * np.abs(values)
+
+
+def signed_root(values: np.ndarray) -> np.ndarray:
+    return np.sign(values) * np.sqrt(np.abs(values))
+
+
+@dataclass(frozen=True)
+class PipeLaw:
+    """g = weight x[flow] and d = x[inlet] - climb x[outlet], for each pipe and hour.
+
+    A curve with a `climb` of 0 is no pipe: it ties a plain pressure to its square.
+    """
+
+    flow: np.ndarray
+    weight: np.ndarray
+    inlet: np.ndarray
+    outlet: np.ndarray
+    climb: np.ndarray
+    hour: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.flow)
+
+    def take(self, which: np.ndarray) -> "PipeLaw":
+        return PipeLaw(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def relocated(self, position: np.ndarray) -> "PipeLaw":
+        """The same curves in a program where column j lies at `position[j]`."""
+        moved: dict[str, Any] = {k: position[getattr(self, k)] for k in ("flow", "inlet", "outlet")}
+        return replace(self, **moved)
+
+    def g(self, x: np.ndarray) -> np.ndarray:
+        return self.weight * x[self.flow]
+
+    def d(self, x: np.ndarray) -> np.ndarray:
+        return x[self.inlet] - self.climb * x[self.outlet]
+
+    def drop_matrix(self, width: int) -> sparse.csr_array:
+        return picker(self.inlet, width) - picker(self.outlet, width, self.climb)
+
+    def lines(self, slope: np.ndarray, lower: Any, upper: Any, width: int) -> Rows:
+        """lower <= d - slope g <= upper."""
+        along = picker(self.flow, width, slope * self.weight)
+        return rows(self.drop_matrix(width) - along, lower, upper)
+
+    def tangent(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slope and the level of each curve's tangent at the flows in x."""
+        g = self.g(x)
+        slope = np.maximum(2 * np.abs(g), LEAST_SLOPE)
+        return slope, signed_square(g) - slope * g
+
+    def drop_range(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        inlet, outlet, climb = self.inlet, self.outlet, self.climb
+        return lower[inlet] - climb * upper[outlet], upper[inlet] - climb * lower[outlet]

@@ -1,0 +1,74 @@
+"""The time limit, Ctrl-C, and the time of each phase."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+class OutOfTime(Exception):
+    """The time limit has passed, or the user has pressed Ctrl-C."""
+
+
+class Clock:
+    """One run's clock."""
+
+    def __init__(self, limit: float | None = None, start: float | None = None) -> None:
+        self.start = time.monotonic() if start is None else start
+        self.limit = float("inf") if limit is None else limit
+        self.interrupted = False
+        self.seconds: dict[str, float] = {}
+        self._inner = 0.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine counts time from another origin, so it gets only what is left."""
+        return Clock, (self.remaining,)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.start
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(self.limit - self.elapsed, 0.0)
+
+    @property
+    def reason(self) -> str:
+        """PyPSA's word for why the run was cut short."""
+        return "user_interrupt" if self.interrupted else "time_limit"
+
+    def check(self) -> None:
+        if self.remaining <= 0:
+            raise OutOfTime
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Book the block's time under this name, less that of the phases inside it."""
+        began, outer, self._inner = time.monotonic(), self._inner, 0.0
+        try:
+            yield
+        finally:
+            spent = time.monotonic() - began
+            self.seconds[name] = self.seconds.get(name, 0.0) + spent - self._inner
+            self._inner = outer + spent
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Let the first Ctrl-C end the search in good order. A second one raises as usual."""
+
+        def handle(*_: Any) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        previous = signal.getsignal(signal.SIGINT)
+        ours = threading.current_thread() is threading.main_thread() and callable(previous)
+        if ours:
+            signal.signal(signal.SIGINT, handle)
+        try:
+            yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, previous)

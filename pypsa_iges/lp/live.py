@@ -1,0 +1,179 @@
+"""A linear program that stays inside HiGHS, so that each solve starts from the last basis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.program import INF, Program, Rows, filled
+
+_Status = highspy.HighsModelStatus
+CONDITIONS = {
+    _Status.kOptimal: "optimal",
+    _Status.kModelEmpty: "optimal",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kUnboundedOrInfeasible: "infeasible_or_unbounded",
+    _Status.kTimeLimit: "time_limit",
+    _Status.kInterrupt: "user_interrupt",
+}
+_DEVEX = 1
+_WATCHED_WIDTH = 5000
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The arrays are empty unless the condition is `"optimal"`."""
+
+    condition: str
+    objective: float
+    x: np.ndarray
+    row_duals: np.ndarray
+    column_duals: np.ndarray
+
+    @property
+    def optimal(self) -> bool:
+        return self.condition == "optimal"
+
+
+def load(program: Program, integer: bool = False) -> Any:
+    """A silent HiGHS instance that holds the program."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    matrix = program.rows.matrix
+    highs.passModel(
+        *(program.width, program.rows.size, matrix.nnz, 2, 1, 0.0),  # by rows, minimising
+        *(program.cost, program.lower, program.upper, program.rows.lower, program.rows.upper),
+        *(_indices(matrix.indptr), _indices(matrix.indices), matrix.data),
+        _indices(program.integer & integer),
+    )
+    return highs
+
+
+def watch(callback: Any, clock: Clock) -> None:
+    """Stop HiGHS when the clock says so. Python also runs its signal handlers here."""
+    callback.subscribe(lambda event: event.interrupt(clock.remaining <= 0))
+
+
+def _indices(values: Any) -> np.ndarray:
+    return np.asarray(values, np.int32)
+
+
+class LiveLP:
+    """A program's linear relaxation, open to changes between solves."""
+
+    def __init__(self, program: Program, clock: Clock | None = None) -> None:
+        self._highs = load(program)
+        self._clock = clock
+        # The callback costs time on each pivot, and a small program ends soon anyway.
+        if clock is not None and program.width > _WATCHED_WIDTH:
+            watch(self._highs.cbSimplexInterrupt, clock)
+
+    @property
+    def width(self) -> int:
+        return self._highs.getNumCol()
+
+    @property
+    def height(self) -> int:
+        return self._highs.getNumRow()
+
+    def add_columns(
+        self, count: int, lower: Any = -INF, upper: Any = INF, cost: Any = 0.0
+    ) -> np.ndarray:
+        values = (filled(each, count) for each in (cost, lower, upper))
+        self._highs.addCols(count, *values, 0, _indices([]), _indices([]), np.zeros(0))
+        return np.arange(self.width - count, self.width)
+
+    def add_rows(self, rows: Rows) -> np.ndarray:
+        matrix = rows.matrix
+        if rows.size:
+            matrix.sum_duplicates()
+            starts, indices = _indices(matrix.indptr[:-1]), _indices(matrix.indices)
+            values = (rows.lower, rows.upper, matrix.nnz, starts, indices, matrix.data)
+            if self._highs.addRows(rows.size, *values) == highspy.HighsStatus.kError:
+                raise ArithmeticError("HiGHS refused a row with a huge or undefined number.")
+        return np.arange(self.height - rows.size, self.height)
+
+    def set_bounds(self, columns: np.ndarray, lower: Any, upper: Any) -> None:
+        self._change(self._highs.changeColsBounds, columns, lower, upper)
+
+    def set_row_bounds(self, rows: np.ndarray, lower: Any, upper: Any) -> None:
+        self._change(self._highs.changeRowsBounds, rows, lower, upper)
+
+    def set_costs(self, columns: np.ndarray, cost: Any) -> None:
+        self._change(self._highs.changeColsCost, columns, cost)
+
+    def set_entries(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._highs.changeCoeff(*entry)
+
+    @staticmethod
+    def _change(method: Any, positions: np.ndarray, *values: Any) -> None:
+        if count := len(positions):
+            method(count, _indices(positions), *(filled(each, count) for each in values))
+
+    def solve(self) -> Solution:
+        """Raises OutOfTime if the clock runs out."""
+        if self._clock is not None:
+            self._clock.check()
+        condition = self._run()
+        # Exact steepest-edge weights would be recomputed after every change to the matrix.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        for presolve in ("on", "off"):
+            if condition not in ("optimal", "infeasible", "unbounded"):
+                self._highs.clearSolver()
+                self._highs.setOptionValue("presolve", presolve)
+                condition = self._run()
+        if condition != "optimal":
+            return Solution(condition, INF, *(np.zeros(0) for _ in range(3)))
+        found = self._highs.getSolution()
+        arrays = (np.array(each) for each in (found.col_value, found.row_dual, found.col_dual))
+        return Solution(condition, self._highs.getObjectiveValue(), *arrays)
+
+    def _run(self) -> str:
+        self._highs.run()
+        condition = CONDITIONS.get(self._highs.getModelStatus(), "unknown")
+        if self._clock is not None and condition != "optimal":
+            self._clock.check()
+        return condition
+
+    def program(self, integer: np.ndarray | None = None) -> Program:
+        """The program as it stands, with these columns marked as integers."""
+        lp = self._highs.getLp()
+        by_rows = lp.a_matrix_.format_ == highspy.MatrixFormat.kRowwise
+        matrix = (sparse.csr_array if by_rows else sparse.csc_array)(
+            (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_),
+            (self.height, self.width),
+        )
+        marked = np.isin(np.arange(self.width), [] if integer is None else integer)
+        limits = Rows(matrix.tocsr(), np.array(lp.row_lower_), np.array(lp.row_upper_))
+        columns = (np.array(each) for each in (lp.col_cost_, lp.col_lower_, lp.col_upper_))
+        return Program(limits, next(columns), next(columns), next(columns), marked)
+
+
+class RowGroup:
+    """Rows of a live program that are switched on and off together."""
+
+    def __init__(self, lp: LiveLP) -> None:
+        self._lp, self._on = lp, True
+        self._rows, self._lower, self._upper = np.zeros(0, int), np.zeros(0), np.zeros(0)
+
+    def add(self, rows: Rows) -> np.ndarray:
+        added = self._lp.add_rows(rows)
+        self._rows = np.concatenate([self._rows, added])
+        self._lower = np.concatenate([self._lower, rows.lower])
+        self._upper = np.concatenate([self._upper, rows.upper])
+        if not self._on:
+            self._lp.set_row_bounds(added, -INF, INF)
+        return added
+
+    def switch(self, on: bool) -> None:
+        if on != self._on:
+            self._on = on
+            self._lp.set_row_bounds(
+                self._rows, *((self._lower, self._upper) if on else (-INF, INF))
+            )

@@ -1,0 +1,44 @@
+"""The day-ahead problem, as the list of what we add to PyPSA's model."""
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.model import angles, commitment, fuel, kept, pressure, response, shedding
+from pypsa_iges.model.assembly import Assembly
+
+
+def build(
+    n: Network,
+    snapshots: pd.Index,
+    *,
+    largest_load: pd.DataFrame | None = None,
+    breakpoints: int | None = None,
+    keep: Network | None = None,
+) -> Assembly:
+    """Extend `n.model`.
+
+    `largest_load` is the most that each load can draw. Giving it makes this the base of a robust
+    schedule, which sheds nothing. Without `breakpoints` the pipe law is left to the solver's loop.
+    """
+    a = Assembly(n, snapshots)
+    forecast = lookup.forecast(n, n.loads.index, snapshots)
+    pressure.define_pressures(a)
+    pressure.define_compressors(a)
+    if breakpoints is not None:
+        pressure.define_taylor_cuts(a, breakpoints)
+    for component in lookup.UNIT_COMPONENTS:
+        commitment.continue_commitment(a, component)
+        fuel.define_fuel(a, component, in_order=breakpoints is None)
+    angles.define_phase_shifts(a)
+    angles.define_branch_angle_limits(a)
+    angles.define_bus_angle_limits(a)
+    response.define_response(a, (forecast if largest_load is None else largest_load).clip(lower=0))
+    shedding.define_shedding(a, in_base=largest_load is None)
+    if keep is not None:
+        kept.keep_commitment(a, keep)
+        kept.keep_directions(a, keep)
+    loads, plants = lookup.active(n, "Load"), lookup.plants(n)
+    a.expose(a.balance_labels(n.loads.bus[loads]), "Load", loads, 1.0)
+    a.expose(a.row_labels("Generator-fix-p-upper", plants), "Generator", plants, 1.0)
+    return a

@@ -1,0 +1,119 @@
+"""The second stage (53)-(57), derived from the rows of the day-ahead model.
+
+Every law is thereby written once, and a caller's own constraints become robust with the rest.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.lp.parabolas import Parabolas
+from pypsa_iges.lp.presolve import fold_single_rows
+from pypsa_iges.lp.program import Program, Rows, entries, picker, rows, stacked
+from pypsa_iges.model.angles import ANGLE
+from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.robust.stages import Recourse
+
+COMMITMENT = ("-status", "-start_up", "-shut_down", "-maintenance", "-maintenance_start")
+ROUND_OFF = 1e-12
+
+
+def sources(m: Matrices) -> pd.MultiIndex:
+    """What can stray from its forecast: loads, then generators."""
+    names = [("Load", name) for name in lookup.active(m.n, "Load")]
+    names += [("Generator", name) for name in lookup.plants(m.n)]
+    return pd.MultiIndex.from_tuples(names, names=["component", "name"])
+
+
+def exposure(m: Matrices) -> sparse.csr_array:
+    """How far each row's limit moves for 1 MW more at each (snapshot, source)."""
+    known = sources(m)
+    shape = (m.program.rows.size, len(m.snapshots) * len(known))
+    total = sparse.csr_array(shape)
+    for labels, component, names, share in m.assembly.exposures:
+        source = known.get_indexer([(component, name) for name in names]) if len(names) else []
+        column = np.arange(len(m.snapshots))[:, None] * len(known) + np.array(source, int)
+        row = m.rows(labels)
+        used = (row >= 0) & (np.array(source) >= 0) & (share != 0)
+        total = total + sparse.csr_array((share[used], (row[used], column[used])), shape)
+    return total
+
+
+def loading(m: Matrices, hours: list[HourlyUncertainty]) -> sparse.csr_array:
+    """MW at each (snapshot, source) for one unit of each factor."""
+    known = sources(m)
+    tables = [pd.concat({"Load": h.loads, "Generator": h.generators}) for h in hours]
+    dense = [table.reindex(known, fill_value=0.0).to_numpy(float) for table in tables]
+    return sparse.csr_array(sparse.block_diag([sparse.csr_array(each) for each in dense]))
+
+
+def second_stage(m: Matrices, program: Program, moved: sparse.csr_array) -> Recourse:
+    """`program` is the model's, perhaps with more columns and rows after the model's own.
+
+    `moved` gives the shift of each of the model's rows for one unit of each factor.
+    """
+    index, size, width = m.column_index, m.program.width, program.width
+    hour = np.pad(index.hour, (0, width - size), constant_values=-1)
+    hour[program.integer | np.pad(index.ending(*COMMITMENT), (0, width - size))] = -1
+    adjusts = hour >= 0
+    moved = sparse.csr_array(moved, copy=True)
+    moved.data[np.abs(moved.data) < ROUND_OFF] = 0
+    moved.eliminate_zeros()
+    moved.resize((program.rows.size, moved.shape[1]))
+    exposed = np.diff(moved.indptr) > 0
+    base_only = np.pad(m.row_index.of(*m.assembly.base_only), (0, len(exposed) - len(m.row_labels)))
+    used = np.flatnonzero(((entries(program.rows.matrix, adjusts) > 0) | exposed) & ~base_only)
+    folded, kept = fold_single_rows(replace(program, rows=program.rows.take(used)), exposed[used])
+    origin = used[kept]
+    copies = picker(np.arange(width) + width * adjusts, 2 * width)
+    all_rows = stacked(
+        folded.rows._replace(matrix=folded.rows.matrix @ copies), *_corrective_ramps(m, width)
+    )
+    moved = moved[origin]
+    moved.resize((all_rows.size, moved.shape[1]))
+    cost = np.zeros(width)
+    shed = m.columns("Generator-p", lookup.shedders(m.n))
+    cost[shed] = program.cost[shed]
+    return Recourse(
+        rows=all_rows,
+        exposure=moved,
+        lower=folded.lower,
+        upper=folded.upper,
+        cost=cost,
+        hour=hour,
+        passive=np.pad(_passive(m), (0, width - size)),
+        parabolas=Parabolas.none(2 * width),
+        origin=np.pad(origin, (0, all_rows.size - len(origin)), constant_values=-1),
+        local=np.zeros(all_rows.size, bool),
+    )
+
+
+def _passive(m: Matrices) -> np.ndarray:
+    """Flows that follow from the injections."""
+    flags = m.column_index.of("Line-s", "Transformer-s", ANGLE)
+    flags[m.columns("Link-p", lookup.pipelines(m.n))] = True
+    return flags
+
+
+def _corrective_ramps(m: Matrices, width: int) -> list[Rows]:
+    """Each unit and supplier stays within `corrective_ramp` x `p_nom` of its base dispatch."""
+    found = []
+    for component in lookup.UNIT_COMPONENTS:
+        names = lookup.having(m.n, component, "corrective_ramp")
+        if names.empty:
+            continue
+        table = m.n.c[component].static.loc[names]
+        ramp = lookup.series(m.n, component, "corrective_ramp", names, m.snapshots).to_numpy()
+        limited = np.isfinite(ramp)
+        dispatch = m.columns(f"{component}-p", names)[limited]
+        built = np.broadcast_to(m.columns(f"{component}-p_nom", names), ramp.shape)[limited]
+        fixed = np.broadcast_to(table.p_nom.to_numpy(float), ramp.shape)[limited] * (built < 0)
+        ramp = ramp[limited]
+        move = picker(dispatch + width, 2 * width) - picker(dispatch, 2 * width)
+        grows = picker(np.maximum(built, 0), 2 * width, ramp * (built >= 0))
+        found += [rows(move - grows, upper=ramp * fixed), rows(move + grows, lower=-ramp * fixed)]
+    return found

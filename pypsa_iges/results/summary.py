@@ -1,0 +1,38 @@
+"""The figures and settings of the last run."""
+
+from typing import Any
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import meta
+from pypsa_iges.errors import NotSolvedError
+
+
+def stored_result(n: Network) -> dict[str, Any]:
+    if (result := meta.read(n, "result")) is None:
+        raise NotSolvedError(
+            "This network holds no schedule. Solve it with n.optimize(extra_functionality=...) "
+            "and iges_dro or iges_deterministic; after an infeasible run, see diagnose(n)."
+        )
+    return result
+
+
+def solved_snapshots(n: Network, labels: list[str]) -> pd.Index:
+    at = pd.Index([str(snapshot) for snapshot in n.snapshots]).get_indexer(labels)
+    if (at < 0).any():
+        raise NotSolvedError("The snapshots have changed since the last run. Solve again.")
+    return n.snapshots[at]
+
+
+def summary(n: Network) -> pd.Series:
+    """The objective and its parts, the bound and gap, and the paper's other figures."""
+    return pd.Series(stored_result(n)["summary"], dtype=float, name="summary")
+
+
+def run_info(n: Network) -> dict[str, Any]:
+    """The last run's `method`, `robust`, `condition`, `options`, `snapshots` and `seconds`."""
+    result = stored_result(n)
+    info = {key: result[key] for key in ("method", "robust", "condition")}
+    info |= {key: dict(result[key]) for key in ("options", "seconds")}
+    return info | {"snapshots": solved_snapshots(n, result["snapshots"])}

@@ -1,0 +1,120 @@
+"""A block's affine rule (67)-(68) as the columns of a program.
+
+    y(z) = y0 + (given + Y features) (z - centre),    z = (xi, phi)
+
+The full rule has one feature for each coordinate of z. In the narrow rule line and pipe flows take
+each deviation to a common pool, and all else follows the pools' sums alone.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import orth
+
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, scaled, stacked
+from pypsa_iges.robust.stages import Block
+
+
+class RuleForm:
+    """`program` has the links, y0, then Y by feature. It holds every equality on the whole
+    support, and every inequality at the centre; its cost is the worst expected shedding cost.
+    """
+
+    def __init__(self, block: Block, narrow: bool = False) -> None:
+        self.block, self.support = block, block.support
+        self.links, self.size = len(block.links), len(block.copied)
+        program = block.program
+        own = np.arange(self.links, program.width)
+        bounds = rows(picker(own, program.width), program.lower[own], program.upper[own])
+        every = stacked(program.rows, bounds)
+        exposure = sparse.csr_array(block.exposure, copy=True)
+        exposure.resize((every.size, self.support.dimension))
+        equal = every.lower == every.upper
+        limited = ~equal & (np.isfinite(every.lower) | np.isfinite(every.upper))
+        self.inequalities, self.exposure = every.take(limited), exposure[limited]
+        self.equal = np.flatnonzero(equal)
+        terms, moved = every.matrix[equal][:, self.links :], exposure[equal].toarray()
+        self.given, self.features = self._basis(terms, moved, narrow)
+        self.targets = (moved - terms @ self.given) @ self.features.T
+        self.program = self._with_worst_cost(self._with_slopes(terms))
+
+    def _basis(self, terms: Any, moved: np.ndarray, narrow: bool) -> tuple[np.ndarray, np.ndarray]:
+        given = np.zeros((self.size, self.support.dimension))
+        if not narrow:
+            return given, np.eye(self.support.dimension)
+        passive = self.block.passive
+        flows = terms[:, passive].toarray()
+        sizes = np.abs(flows).max(axis=1, initial=0, keepdims=True).clip(min=1)
+        given[passive] = np.linalg.lstsq(flows / sizes, moved / sizes, rcond=1e-10)[0]
+        given[np.abs(given) < 1e-10] = 0
+        sums = orth((moved - terms @ given).T, rcond=1e-9).T
+        g = self.support.ambiguity.g
+        excesses = np.zeros(sums.shape)
+        # An excess counts in a sum as its own direction does.
+        excesses[:, g.shape[1] :] = sums[:, : g.shape[1]] @ g.T / (g**2).sum(axis=1).clip(min=1e-12)
+        return given, np.vstack([sums, orth(excesses.T, rcond=1e-9).T if len(g) else sums[:0]])
+
+    def _with_slopes(self, terms: sparse.csr_array) -> Program:
+        block, count = self.block, len(self.features)
+        limits, shift = block.program.rows, block.exposure @ self.support.ambiguity.mean
+        centred = Rows(limits.matrix, limits.lower + shift, limits.upper + shift)
+        program = replace(block.program, rows=centred)
+        program, slopes = program.with_columns(count * self.size)
+        self.slope_columns = slopes.reshape(count, self.size)
+        before = sparse.csr_array((count * terms.shape[0], block.program.width))
+        matrix = sparse.hstack([before, sparse.kron(sparse.eye_array(count), terms)])
+        targets = np.where(np.abs(self.targets) < 1e-10, 0, self.targets).T.ravel()
+        return program.with_rows(rows(matrix, targets, targets))
+
+    def _with_worst_cost(self, program: Program) -> Program:
+        """The dual (66) of the worst expectation, for a cost that is affine in z."""
+        ambiguity, dual = self.support.ambiguity, self.support.dual()
+        count, cost = len(self.features), self.block.program.cost[self.links :]
+        start = program.width
+        program, _ = program.with_columns(count, cost=-self.features @ self.support.centre)
+        program, _ = program.with_columns(self.support.factors, cost=ambiguity.mean)
+        program, _ = program.with_columns(len(ambiguity.q), 0, cost=ambiguity.gamma + 1e-12)
+        program, _ = program.with_columns(len(dual.cost), dual.floor, cost=dual.cost)
+        identity = sparse.eye_array(count)
+        before = sparse.csr_array((count, self.block.program.width))
+        cost_slopes = sparse.hstack([before, sparse.kron(identity, cost[None]), -identity])
+        before = sparse.csr_array((len(dual.equal), start))
+        weights = sparse.csr_array(dual.given @ self.features.T)
+        covers = sparse.hstack([before, -weights, dual.given, dual.own])
+        return program.with_rows(
+            rows(cost_slopes, 0, 0), rows(covers, 0, np.where(dual.equal, 0, INF))
+        )
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        """For each of the block's columns, its change along each coordinate of z."""
+        own = self.given + x[self.slope_columns].T @ self.features
+        return np.vstack([np.zeros((self.links, self.support.dimension)), own])
+
+    def coefficients(self, x: np.ndarray) -> np.ndarray:
+        """For each copied column, the constant and then the slopes."""
+        slopes = self.slopes(x)[self.links :]
+        centre = x[self.links : self.links + self.size]
+        return np.column_stack([centre - slopes @ self.support.centre, slopes])
+
+    def at_points(self, limits: Rows, points: np.ndarray) -> Rows:
+        """Rows over the block's columns, each taken at its own point z."""
+        terms, offsets = limits.matrix[:, self.links :], points - self.support.centre
+        weights = offsets @ self.features.T
+        weights[np.abs(weights) < 1e-11] = 0
+        matrix = sparse.hstack(
+            [limits.matrix, *(scaled(terms, w) for w in weights.T)], format="csr"
+        )
+        matrix.eliminate_zeros()
+        fixed = (terms @ self.given * offsets).sum(axis=1)
+        return Rows(matrix, limits.lower - fixed, limits.upper - fixed)
+
+    def growth(self, duals: np.ndarray) -> np.ndarray:
+        """See `Cut.growth`. Counts the equalities of a full rule only."""
+        size = self.block.program.rows.size
+        growth = np.zeros(size + self.size)
+        growth[:size] = duals[:size] * (self.block.exposure @ self.support.ambiguity.mean)
+        by_feature = duals[size : size + self.targets.size].reshape(self.targets.T.shape)
+        growth[self.equal] += (by_feature.T * self.targets).sum(axis=1)
+        return growth[:size]

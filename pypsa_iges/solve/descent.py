@@ -1,0 +1,155 @@
+"""From any point to a schedule: sequential LPs on the pipe law, with cuts from the second stage."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pypsa_iges.gasflow.linearisation import MISS
+from pypsa_iges.gasflow.newton import GasFlow
+from pypsa_iges.lp.program import INF
+from pypsa_iges.solve.master import Master
+from pypsa_iges.solve.schedule import Rules, Schedule, logger
+
+MOST_STEPS = 150
+PATIENCE = 14  # steps that only the pipes hold up, after which every trust radius shrinks
+MOST_TURNS = 3  # of one pipe's direction, after which it stays
+ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides a MILP
+
+
+class Descent:
+    def __init__(self, master: Master) -> None:
+        self.master, self.problem = master, master.problem
+        self.flow = GasFlow(self.problem.master, master.law)
+        self.last = np.zeros(0)  # the latest point, on the pipe law
+
+    def sketch(self, start: np.ndarray, tolerance: float) -> np.ndarray | None:
+        """A nearly feasible point with the integers relaxed."""
+        self.master.free(self.master.integers.all)
+        return next(self._settled_points(start, tolerance, final=False), None)
+
+    def schedules(
+        self, start: np.ndarray, fixed: np.ndarray, tolerance: float
+    ) -> Iterator[Schedule]:
+        """Valid schedules with the `fixed` integers as in `start`, until none can be better."""
+        master, benders = self.master, self.master.benders
+        master.free(master.integers.all)
+        master.fix(fixed, start[fixed].round())
+        for x in self._settled_points(start, tolerance, final=True):
+            shortfall = 0.0 if benders is None else benders.certify(x)
+            logger.debug("affine rules cost %.2f more", shortfall)
+            if shortfall < INF:
+                yield self._schedule(x)
+            if shortfall <= tolerance:
+                return
+
+    def _settled_points(
+        self, start: np.ndarray, tolerance: float, final: bool
+    ) -> Iterator[np.ndarray]:
+        master, linearisation = self.master, self.master.linearisation
+        x = self.flow.settle(start)
+        master.linearise(x)
+        master.break_ties(True)
+        ways = _Ways(master, x)
+        previous, waited, stuck = INF, 0, 0
+        for step in range(MOST_STEPS):
+            found = master.solve()
+            if not found.optimal and ways.turn_back():
+                continue
+            if not found.optimal:
+                return
+            x = self.last = self.flow.settle(found.x)
+            excess, value = self.flow.excess(x), master.value(x)
+            changed = master.refine_costs(x) | ways.follow(x) | (final and self._round(x))
+            shortfall = master.shortfall(x)
+            logger.debug(
+                "step %d: cost %.2f, excess %.2g, shortfall %.2f, changed %s  %.1f",
+                step,
+                value,
+                excess,
+                shortfall,
+                changed,
+                master.lp._clock.elapsed,
+            )
+            ready = shortfall <= tolerance and not (changed and final)
+            if ready and excess <= (1 if final else ROUGH) and abs(value - previous) <= tolerance:
+                yield x
+            elif ready:
+                waited += 1
+            missing = np.abs(linearisation.missed(x)).max(initial=0) > MISS
+            stuck = stuck + 1 if missing and linearisation.exhausted else 0
+            if stuck > 5:
+                return
+            previous = value
+            linearisation.advance(x, hurry=waited > PATIENCE)
+
+    def _round(self, x: np.ndarray) -> bool:
+        """Round the deferred binaries in x. Fix those that neither value suits."""
+        integers = self.master.integers
+        values, broken = integers.round_deferred(x)
+        x[integers.deferred] = values
+        self.master.fix(integers.deferred[broken], values[broken])
+        return bool(broken.any())
+
+    def _schedule(self, x: np.ndarray) -> Schedule:
+        problem, benders, law = self.problem, self.master.benders, self.master.law
+        x = x.copy()
+        x[self.master.integers.all] = x[self.master.integers.all].round()
+        rules = None
+        if benders is not None and problem.split is not None:
+            found = [benders.certificates[k][1] for k in range(len(benders.blocks))]
+            coefficients = [each.coefficients for each in found if each.coefficients is not None]
+            rules = Rules(problem.split, x, coefficients, np.array([each.value for each in found]))
+        if problem.directions is None:
+            ways = np.where(x[law.flow[law.climb > 0]] < 0, -1, 1)
+        else:
+            ways = problem.directions.of(x)
+        squared = problem.squared
+        slope, level = law.tangent(x)
+        pricing = squared.program.with_rows(law.lines(slope, level, level, squared.program.width))
+        in_bar = squared.in_bar(x)
+        cost = float(problem.m.cost(in_bar).sum())
+        return Schedule(in_bar, cost, ways, rules, pricing, x, squared.scale)
+
+
+class _Ways:
+    """Keeps the direction binaries on the way that the gas flows."""
+
+    def __init__(self, master: Master, x: np.ndarray) -> None:
+        self._master, self._binaries = master, master.integers.directions
+        directions = master.problem.directions
+        self._flows = self._binaries if directions is None else directions.open.flow
+        self._turns = np.zeros(len(self._binaries), int)
+        self._forward = x[self._binaries] >= 0.5
+        self._turned = np.zeros(len(self._binaries), bool)
+        master.free(self._flows)
+        self.follow(x)
+
+    def follow(self, x: np.ndarray) -> bool:
+        """Also writes the directions into x. Returns whether any pipe flows against its old way."""
+        flow = x[self._flows]
+        against = np.where(self._forward, -flow, flow) > 1e-7 * np.abs(flow).max(initial=1)
+        self._turned = against & (self._turns < MOST_TURNS)
+        self._turns += self._turned
+        self._forward ^= self._turned
+        self._apply()
+        x[self._binaries] = self._forward
+        return bool(against.any())
+
+    def turn_back(self) -> bool:
+        """Undo the last turns for good, since they left no schedule. False if there were none."""
+        turned, self._turned = self._turned, np.zeros_like(self._turned)
+        self._forward ^= turned
+        self._turns[turned] = MOST_TURNS
+        self._apply()
+        return bool(turned.any())
+
+    def _apply(self) -> None:
+        master, stays = self._master, self._turns >= MOST_TURNS
+        master.fix(self._binaries, 1.0 * self._forward)
+        flows, forward = self._flows[stays], self._forward[stays]
+        lower, upper = master.problem.master.lower[flows], master.problem.master.upper[flows]
+        master.lp.set_bounds(
+            flows,
+            np.where(forward, lower.clip(min=0), lower),
+            np.where(forward, upper, upper.clip(max=0)),
+        )

@@ -1,0 +1,56 @@
+"""The two `extra_functionality` hooks."""
+
+import time
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.errors import InputError
+from pypsa_iges.model.build import build
+from pypsa_iges.model.readiness import check_network, checked_uncertainty, load_range
+from pypsa_iges.solve.memory import refuse_too_large
+from pypsa_iges.solve.options import Options
+from pypsa_iges.solve.run import Request, run
+from pypsa_iges.solve.takeover import refuse_second_hook, take_over
+
+
+def iges_dro(n: Network, snapshots: pd.Index, **options: Any) -> None:
+    """Make `n.optimize` find the schedule that is cheapest under the worst error distribution.
+
+    Pass it as `extra_functionality`, with any of these options through `functools.partial`:
+
+    - `method`: `"auto"`, or `"paper"` for the published MILP with `breakpoints` (150) cuts.
+    - `gap` (0.001) and `time_limit` in seconds bound the whole run.
+    - `foresight`: let each hour's rule see every hour's deviations.
+    - `prices`: `"paper"`, or `"robust"` for the marginal cost of load with its reserves.
+    - `keep`: a solved network whose commitment and pipe directions are kept.
+    - `executor`: a `concurrent.futures` executor for the hourly subproblems.
+    """
+    _extend(n, snapshots, Options.checked(options), robust=True)
+
+
+def iges_deterministic(n: Network, snapshots: pd.Index, **options: Any) -> None:
+    """Make `n.optimize` find the cheapest schedule for the forecast. Options as for `iges_dro`."""
+    _extend(n, snapshots, Options.checked(options), robust=False)
+
+
+def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> None:
+    start = time.monotonic()
+    check_network(n, snapshots)
+    refuse_second_hook(n.model)
+    if options.prices == "robust" and not robust:
+        raise InputError(
+            '`prices="robust"` needs iges_dro. Use that hook, or leave the option out.'
+        )
+    hours = checked_uncertainty(n, snapshots) if robust else None
+    refuse_too_large(n, snapshots, hours, options)
+    assembly = build(
+        n,
+        snapshots,
+        largest_load=None if hours is None else load_range(n, snapshots, hours)[1],
+        breakpoints=options.breakpoints if options.method == "paper" else None,
+        keep=options.keep,
+    )
+    take_over(n.model, partial(run, Request(assembly, hours, options, time.monotonic() - start)))

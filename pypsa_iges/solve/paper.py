@@ -1,0 +1,86 @@
+"""`method="paper"`: one MILP, with the Taylor cuts and every row of the affine rule inside."""
+
+import numpy as np
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.lp.epigraph import with_epigraphs
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.lp.parabolas import Parabolas
+from pypsa_iges.lp.presolve import fold_single_rows
+from pypsa_iges.lp.program import Program
+from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.model.pressure import FORWARD
+from pypsa_iges.model.recourse import second_stage
+from pypsa_iges.robust.counterpart import inline
+from pypsa_iges.robust.rule import RuleForm
+from pypsa_iges.robust.stages import split
+from pypsa_iges.solve import stages
+from pypsa_iges.solve.master import COST_TOLERANCE
+from pypsa_iges.solve.options import Options
+from pypsa_iges.solve.schedule import Outcome, Rules, Schedule
+
+MOST_ROUNDS = 50  # only quadratic costs need more than one
+
+
+class PaperMethod:
+    def __init__(
+        self, m: Matrices, hours: list[HourlyUncertainty] | None, options: Options
+    ) -> None:
+        self.m, self.gap, self.split, program = m, options.gap or 0.0, None, m.program
+        if hours is not None:
+            recourse = second_stage(m, program, stages.moved_rows(m, hours))
+            supports = stages.supports(hours, options.foresight, hull=False)
+            self.split = split(program, recourse, supports)
+            self.forms = [RuleForm(block) for block in self.split.blocks]
+            program, self.places = inline(self.split.master, self.forms)
+        self.program, self.costs = with_epigraphs(program, m.quadratic)
+
+    def run(self, solver: MipSolver, outcome: Outcome) -> None:
+        program = self.program
+        for _ in range(MOST_ROUNDS):
+            with outcome.clock.phase("commitment"):
+                found = solver.solve(program, self.gap, outcome.clock)
+            outcome.condition, outcome.bound = found.condition, max(outcome.bound, found.bound)
+            if found.x is None:
+                return
+            x = found.x
+            if self.costs.size:
+                program, x = _with_true_costs(program, self.costs, x)
+            if (schedule := self._schedule(x)).objective < outcome.objective:
+                outcome.schedule = schedule
+            outcome.log("the paper's MILP")
+            if not self.costs.size or outcome.gap <= max(self.gap, 1e-7):
+                return
+
+    def _schedule(self, x: np.ndarray) -> Schedule:
+        m, rules = self.m, None
+        x = np.where(self.program.integer, x.round(), x)
+        if self.split is not None:
+            parts = [(form, x[place]) for form, place in zip(self.forms, self.places, strict=True)]
+            penalties = [max(form.program.cost @ y[: form.program.width], 0) for form, y in parts]
+            coefficients = [form.coefficients(y) for form, y in parts]
+            penalty = np.where(np.array(penalties) > 1e-6, penalties, 0.0)
+            rules = Rules(self.split, x, coefficients, penalty)
+        own = x[: m.program.width]
+        forward = x[m.columns(FORWARD, lookup.pipelines(m.n))].ravel()
+        return Schedule(own, float(m.cost(own).sum()), 2 * forward - 1, rules, m.program, own)
+
+
+def _with_true_costs(
+    program: Program, costs: Parabolas, x: np.ndarray
+) -> tuple[Program, np.ndarray]:
+    """Add tangents to the quadratic costs until the dispatch for these integers settles."""
+    integers = np.flatnonzero(program.integer)
+    fixed = program.with_bounds(integers, x[integers].round(), x[integers].round())
+    lp = LiveLP(fold_single_rows(fixed)[0])
+    for _ in range(MOST_ROUNDS):
+        if not (found := lp.solve()).optimal:
+            break
+        x = found.x
+        if not (broken := costs.tangents(*costs.violated(x, COST_TOLERANCE))).size:
+            break
+        lp.add_rows(broken)
+        program = program.with_rows(broken)
+    return program, x

@@ -1,0 +1,73 @@
+"""Locational prices by the paper's two steps (84)-(87)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_iges.components import lookup
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.program import Program, Rows
+from pypsa_iges.model.fuel import ORDER
+from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.solve.schedule import Schedule
+
+DEVIATION = 1e-2  # MW by which units, suppliers and responsive loads may leave the schedule
+# MW of extra load at every bus. Where a price is not unique, this picks the cost of more load.
+NUDGE = 1e-3
+AT_LIMIT = 1e-6
+
+
+class Duals(NamedTuple):
+    """Of the pricing program's rows and columns, with the snapshot weights still in."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+
+def price(m: Matrices, schedule: Schedule) -> Duals:
+    lp = LiveLP(program := _around(m, schedule))
+    balances = m.rows(m.assembly.balance_labels(m.n.buses.index))
+    balances = balances[balances >= 0]
+    found = lp.solve()
+    if not found.optimal:
+        raise ArithmeticError(f"HiGHS ended the pricing program as {found.condition}.")
+    served = _served(m, balances)
+    nudge = NUDGE / max(len(served) / len(m.snapshots), 1) ** 0.75
+    limits = program.rows.take(served)
+    lp.set_row_bounds(served, limits.lower + nudge / DEVIATION, limits.upper + nudge / DEVIATION)
+    if (nudged := lp.solve()).optimal:
+        found = nudged
+    return Duals(found.row_duals, found.column_duals)
+
+
+def _served(m: Matrices, balances: np.ndarray) -> np.ndarray:
+    return balances
+
+
+def _around(m: Matrices, schedule: Schedule) -> Program:
+    """The LP in steps from the schedule, counted in units of the allowed deviation."""
+    program, size = schedule.pricing, m.program.width
+    x = schedule.point[: program.width]
+    activity = program.rows.matrix @ x
+
+    def steps(limit: np.ndarray, level: np.ndarray, sign: int) -> np.ndarray:
+        room = sign * (limit - level)
+        return sign * np.where(room > AT_LIMIT, room, 0.0) / DEVIATION
+
+    matrix, low, high = program.rows
+    equal = low == high
+    limits = Rows(matrix, steps(low, activity, -1) * ~equal, steps(high, activity, 1) * ~equal)
+    lower, upper = steps(program.lower, x, -1), steps(program.upper, x, 1)
+    held = _held_columns(m)
+    lower[held], upper[held] = np.maximum(lower[held], -1), np.minimum(upper[held], 1)
+    fixed = np.flatnonzero(m.program.integer & ~m.column_index.ending(ORDER))
+    lower[fixed] = upper[fixed] = 0
+    cost = program.cost.copy()
+    cost[:size] += 2 * m.quadratic * x[:size]
+    return Program(limits, cost, lower, upper, program.integer)
+
+
+def _held_columns(m: Matrices) -> np.ndarray:
+    generators = lookup.plants(m.n).append(lookup.responders(m.n))
+    held = m.columns("Generator-p", generators), m.columns("Link-p", lookup.gas_units(m.n))
+    return np.concatenate([columns.ravel() for columns in held])

@@ -1,0 +1,117 @@
+"""Results that PyPSA does not write itself: our table columns, and the summary in `n.meta`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup, meta
+from pypsa_iges.components.attributes import OUTPUTS
+from pypsa_iges.components.lookup import RESPONSE
+from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.model.commitment import committed
+from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.model.pressure import PRESSURE
+from pypsa_iges.model.response import SEGMENT
+from pypsa_iges.solve.options import Options
+from pypsa_iges.solve.prices import Duals
+from pypsa_iges.solve.schedule import Outcome, Schedule
+
+
+def write(
+    m: Matrices,
+    hours: list[HourlyUncertainty] | None,
+    options: Options,
+    outcome: Outcome,
+    schedule: Schedule,
+    duals: Duals,
+) -> None:
+    n, pipes = m.n, lookup.pipelines(m.n)
+    _clear_ours(n, m.snapshots)
+    _set(m, "Link", "direction", pipes, schedule.directions.reshape(len(m.snapshots), -1))
+    result = {
+        "method": options.method,
+        "robust": hours is not None,
+        "condition": outcome.condition,
+        "options": options.as_json(),
+        "snapshots": [str(snapshot) for snapshot in m.snapshots],
+        "summary": _summary(m, outcome, schedule, duals),
+        "seconds": outcome.clock.seconds,
+    }
+    meta.write(n, result=result, failure=None)
+
+
+def clear(n: Network, snapshots: pd.Index) -> None:
+    """Blank every result in these snapshots, so that an earlier one cannot pass for this run's."""
+    _clear_ours(n, snapshots)
+    for component in n.components:
+        outputs = component.defaults.index[component.defaults.status.str.startswith("Output")]
+        for column in outputs.intersection(list(component.dynamic)):
+            _blank(component.dynamic, column, snapshots)
+    n._objective = None
+    meta.write(n, result=None, failure=None)
+
+
+def _clear_ours(n: Network, snapshots: pd.Index) -> None:
+    for attribute in OUTPUTS:
+        for component in attribute.components:
+            if attribute.name in n.c[component].dynamic:
+                _blank(n.c[component].dynamic, attribute.name, snapshots)
+
+
+def _blank(tables: Any, column: str, snapshots: pd.Index) -> None:
+    table = tables[column].astype(float)
+    table.loc[table.index.isin(snapshots)] = np.nan
+    tables[column] = table.dropna(axis=1, how="all")
+
+
+def _set(m: Matrices, component: str, column: str, names: pd.Index, values: np.ndarray) -> None:
+    if names.empty:
+        return
+    tables = m.n.c[component].dynamic
+    table = tables.get(column, pd.DataFrame(dtype=float))
+    table = table.reindex(index=m.n.snapshots, columns=table.columns.union(names, sort=False))
+    table.loc[m.snapshots, names] = values.astype(float)
+    tables[column] = table.rename_axis(columns="name")
+
+
+def _summary(m: Matrices, outcome: Outcome, schedule: Schedule, duals: Duals) -> dict[str, float]:
+    n, x, cost = m.n, schedule.x, m.cost(schedule.x)
+    response = cost[m.column_index.of(SEGMENT)].sum()
+    shedding = cost[m.columns("Generator-p", lookup.shedders(n))].sum()
+    responders = lookup.responders(n)
+    forecast = lookup.forecast(n, lookup.served_loads(responders, RESPONSE), m.snapshots).to_numpy()
+    prices = duals.rows[m.rows(m.assembly.balance_labels(n.generators.bus[responders]))]
+    on = sum(
+        x[m.columns(f"{component}-status", committed(m.assembly, component))].sum(axis=1)
+        for component in lookup.UNIT_COMPONENTS
+    )
+    figures = {
+        "objective": schedule.objective,
+        "production_cost": schedule.base_cost - response - shedding,
+        "demand_response_cost": response,
+        "shedding_cost": shedding,
+        "penalty": schedule.penalty,
+        "bound": outcome.bound,
+        "gap": outcome.gap,
+        "dr_payment": ((forecast - x[m.columns("Generator-p", responders)]) * prices).sum(),
+        "unit_hours": m.assembly.weights("generators").to_numpy() @ on,
+        "weymouth_error": _weymouth_error(m, x),
+    }
+    return {key: float(value) + 0.0 for key, value in figures.items()}
+
+
+def _weymouth_error(m: Matrices, x: np.ndarray) -> float:
+    pipes = lookup.pipelines(m.n)
+    flow = x[m.columns("Link-p", pipes)]
+    inlet, outlet = (x[m.columns(PRESSURE, m.n.links.loc[pipes, end])] for end in ("bus0", "bus1"))
+    constant, climb = (
+        lookup.series(m.n, "Link", column, pipes, m.snapshots).to_numpy()
+        for column in ("weymouth", "elevation_factor")
+    )
+    outlet = outlet * np.sqrt(climb)
+    drop = (inlet - outlet) * (inlet + outlet)
+    error = np.abs(flow - constant * np.sign(drop) * np.sqrt(np.abs(drop))).max(initial=0)
+    largest = np.abs(flow).max(initial=0)
+    return error / largest if largest > 1e-5 else 0.0

@@ -1,0 +1,76 @@
+"""One run: solve by either method, price the schedule, and record it."""
+
+import time
+from typing import Any, NamedTuple
+
+from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.lp.clock import Clock, OutOfTime
+from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.model.assembly import Assembly
+from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.solve import record
+from pypsa_iges.solve.options import Options
+from pypsa_iges.solve.paper import PaperMethod
+from pypsa_iges.solve.prices import price
+from pypsa_iges.solve.problem import formulate
+from pypsa_iges.solve.schedule import Outcome
+from pypsa_iges.solve.search import LEAST_GAP, Search
+from pypsa_iges.solve.takeover import hand_back, hand_back_nothing
+
+
+class Request(NamedTuple):
+    """What a hook has prepared. `hours` is None for a deterministic run."""
+
+    assembly: Assembly
+    hours: list[HourlyUncertainty] | None
+    options: Options
+    seconds: float
+
+
+def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tuple[str, str]:
+    options, solver = request.options.with_solver(solver_name, given)
+    clock = Clock(options.time_limit, time.monotonic() - request.seconds)
+    clock.seconds["model"] = request.seconds
+    with clock.phase("model"):
+        m = Matrices(request.assembly)
+    with clock.catching_interrupt():
+        outcome = _solve(m, request.hours, options, solver, clock)
+    if (schedule := outcome.schedule) is None:
+        outcome.log(f"no schedule: {outcome.condition}")
+        record.clear(m.n, m.snapshots)
+        return hand_back_nothing(m.model, outcome.condition)
+    with clock.phase("prices"):
+        duals = price(m, schedule)
+    row_duals = duals.rows[: m.program.rows.size]
+    record.write(m, request.hours, options, outcome, schedule, duals)
+    outcome.log(outcome.condition)
+    return hand_back(m, outcome.condition, schedule.x, row_duals, schedule.objective)
+
+
+def _solve(
+    m: Matrices,
+    hours: list[HourlyUncertainty] | None,
+    options: Options,
+    solver: MipSolver,
+    clock: Clock,
+) -> Outcome:
+    outcome = Outcome(clock)
+    try:
+        with clock.phase("model"):
+            if options.method == "paper":
+                method = PaperMethod(m, hours, options)
+            else:
+                search = Search(formulate(m, hours, options), options, solver, outcome)
+        if options.method == "paper":
+            method.run(solver, outcome)
+        else:
+            search.run()
+        clock.check()
+    except OutOfTime:
+        outcome.condition = clock.reason
+    outcome.bound = min(outcome.bound, outcome.objective)
+    if outcome.gap <= max(options.gap or 0, 10 * LEAST_GAP):
+        outcome.condition = "optimal"
+    elif outcome.schedule is not None and outcome.condition not in ("time_limit", "user_interrupt"):
+        outcome.condition = "suboptimal"
+    return outcome
