@@ -86,7 +86,7 @@ def flow_law(t: Tables) -> Checks:
     for component in branches.index.unique(0):
         size = flow.abs().max(axis=1).to_numpy()[:, None]
         yield Check(component, "DC flow law", mismatch[component], size)
-        degrees = np.degrees(drop[component]).abs().where(branches.alternating[component], axis=1)
+        degrees = np.degrees(drop[component]).abs().loc[:, branches.alternating[component]]
         limit = t.static(component, "v_ang_max", degrees.columns)
         yield Check(component, "angle difference above limit", degrees - limit, degrees, "degrees")
     degrees = np.degrees(angle).abs()
