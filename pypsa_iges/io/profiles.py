@@ -1,6 +1,5 @@
 """Time series for loads and generators, from a table."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io import tables
+from pypsa_iges.io import sample_index, tables
 from pypsa_iges.io.pandapipes.fluid import stored_fluids
 from pypsa_iges.io.schedule import text_column
 
 UNITS = ("MW", "kW", "kg/s", "factor")
-_LABELS = re.compile(r"|unnamed: 0|snapshots?|time ?(stamp|step)?|date ?(time)?|hours?|period|t")
 _HOUR = pd.Timedelta(hours=1)
 
 
@@ -80,10 +78,10 @@ def _read(source: Any, known: list[str], dayfirst: bool | None = None, **reading
     if table.columns.has_duplicates:
         twice = name_list(table.columns[table.columns.duplicated()].unique())
         raise InputError(f"{origin} has the column {twice} twice. Keep one.")
-    labels = [c for c in table if _LABELS.fullmatch(tables.name_key(c)) and not (c and c in known)]
+    labels = sample_index.label_columns(table.columns.difference(list(filter(None, known))))
     if len(table) == 0 or len(labels) == len(table.columns):
         raise InputError(f"{origin} holds no profile. Give a row a snapshot and a column a load.")
-    values = table.drop(columns=labels).apply(tables.require_numbers, args=(origin,))
+    values = table.drop(columns=list(labels.values())).apply(tables.require_numbers, args=(origin,))
     for heading in values.columns[~np.isfinite(values).all()]:
         row = values.index[~np.isfinite(values[heading])][0]
         raise InputError(
@@ -92,18 +90,24 @@ def _read(source: Any, known: list[str], dayfirst: bool | None = None, **reading
         )
     if not labels:
         return values if in_memory else values.reset_index(drop=True)
-    return values.set_axis(_row_labels(table[labels], origin, dayfirst))
+    return values.set_axis(_row_labels(table, labels, origin, dayfirst))
 
 
-def _row_labels(labels: pd.DataFrame, origin: str, dayfirst: bool | None) -> pd.Index:
-    cells = labels.iloc[:, 0]
-    if labels.shape[1] > 1:  # a date and a time of day
-        cells = labels.astype(str).agg(" ".join, axis=1).rename(" ".join(labels))
-    elif pd.api.types.is_numeric_dtype(cells) and cells.between(0, 1e4).all():
-        return pd.Index(cells.astype(int) if (cells % 1 == 0).all() else cells)
-    elif not cells.astype(str).str.contains(r"\d{4}|\d[./-]\d+[./-]\d").any():
-        return pd.Index(cells)
-    return tables.parse_times(cells, origin, dayfirst)
+def _row_labels(
+    table: pd.DataFrame, labels: dict[str, str], origin: str, dayfirst: bool | None
+) -> pd.Index:
+    if len(labels) > 1:  # such as a date and a time of day
+        times = sample_index.build(table, labels, pd.Index([]), origin, dayfirst, [])
+        if not isinstance(times, pd.DatetimeIndex):
+            raise InputError(
+                f"{origin}: {name_list(labels.values())} all label the rows. Keep one of them."
+            )
+        return times
+    cells = table[next(iter(labels.values()))]
+    if tables.has_dates(cells):
+        return tables.parse_times(cells, origin, dayfirst)
+    whole = pd.api.types.is_numeric_dtype(cells) and (cells % 1 == 0).all()
+    return pd.Index(cells.astype(int) if whole else cells)
 
 
 def _columns(given: pd.Index, headings: pd.DataFrame, component: str) -> pd.Series:
