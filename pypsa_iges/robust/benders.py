@@ -85,7 +85,7 @@ class Benders:
         stale = [
             k
             for k, point in enumerate(links)
-            if k not in latest or not np.allclose(latest[k][0], point, rtol=0, atol=1e-7)
+            if k not in latest or not np.allclose(latest[k][0], point, 0, 1e-7, equal_nan=True)
         ]
         large = self.blocks[0].program.width > THREADS_FROM and len(stale) > 1
         results = run_all(task, [job(k, links[k]) for k in stale], self.executor, large)

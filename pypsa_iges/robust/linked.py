@@ -31,11 +31,12 @@ class Verdict(NamedTuple):
 
 
 class LinkedLP:
-    """A program whose first `links` columns are fixed from outside."""
+    """A program whose first `links` columns are fixed from outside, or free where NaN."""
 
     def __init__(self, program: Program, links: int, clock: Clock | None) -> None:
         self.width, self._cost = program.width, program.cost
         self._links = np.arange(links)
+        self._link_bounds = program.lower[:links], program.upper[:links]
         # Each link gets a column for a step up and one for a step down.
         step = sparse.eye_array(self.width, links)
         self._spread = sparse.hstack([sparse.eye_array(self.width), step, -step], format="csr")
@@ -54,7 +55,8 @@ class LinkedLP:
 
     def cost_at(self, point: np.ndarray, refine: Refine) -> Verdict | None:
         """None if the point is not feasible. `refine` returns the lazy rows that x breaks."""
-        self.lp.set_bounds(self._links, point, point)
+        free = np.isnan(point)
+        self.lp.set_bounds(self._links, *(np.where(free, end, point) for end in self._link_bounds))
         found = self._converge(refine)
         return self._verdict(True, found, point) if found.optimal else None
 
@@ -75,7 +77,9 @@ class LinkedLP:
         if verdict is None and not found.optimal:
             if found.condition != "infeasible":
                 raise ArithmeticError(f"HiGHS ended a second stage as {found.condition}.")
-            return Verdict(False, INF, 1.0, 0 * point, np.zeros(0), np.zeros(self.lp.height))
+            return Verdict(
+                False, INF, 1.0, np.zeros(len(point)), np.zeros(0), np.zeros(self.lp.height)
+            )
         return verdict or self._verdict(False, found, point)
 
     def _converge(self, refine: Refine) -> Solution:
@@ -91,7 +95,7 @@ class LinkedLP:
 
     def _verdict(self, feasible: bool, found: Solution, point: np.ndarray) -> Verdict:
         gradient = found.column_duals[self._links]
-        gradient = np.where(np.abs(gradient) < 1e-9, 0.0, gradient)
-        constant = found.objective - gradient @ point
+        gradient = np.where((np.abs(gradient) < 1e-9) | np.isnan(point), 0.0, gradient)
+        constant = found.objective - gradient @ np.nan_to_num(point)
         x = self._spread @ found.x
         return Verdict(feasible, found.objective, constant, gradient, x, found.row_duals)

@@ -57,14 +57,14 @@ class Search:
         master = self.master
         with self.clock.phase("bound"):
             master.relax()
-            if (x := self._tighten_relaxation()) is not None:
+            if (x := self._tighten_relaxation(self.problem.small and "free")) is not None:
                 master.break_ties(False)
                 self._raise_bound(master.solve().objective, "linear relaxation")
         return x
 
-    def _tighten_relaxation(self) -> np.ndarray | None:
+    def _tighten_relaxation(self, recourse=True) -> np.ndarray | None:
         master, previous = self.master, -INF
-        master.break_ties(True)
+        master.break_ties(bool(recourse))
         for step in range(MOST_CUT_ROUNDS):
             found = master.solve()
             if not found.optimal:
@@ -74,7 +74,12 @@ class Search:
             self._scale = max(abs(value), 1.0)
             refined = master.refine_relaxation(found.x, min(self.gap, 1e-3) / 3)
             refined |= master.refine_costs(found.x)
-            shortfall = master.shortfall(found.x)
+            shortfall = 0.0
+            if recourse:
+                x = found.x.copy()
+                if not self.problem.small or recourse == "free":
+                    x[self.integers.directions] = np.nan
+                shortfall = master.shortfall(x)
             logger.debug(
                 "relaxation %d: cost %.2f, shortfall %.2f %.1f",
                 step,
