@@ -76,7 +76,7 @@ def schedule_tables(n: Network) -> dict[str, pd.DataFrame]:
     loads = lookup.active(n, "Load")
     found = {
         "output": _by_name(schedule.units("output")),
-        "status": _by_name(schedule.units("status")).dropna(axis=1),
+        "commitment": _by_name(schedule.units("status")).dropna(axis=1),
         "load": schedule.scheduled(loads),
         "shed": schedule.shed(loads),
         "prices": pd.concat([schedule.prices(c) for c in schedule.carriers], axis=1),
@@ -120,7 +120,7 @@ def _percent(share: float) -> str:
 
 
 def _output(schedule: Schedule, found: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    output, status = found["output"], found["status"]
+    output, status = found["output"], found["commitment"]
     if output.shape[1] <= MOST_ROWS:
         return output.map(_figure).mask(status.reindex(columns=output.columns) == 0, "off")
     facts = schedule.unit_facts()

@@ -143,7 +143,7 @@ def _add_uncertainty(n: Network, settings: dict[str, Any], reading: dict[str, An
         report = fit_uncertainty(n, **(reading | settings))
         logger.info("%s", report.overview())
         return
-    named = {}
+    named: dict[str, Any] = {}
     if "loads" in settings:
         named["loads"] = _loads(n, settings["loads"])
     if "generators" in settings:
