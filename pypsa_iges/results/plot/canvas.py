@@ -50,6 +50,11 @@ def label(name: object) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def rounded(value: float) -> str:
+    """Four significant digits, or the whole number where that has more."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0.0:.4g}"
+
+
 def heading(carrier: str) -> str:
     """A carrier at the start of a title."""
     return label(carrier[:1].upper() + carrier[1:])

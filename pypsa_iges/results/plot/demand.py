@@ -13,7 +13,7 @@ from pypsa_iges.components.editing import require_existing
 from pypsa_iges.components.lookup import RESPONSE, Names, as_names
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
-from pypsa_iges.results.plot.canvas import BLUE, INK, ORANGE, RED, label
+from pypsa_iges.results.plot.canvas import BLUE, INK, ORANGE, RED, label, rounded
 from pypsa_iges.results.plot.schedule import Schedule
 
 
@@ -47,7 +47,7 @@ def _draw_profiles(ax: Axes, schedule: Schedule, carrier: str, loads: pd.Index) 
             canvas.steps(ax, top, bottom, color=colour, alpha=alpha, lw=0, label=name)
     who = label(loads[0]) if len(loads) == 1 else f"{canvas.heading(carrier)} load"
     canvas.dress(
-        ax, f"{who}: peak {before.max():,.5g} MW before, {after.max():,.5g} MW after", "MW"
+        ax, f"{who}: peak {rounded(before.max())} MW before, {rounded(after.max())} MW after", "MW"
     )
     ax.yaxis.set_major_formatter(canvas.plain_numbers())
     canvas.time_axis(ax, schedule.snapshots)
@@ -55,9 +55,10 @@ def _draw_profiles(ax: Axes, schedule: Schedule, carrier: str, loads: pd.Index) 
 
 
 def bid_curve(n: Network, loads: Names | None = None, snapshot: Any = None) -> Figure:
-    """Bid curves in one snapshot, with the price and the load that it clears.
+    """Bid curves in one snapshot, with the price and the scheduled load.
 
-    By default: the largest responsive load of each carrier, in the peak snapshot.
+    By default: the largest responsive load of each carrier, in the peak snapshot. The scheduled
+    point lies off the curve where a limit over the day, such as `max_curtailed`, binds.
     """
     schedule = Schedule(n, [Schedule(n).peak() if snapshot is None else snapshot])
     responsive = schedule.responsive_loads()
@@ -102,9 +103,11 @@ def _draw_bids(ax: Axes, schedule: Schedule, load: str) -> None:
     ]
     bids, ends = _segments(schedule, load, forecast)
     ax.stairs(bids, ends, baseline=None, color=BLUE, lw=2, label="bids")
-    ax.axvline(forecast, color=INK, lw=1, ls="--", label=f"forecast, {forecast:,.5g} MW")
+    ax.axvline(forecast, color=INK, lw=1, ls="--", label=f"forecast, {rounded(forecast)} MW")
     ax.axhline(price, color=ORANGE, lw=1, label=f"price, {price:,.2f}")
-    ax.plot(scheduled, price, "o", color=ORANGE, mec=INK, label=f"scheduled, {scheduled:,.5g} MW")
+    ax.plot(
+        scheduled, price, "o", color=ORANGE, mec=INK, label=f"scheduled, {rounded(scheduled)} MW"
+    )
     title = f"{label(load)}, {canvas.moment(schedule.snapshots[0])}"
     canvas.dress(ax, title, "value or price per MWh", "load, MW")
     ax.legend(fontsize=8, loc="best")

@@ -1,5 +1,6 @@
 """The map of the coupled grids."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,25 @@ from pypsa import Network
 from pypsa_iges.components import lookup
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import INK, ORANGE, RED, label
-from pypsa_iges.results.plot.layout import positions
+from pypsa_iges.results.plot.layout import open_sides, positions
 from pypsa_iges.results.plot.schedule import AT_LIMIT, Schedule
 
+MOST_SIDE_BY_SIDE = 30  # buses; larger grids each take the full width
 MOST_NAMED, MOST_FLOWS_PRINTED, MOST_ARROWS = 60, 16, 400
 BRANCH, COMPRESSOR = "#9aa4ae", "#8250df"
 _HALO = {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "zorder": 6}
 
 
 def network_map(n: Network, snapshot: Any = None) -> Figure:
-    """The grids side by side with prices, flows and pressures, by default in the peak snapshot.
+    """Each grid with prices, flows and pressures, by default in the peak snapshot.
 
     A grid without coordinates is laid out from its topology.
     """
     schedule = Schedule(n, [Schedule(n).peak() if snapshot is None else snapshot])
     carriers = schedule.carriers
-    rows, columns = (len(carriers) + 1) // 2, min(len(carriers), 2)
-    figure = canvas.new_figure(rows * (5.4 if len(n.buses) <= 30 else 7.0) + 0.5)
+    columns = min(len(carriers), 2) if len(n.buses) <= MOST_SIDE_BY_SIDE else 1
+    rows = math.ceil(len(carriers) / columns)
+    figure = canvas.new_figure(rows * 5.6 + 0.5)
     branches = _branches(schedule)
     axes, places = {}, []
     for i, carrier in enumerate(carriers, 1):
@@ -40,8 +43,10 @@ def network_map(n: Network, snapshot: Any = None) -> Figure:
         inside = branches[branches.bus0.isin(buses) & branches.bus1.isin(buses)]
         places.append(positions(n.buses.loc[buses], inside))
         _draw_branches(ax, inside, places[-1])
-        _draw_buses(ax, schedule, carrier, places[-1])
-        largest = f", flows up to {inside.flow.abs().max():,.5g} MW" if len(inside) else ""
+        _draw_buses(ax, schedule, carrier, places[-1], inside, wide=columns == 1)
+        largest = (
+            f", flows up to {canvas.rounded(inside.flow.abs().max())} MW" if len(inside) else ""
+        )
         canvas.dress(ax, canvas.heading(carrier) + largest)
         ax.margins(0.08)
         ax.set_axis_off()
@@ -88,8 +93,9 @@ def _draw_branches(ax: Axes, branches: pd.DataFrame, places: pd.DataFrame) -> No
         moving = (share > 1e-4) & ahead.any(axis=1)
         _draw_arrows(ax, middle[moving], ahead[moving], 0.13 if small else 0.065)
     if small:
-        for point, value in zip(middle, flow, strict=True):
-            _write(ax, f"{abs(value):,.4g}" if abs(value) > 1e-6 else "0", point, -7, "#57606a")
+        across = np.arctan2(*(end - start).T[::-1]) % np.pi - np.pi / 2
+        for point, value, side in zip(middle, np.abs(flow), across, strict=True):
+            _write(ax, canvas.rounded(value), point, side, 6, color="#57606a", fontsize=7)
 
 
 def _parallel_offsets(branches: pd.DataFrame, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -115,29 +121,44 @@ def _draw_arrows(ax: Axes, points: np.ndarray, ahead: np.ndarray, inches: float)
     ax.quiver(*points.T, *unit.T, zorder=3, **style)
 
 
-def _draw_buses(ax: Axes, schedule: Schedule, carrier: str, places: pd.DataFrame) -> None:
+def _draw_buses(
+    ax: Axes,
+    schedule: Schedule,
+    carrier: str,
+    places: pd.DataFrame,
+    branches: pd.DataFrame,
+    wide: bool,
+) -> None:
     price = schedule.prices(carrier).iloc[0]
     scale, cut = canvas.price_scale(price.to_numpy())
     size = float(np.clip(5000 / len(places), 4, 170))
     look = {"cmap": canvas.PRICE_COLOURS, "norm": scale, "edgecolors": INK, "zorder": 4}
     dots = ax.scatter(places.x, places.y, size, price, linewidths=0.5 * (size > 10), **look)
-    bar = {"location": "bottom", "shrink": 0.8, "pad": 0.01, "aspect": 35}
+    bar = {"location": "right" if wide else "bottom", "shrink": 0.8, "pad": 0.01, "aspect": 35}
     canvas.colour_bar(ax, dots, canvas.PRICE_UNIT, extend=cut, **bar)
 
     pressure, at_limit = _pressures(schedule)
     ringed = places[places.index.isin(pressure.index[at_limit])]
     ax.scatter(ringed.x, ringed.y, max(1.9 * size, 30), "none", edgecolors=RED, lw=1.3, zorder=5)
-    named = places.index
-    if len(named) > MOST_NAMED:
-        ours = pressure[pressure.index.isin(named)]
-        extremes = [s.index[s.argsort().iloc[[0, -1]]] for s in (price, ours) if len(s)]
-        named = named[named.isin(np.concatenate(extremes))]
+    named = _worth_naming(price, pressure[pressure.index.isin(places.index)], branches)
+    roomy, sides = len(named) <= 20, open_sides(places, branches)
     for bus in named:
-        text = label(bus)
+        text = label(bus) + (
+            "" if scale.vmin <= price[bus] <= scale.vmax else f": {price[bus]:,.2f}"
+        )
         if bus in pressure.index:
-            text += f"\n{pressure[bus]:.3g}" + (" bar" if len(named) <= 20 else "")
-        font = 8 if len(named) <= 20 else 6
-        _write(ax, text, places.loc[bus].to_numpy(), size**0.5 * 0.7 + 1, INK, font)
+            text += f"\n{pressure[bus]:.3g} bar" if roomy else f"\n{pressure[bus]:.3g}"
+        point, distance = places.loc[bus].to_numpy(), size**0.5 * 0.7 + 1.5
+        _write(ax, text, point, sides[bus], distance, color=INK, fontsize=8 if roomy else 6.5)
+
+
+def _worth_naming(price: pd.Series, pressure: pd.Series, branches: pd.DataFrame) -> pd.Index:
+    """Every bus; of many, the extremes of price and pressure, and the ends of full branches."""
+    if len(price) <= MOST_NAMED:
+        return price.index
+    extremes = [s.index[np.argsort(s.to_numpy())[[0, -1]]] for s in (price, pressure) if len(s)]
+    full = branches[branches.colour == RED].head(MOST_FLOWS_PRINTED // 2)
+    return price.index[price.index.isin(np.concatenate([*extremes, full.bus0, full.bus1]))]
 
 
 def _pressures(schedule: Schedule) -> tuple[pd.Series, pd.Series]:
@@ -145,11 +166,13 @@ def _pressures(schedule: Schedule) -> tuple[pd.Series, pd.Series]:
     return pressure, (pressure <= low * (1 + AT_LIMIT)) | (pressure >= high * (1 - AT_LIMIT))
 
 
-def _write(ax: Axes, text: str, point: Any, above: float, colour: str, font: int = 7) -> None:
-    style: dict[str, Any] = {"ha": "center", "va": "bottom" if above > 0 else "top", **_HALO}
-    ax.annotate(
-        text, point, (0, above), textcoords="offset points", color=colour, fontsize=font, **style
-    )
+def _write(ax: Axes, text: str, point: Any, side: float, distance: float, **style: Any) -> None:
+    """Text beside a point: `side` is an angle, and `distance` is in points."""
+    x, y = np.cos(side), np.sin(side)
+    style["ha"] = "left" if x > 0.4 else "right" if x < -0.4 else "center"
+    style["va"] = "bottom" if y > 0.4 else "top" if y < -0.4 else "center"
+    offset = (distance * x, distance * y)
+    ax.annotate(text, point, offset, textcoords="offset points", **_HALO, **style)
 
 
 def _draw_couplings(

@@ -25,6 +25,20 @@ def positions(buses: pd.DataFrame, branches: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(_side_by_side(graph), buses.index, ["x", "y"])
 
 
+def open_sides(places: pd.DataFrame, branches: pd.DataFrame) -> pd.Series:
+    """For each bus, the middle of the widest angle without a branch: the place for its label."""
+    here, there = ([*branches[a], *branches[b]] for a, b in (("bus0", "bus1"), ("bus1", "bus0")))
+    x, y = (places.loc[there].to_numpy() - places.loc[here].to_numpy()).T
+
+    def widest(taken: pd.Series) -> float:
+        angles = np.sort(taken)
+        gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
+        return (angles + gaps / 2)[gaps.argmax()]
+
+    sides = pd.Series(np.arctan2(y, x), here).groupby(level=0).agg(widest)
+    return sides.reindex(places.index, fill_value=np.pi / 2)
+
+
 def _side_by_side(graph: nx.Graph) -> np.ndarray:
     """Lay out each island in a square that grows with it, and shelve the squares."""
     islands = sorted((sorted(i) for i in nx.connected_components(graph)), key=len, reverse=True)
@@ -52,6 +66,8 @@ def _island(graph: nx.Graph) -> np.ndarray:
         start = places + np.random.default_rng(0).normal(0, 0.02, places.shape)
         refined = nx.kamada_kawai_layout(graph, pos=dict(enumerate(start)))
         places = np.array([refined[i] for i in range(size)])
+        # The long way round lies across the page.
+        places = places @ np.linalg.svd(places - places.mean(axis=0))[2].T
     return nx.rescale_layout(places - (places.max(axis=0) + places.min(axis=0)) / 2)
 
 

@@ -33,7 +33,8 @@ def _draw_prices(ax: Axes, carrier: str, table: pd.DataFrame) -> None:
     )
     if table.shape[1] > MOST_PRINTED[1]:
         table = table[table.mean().round(6).sort_values(ascending=False, kind="stable").index]
-        title += f" ({table.shape[1]:,} buses, dearest first)"
+        unnamed = ", not all named" if table.shape[1] > canvas.MOST_ROW_LABELS else ""
+        title += f" ({table.shape[1]:,} buses, dearest first{unnamed})"
     scale, cut = canvas.price_scale(table.to_numpy())
     canvas.dress(ax, title)
     image = canvas.heat_map(ax, table, table.columns, cmap=canvas.PRICE_COLOURS, norm=scale)

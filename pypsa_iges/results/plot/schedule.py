@@ -8,7 +8,7 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.lookup import ELECTRICITY, GAS, RESPONSE, SHED
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError, NotSolvedError, name_list
 from pypsa_iges.results.summary import run_info
 
 AT_LIMIT = 1e-4  # relative distance within which a flow or a pressure counts as at its limit
@@ -21,12 +21,13 @@ class Schedule:
     def __init__(self, n: Network, snapshots: Any = None) -> None:
         self.n = n
         solved = run_info(n)["snapshots"]
-        self.snapshots = solved if snapshots is None else self._solved_among(snapshots)
+        self.snapshots = solved if snapshots is None else self._named(snapshots)
+        self._require_results(self.snapshots.difference(solved))
         self.bus_carrier = lookup.bus_carriers(n)
         others = sorted(set(self.bus_carrier) - {ELECTRICITY, GAS})
         self.carriers = [c for c in (ELECTRICITY, GAS, *others) if (self.bus_carrier == c).any()]
 
-    def _solved_among(self, snapshots: Any) -> pd.Index:
+    def _named(self, snapshots: Any) -> pd.Index:
         wanted = list(snapshots) if pd.api.types.is_list_like(snapshots) else [snapshots]
         known = self.n.snapshots
         by_text = {str(snapshot): i for i, snapshot in enumerate(known)}
@@ -38,6 +39,14 @@ class Schedule:
                 "Give one or more of n.snapshots."
             )
         return known[sorted({at for at in positions if at is not None})]
+
+    def _require_results(self, earlier: pd.Index) -> None:
+        """Snapshots outside the last solve may hold an earlier one's results, or nothing."""
+        power = pd.concat([self.n.generators_t.p, self.n.loads_t.p], axis=1).reindex(earlier)
+        if len(blank := earlier[~(power.abs() > 0).any(axis=1)]):
+            raise NotSolvedError(
+                f"Snapshot {name_list(blank)} holds no schedule. Solve it, or leave it out."
+            )
 
     def buses(self, carrier: str) -> pd.Index:
         """The buses of one carrier."""

@@ -62,7 +62,7 @@ def _layers(schedule: Schedule, carrier: str) -> pd.DataFrame:
     rest = layers.iloc[:, MOST_LAYERS:]
     extra = pd.DataFrame(
         {
-            f"{rest.shape[1]} more": rest.sum(axis=1),
+            rest.columns[0] if rest.shape[1] == 1 else f"{rest.shape[1]} more": rest.sum(axis=1),
             "storage": schedule.storage(carrier).sum(axis=1),
         }
     )
