@@ -10,6 +10,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.model.assembly import Assembly
 
 PRESSURE, FORWARD = "Bus-pressure", "pipe_forward"
+VALVE_RATIO = 0.1  # how far from 1 a height difference can take the ratio of an open valve
 
 
 def define_pressures(a: Assembly) -> None:
@@ -36,7 +37,8 @@ def define_compressors(a: Assembly) -> None:
     a.add("Link-ratio-lower", outlet - low * inlet >= 0)
     a.add("Link-ratio-upper", outlet - high * inlet <= 0)
     lossless = a.array(a.series("Link", "efficiency", stations) == 1, stations)
-    open_valve = (low == 1) & (high == 1) & lossless
+    two_way = a.array(a.series("Link", "p_min_pu", stations) < 0, stations)
+    open_valve = (low == high) & (abs(low - 1) < VALVE_RATIO) & lossless & (two_way | (low == 1))
     a.add("Link-one_way", a.variable("Link-p", stations) >= 0, mask=~open_valve)
 
 

@@ -16,6 +16,7 @@ from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import Program, Rows, entries, picker, rows, stacked
 from pypsa_iges.model.angles import ANGLE
 from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.model.relief import RELIEF
 from pypsa_iges.robust.stages import Recourse
 
 COMMITMENT = ("-status", "-start_up", "-shut_down", "-maintenance", "-maintenance_start")
@@ -65,7 +66,9 @@ def second_stage(m: Matrices, program: Program, moved: sparse.csr_array) -> Reco
     moved.eliminate_zeros()
     moved.resize((program.rows.size, moved.shape[1]))
     exposed = np.diff(moved.indptr) > 0
-    base_only = np.pad(m.row_index.of(*m.assembly.base_only), (0, len(exposed) - len(m.row_labels)))
+    base_only = np.pad(
+        m.row_index.of(*m.assembly.base_only), (0, len(exposed) - m.program.rows.size)
+    )
     used = np.flatnonzero(((entries(program.rows.matrix, adjusts) > 0) | exposed) & ~base_only)
     folded, kept = fold_single_rows(replace(program, rows=program.rows.take(used)), exposed[used])
     origin = used[kept]
@@ -76,7 +79,8 @@ def second_stage(m: Matrices, program: Program, moved: sparse.csr_array) -> Reco
     moved = moved[origin]
     moved.resize((all_rows.size, moved.shape[1]))
     cost = np.zeros(width)
-    shed = m.columns("Generator-p", lookup.shedders(m.n))
+    shed = m.columns("Generator-p", lookup.shedders(m.n)).ravel()
+    shed = np.r_[shed, np.flatnonzero(index.of(RELIEF))]
     cost[shed] = program.cost[shed]
     return Recourse(
         rows=all_rows,

@@ -9,11 +9,14 @@ from pypsa import Network
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.attributes import OUTPUTS
 from pypsa_iges.components.lookup import RESPONSE
+from pypsa_iges.components.packing import pack
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.model.commitment import committed
 from pypsa_iges.model.matrices import Matrices
 from pypsa_iges.model.pressure import PRESSURE
 from pypsa_iges.model.response import SEGMENT
+from pypsa_iges.solve import reasons
+from pypsa_iges.solve.limits import binding_table
 from pypsa_iges.solve.options import Options
 from pypsa_iges.solve.prices import Duals
 from pypsa_iges.solve.schedule import Outcome, Schedule
@@ -30,6 +33,15 @@ def write(
     n, pipes = m.n, lookup.pipelines(m.n)
     _clear_ours(n, m.snapshots)
     _set(m, "Link", "direction", pipes, schedule.directions.reshape(len(m.snapshots), -1))
+    tables = {"binding": binding_table(m, schedule, duals)}
+    if hours is not None and (rules := schedule.rules) is not None:
+        tables["rule"] = reasons.rule_table(m, hours, schedule, rules, options.foresight)
+        tables["worst_case"] = reasons.worst_case_table(m, hours, rules)
+        units = {"Generator": lookup.plants(n), "Link": lookup.gas_units(n)}
+        for side, room in zip(("up", "down"), reasons.reserves(schedule, rules), strict=True):
+            for component, names in units.items():
+                at = m.columns(f"{component}-p", names)
+                _set(m, component, f"reserve_{side}", names, room[at])
     result = {
         "method": options.method,
         "robust": hours is not None,
@@ -37,9 +49,28 @@ def write(
         "options": options.as_json(),
         "snapshots": [str(snapshot) for snapshot in m.snapshots],
         "summary": _summary(m, outcome, schedule, duals),
-        "seconds": outcome.clock.seconds,
+        "seconds": dict(outcome.clock.seconds),
+        "constraints": list(m.model.constraints),
+        "tables": {key: pack(table) for key, table in tables.items()},
     }
     meta.write(n, result=result, failure=None)
+
+
+def write_failure(m: Matrices, diagnosis: pd.DataFrame) -> list[str]:
+    """Returns a sentence for each row."""
+    messages = [
+        ("" if row.hour < 0 else f"At {m.snapshots[row.hour]}, ")
+        + f"{row.component} {row.name!r} would be {row.problem} by "
+        + f"{row.amount:.4g} {row.unit}".strip()
+        + f" {row.detail}."
+        for row in diagnosis.itertuples()
+    ]
+    table = diagnosis.drop(columns="detail").assign(
+        message=pd.Series(messages, diagnosis.index, object)
+    )
+    snapshots = [str(snapshot) for snapshot in m.snapshots]
+    meta.write(m.n, failure={"snapshots": snapshots, "tables": {"diagnosis": pack(table)}})
+    return messages
 
 
 def clear(n: Network, snapshots: pd.Index) -> None:
@@ -114,4 +145,5 @@ def _weymouth_error(m: Matrices, x: np.ndarray) -> float:
     drop = (inlet - outlet) * (inlet + outlet)
     error = np.abs(flow - constant * np.sign(drop) * np.sqrt(np.abs(drop))).max(initial=0)
     largest = np.abs(flow).max(initial=0)
-    return error / largest if largest > 1e-5 else 0.0
+    # With every pipe idle there is no flow to compare with: the pressures agree, or they do not.
+    return error / largest if largest > 1e-5 else float(np.abs(drop).max(initial=0) > 1e-6)

@@ -1,6 +1,7 @@
 """One run: solve by either method, price the schedule, and record it."""
 
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pypsa_iges.components.uncertainty import HourlyUncertainty
@@ -9,13 +10,17 @@ from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.model.assembly import Assembly
 from pypsa_iges.model.matrices import Matrices
 from pypsa_iges.solve import record
+from pypsa_iges.solve.diagnosis import diagnose
 from pypsa_iges.solve.options import Options
 from pypsa_iges.solve.paper import PaperMethod
 from pypsa_iges.solve.prices import price
 from pypsa_iges.solve.problem import formulate
-from pypsa_iges.solve.schedule import Outcome
+from pypsa_iges.solve.schedule import Outcome, Schedule, logger
 from pypsa_iges.solve.search import LEAST_GAP, Search
 from pypsa_iges.solve.takeover import hand_back, hand_back_nothing
+
+DIAGNOSIS_GAP = 0.02
+MOST_MESSAGES = 5
 
 
 class Request(NamedTuple):
@@ -34,10 +39,12 @@ def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tup
     with clock.phase("model"):
         m = Matrices(request.assembly)
     with clock.catching_interrupt():
-        outcome = _solve(m, request.hours, options, solver, clock)
+        outcome = _solve(m, request.hours, options, solver, Outcome(clock))
     if (schedule := outcome.schedule) is None:
         outcome.log(f"no schedule: {outcome.condition}")
         record.clear(m.n, m.snapshots)
+        if outcome.condition.startswith("infeasible"):
+            _explain_failure(m, request.hours, options, solver, clock)
         return hand_back_nothing(m.model, outcome.condition)
     with clock.phase("prices"):
         duals = price(m, schedule)
@@ -47,14 +54,34 @@ def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tup
     return hand_back(m, outcome.condition, schedule.x, row_duals, schedule.objective)
 
 
-def _solve(
+def _explain_failure(
     m: Matrices,
     hours: list[HourlyUncertainty] | None,
     options: Options,
     solver: MipSolver,
     clock: Clock,
+) -> None:
+    rough = replace(options, gap=DIAGNOSIS_GAP, prices="paper")
+
+    def solve(relieved: Matrices, hours: list[HourlyUncertainty] | None) -> Schedule | None:
+        return _solve(relieved, hours, rough, solver, Outcome(clock, quiet=True)).schedule
+
+    with clock.catching_interrupt():
+        messages = record.write_failure(m, diagnose(m, hours, solve))
+    for message in messages[:MOST_MESSAGES]:
+        logger.warning(message)
+    if len(messages) > MOST_MESSAGES:
+        logger.warning("diagnose(n) lists all %d findings.", len(messages))
+
+
+def _solve(
+    m: Matrices,
+    hours: list[HourlyUncertainty] | None,
+    options: Options,
+    solver: MipSolver,
+    outcome: Outcome,
 ) -> Outcome:
-    outcome = Outcome(clock)
+    clock = outcome.clock
     try:
         with clock.phase("model"):
             if options.method == "paper":

@@ -58,6 +58,7 @@ class Outcome:
     schedule: Schedule | None = None
     bound: float = -INF
     condition: str = "infeasible"
+    quiet: bool = False
     prices: np.ndarray | None = field(default=None, repr=False)
 
     @property
@@ -72,4 +73,7 @@ class Outcome:
 
     def log(self, step: str) -> None:
         figures = (self.bound, self.objective, 100 * self.gap, self.clock.elapsed)
-        logger.info("%-24s bound %14.2f   best %14.2f   gap %7.3f %%   %6.1f s", step, *figures)
+        level = logging.DEBUG if self.quiet else logging.INFO
+        logger.log(
+            level, "%-24s bound %14.2f   best %14.2f   gap %7.3f %%   %6.1f s", step, *figures
+        )
