@@ -11,7 +11,8 @@ import pypsa_iges as iges
 
 
 def test_six_bus_equals_the_reference_folder(cases):
-    ours, reference = iges.examples.six_bus(), pypsa.Network(cases / "six_bus")
+    with pypsa.option_context("general.allow_network_requests", False):  # no check for updates
+        ours, reference = iges.examples.six_bus(), pypsa.Network(cases / "six_bus")
     assert list(ours.snapshots) == list(reference.snapshots)
     for table in ("buses", "carriers", "generators", "lines", "links", "loads"):
         pd.testing.assert_frame_equal(
