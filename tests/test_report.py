@@ -93,7 +93,7 @@ def table(page, title):
 def test_the_answer_gives_cost_gap_risk_and_what_binds(pages):
     said = section(pages["robust"], "answer")
     assert re.match(r"Cost 62,624\.\d\d .* Gap 0 % .* Risk 182\.35 .* What binds \d", said)
-    assert "Line L3, flow" in said
+    assert "Line L3 is full in 1 snapshot" in said
     assert "load is shed in 1 of 4 samples, up to 3.00 MWh; 1 could not be balanced" in said
     assert 'class="caution"' not in pages["robust"]
 
@@ -104,7 +104,7 @@ def test_the_answer_owns_up_to_shedding_and_to_unsolved_snapshots(pages):
     assert "sheds 10.00 MWh even if the forecast comes true" in said
     assert "2 of 3 snapshots" in said
     assert "Not hedged" in said
-    assert "<b>line</b>, flow: up to 990.00" in said
+    assert "<b>line</b> is full in 1 snapshot; room is worth up to 990.00 per MWh" in said
 
 
 def test_a_changed_network_an_early_end_and_loose_pressures_are_flagged():

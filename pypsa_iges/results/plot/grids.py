@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import ConnectionPatch
-from matplotlib.patheffects import withStroke
 from pypsa import Network
 
 from pypsa_iges.components import lookup
@@ -22,7 +21,10 @@ from pypsa_iges.results.plot.schedule import AT_LIMIT, Schedule
 MOST_SIDE_BY_SIDE = 30  # buses; larger grids each take the full width
 MOST_NAMED, MOST_FLOWS_PRINTED, MOST_ARROWS = 60, 16, 400
 BRANCH, COMPRESSOR = "#9aa4ae", "#8250df"
-_HALO = {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "zorder": 6}
+_ON_WHITE: dict[str, Any] = {
+    "bbox": {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.5},
+    "zorder": 6,
+}
 
 
 def network_map(n: Network, snapshot: Any = None) -> Figure:
@@ -132,7 +134,12 @@ def _draw_buses(
     price = schedule.prices(carrier).iloc[0]
     scale, cut = canvas.price_scale(price.to_numpy())
     size = float(np.clip(5000 / len(places), 4, 170))
-    look = {"cmap": canvas.PRICE_COLOURS, "norm": scale, "edgecolors": INK, "zorder": 4}
+    look: dict[str, Any] = {
+        "cmap": canvas.PRICE_COLOURS,
+        "norm": scale,
+        "edgecolors": INK,
+        "zorder": 4,
+    }
     dots = ax.scatter(places.x, places.y, size, price, linewidths=0.5 * (size > 10), **look)
     bar = {"location": "right" if wide else "bottom", "shrink": 0.8, "pad": 0.01, "aspect": 35}
     canvas.colour_bar(ax, dots, canvas.PRICE_UNIT, extend=cut, **bar)
@@ -172,7 +179,7 @@ def _write(ax: Axes, text: str, point: Any, side: float, distance: float, **styl
     style["ha"] = "left" if x > 0.4 else "right" if x < -0.4 else "center"
     style["va"] = "bottom" if y > 0.4 else "top" if y < -0.4 else "center"
     offset = (distance * x, distance * y)
-    ax.annotate(text, point, offset, textcoords="offset points", **_HALO, **style)
+    ax.annotate(text, point, offset, textcoords="offset points", **_ON_WHITE, **style)
 
 
 def _draw_couplings(
@@ -182,11 +189,16 @@ def _draw_couplings(
     links = schedule.n.links.loc[schedule.converters()]
     running = schedule.result("Link", "p0", links.index).iloc[0].abs() > 1e-6
     for name, link in links.iterrows():
-        ends = [(*places.loc[bus],) for bus in (link.bus0, link.bus1)]
-        frames = [axes[schedule.bus_carrier[bus]].transData for bus in (link.bus0, link.bus1)]
-        look = {"color": ORANGE, "ls": "-" if running[name] else ":", "lw": 1, "zorder": -1}
+        start, end = [(*places.loc[bus],) for bus in (link.bus0, link.bus1)]
+        here, there = [axes[schedule.bus_carrier[bus]].transData for bus in (link.bus0, link.bus1)]
+        look: dict[str, Any] = {
+            "color": ORANGE,
+            "ls": "-" if running[name] else ":",
+            "lw": 1,
+            "zorder": -1,
+        }
         alpha = 0.9 if len(links) <= 4 else 0.5
-        line = ConnectionPatch(*ends, *frames, alpha=alpha, **look)
+        line = ConnectionPatch(start, end, here, there, alpha=alpha, **look)
         line.set_in_layout(False)
         figure.add_artist(line)
 

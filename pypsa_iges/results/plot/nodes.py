@@ -71,7 +71,10 @@ def pressures(n: Network, snapshots: Any = None) -> Figure:
     ):
         if (mask := chosen.to_numpy()).any():
             points = pressure.to_numpy()[mask], row_of[mask]
-            style = {"color": colour, "ms": size / 2 if marker == "o" else max(size, 4)}
+            style: dict[str, Any] = {
+                "color": colour,
+                "ms": size / 2 if marker == "o" else max(size, 4),
+            }
             ax.plot(*points, marker, label=name, rasterized=mask.sum() > 5000, **style)
     canvas.dress(ax, title, x_label="bar absolute")
     canvas.name_rows(ax, pressure.columns)

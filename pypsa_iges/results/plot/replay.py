@@ -1,6 +1,7 @@
 """The picture of replayed schedules."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
 
-Replays = pd.DataFrame | Mapping[str, pd.DataFrame]
+Replays: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 COLUMNS = ("total_cost", "energy_shed")
 NO_SHEDDING = 1e-4  # MWh; less is solver noise
 
@@ -43,8 +44,8 @@ def unbalanced(table: pd.DataFrame) -> int:
 def replay_costs(replay: Replays, promised: float | None = None) -> Figure:
     """Cost and energy shed of replayed samples, each sorted from the best sample to the worst.
 
-    `replay` is a result of `evaluate`, or several by name. `promised` draws a line at a cost, such
-    as the robust objective.
+    `replay` is a result of `evaluate`, or several by name. `promised` draws a line at a mean cost,
+    such as the robust objective.
     """
     tables = named_replays(replay)
     figure = canvas.new_figure(3.6 + 0.2 * len(tables))
@@ -60,7 +61,9 @@ def replay_costs(replay: Replays, promised: float | None = None) -> Figure:
         _draw_sorted(cost, samples["total_cost"], f"C{i}", text)
         _draw_sorted(shed, samples["energy_shed"], f"C{i}")
     if promised is not None:
-        cost.axhline(promised, color=canvas.INK, lw=1, ls="--", label=f"promised {promised:,.1f}")
+        cost.axhline(
+            promised, color=canvas.INK, lw=1, ls="--", label=f"promised mean {promised:,.1f}"
+        )
     for ax, title, unit in ((cost, "Total cost", "cost"), (shed, "Energy shed", "MWh")):
         canvas.dress(ax, title, unit, "% of samples at or below")
         ax.set_xlim(0, 100)

@@ -28,7 +28,7 @@ PALETTE = [colormaps["tab10"](i) for i in (0, 1, 2, 4, 9, 5, 8, 6)]
 def dispatch(n: Network, snapshots: Any = None, units: Names | None = None) -> Figure:
     """Each carrier's supply, stacked; below it, single units inside their reserve bands.
 
-    `units` names those to show singly; by default, the eight with the most reserve.
+    `units` names those to show singly; by default, eight: each carrier's with the most reserve.
     """
     schedule = Schedule(n, snapshots)
     stacks = {c: layers for c in schedule.carriers if not (layers := _layers(schedule, c)).empty}
@@ -101,7 +101,11 @@ def _draw_stack(ax: Axes, schedule: Schedule, carrier: str, layers: pd.DataFrame
 def _single_units(schedule: Schedule, units: Names | None) -> pd.Index:
     reserve = (schedule.units("reserve_up") + schedule.units("reserve_down")).sum()
     if units is None:
-        return reserve[reserve > NOISE].nlargest(2 * PANELS_IN_A_ROW).index
+        # The carriers take turns, or the gas suppliers' larger flows would fill every panel.
+        held = reserve[reserve > NOISE].sort_values(ascending=False, kind="stable")
+        product = schedule.unit_facts()["product"][held.index]
+        turn = held.groupby(product).cumcount().sort_values(kind="stable")
+        return product[turn.index[: 2 * PANELS_IN_A_ROW]].sort_values(kind="stable").index
     known = reserve.index.get_level_values("name")
     if len(unknown := as_names(units).difference(known)):
         raise InputError(

@@ -1,7 +1,7 @@
 """The top of the report: cost, gap, risk and what binds, in plain sentences."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -9,13 +9,20 @@ from pypsa_iges.results.plot.replay import NO_SHEDDING, costed, unbalanced
 from pypsa_iges.results.report.outcome import Outcome
 from pypsa_iges.results.report.text import cell, count, number, percent
 
-MOST_LIMITS = 4
 LARGE_FLOW_ERROR = 0.01
 COST_PARTS = {
     "production_cost": "Suppliers and units",
     "demand_response_cost": "Value lost by response",
     "shedding_cost": "Shedding at the forecast",
     "penalty": "Worst-case expected shedding",
+}
+_LIMITS = {
+    "flow": "{component} {name} is full",
+    "pipe law": "Pipe {name} is held back by its pressures",
+    "pressure_min": "Node {name} is at its lowest pressure",
+    "pressure_max": "Node {name} is at its highest pressure",
+    "ratio_min": "Station {name} is at its lowest pressure ratio",
+    "ratio_max": "Station {name} is at its highest pressure ratio",
 }
 _EARLY_ENDS = {
     "time_limit": "The run reached its time limit.",
@@ -116,14 +123,16 @@ def _binding(outcome: Outcome) -> Card:
     limits = outcome.limits
     if limits.empty:
         return Card("What binds", "Nothing", ["No limit has a shadow price."])
-    # Prices per MW and per bar do not compare, so each kind of limit sends its dearest.
-    leaders = limits.drop_duplicates(["component", "limit"]).head(MOST_LIMITS)
-    details = [
-        f"{row.component} {row.name}, {row.limit}: up to {number(row.highest)} {row.unit}, "
-        f"in {count(row.snapshots, 'snapshot')}"
-        for row in leaders.itertuples()
-    ]
+    # Prices per MW and per bar do not compare, so each unit sends its dearest kinds of limit.
+    leaders = limits.drop_duplicates(["component", "limit"]).groupby("unit").head(2)
+    details = [_limit(row) for row in leaders.itertuples()]
     return Card("What binds", count(len(limits), "limit"), details)
+
+
+def _limit(row: Any) -> str:
+    what = _LIMITS.get(row.limit, "{component} {name} is at its {limit}").format(**row._asdict())
+    worth = f"{number(row.highest)} {row.unit.replace('currency/', 'per ')}"
+    return f"{what} in {count(row.snapshots, 'snapshot')}; room is worth up to {worth}."
 
 
 def _energy_shed(outcome: Outcome) -> float:
