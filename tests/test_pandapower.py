@@ -60,7 +60,7 @@ def test_multivoltage_with_its_three_winding_transformer(open_winding):
     flows, name = n.transformers_t.p0.iloc[0], net.trafo3w.name[0]
     assert flows[f"{name} hv"] == pytest.approx(net.res_trafo3w.p_hv_mw[0])
     assert flows[f"{name} mv"] == pytest.approx(-net.res_trafo3w.p_mv_mw[0])
-    assert ("cut off" in notes(n, "left out")) == open_winding
+    assert ("trafo3w (1)" in notes(n, "left out")) == open_winding
     merged = n.buses.merged_buses.dropna().str.split(", ").explode()
     kept = (n.buses.source_table == "bus").sum()
     assert kept + len(merged) == net.res_bus.va_degree.notna().sum()
@@ -173,6 +173,8 @@ def test_the_schedule_of_a_net_as_it_stands_is_its_dc_power_flow(zoo):
     pp.rundcpp(net)
     ours = by_source(n, "Transformer", "trafo", "p0")
     np.testing.assert_allclose(ours, net.res_trafo.p_hv_mw, atol=1e-5)
+    assert iges.validate(n).empty
+    assert iges.simulate(n, ac=False).differences.difference.abs().max() < 1e-5
 
 
 @pytest.mark.parametrize("suffix", [".nc", ""])

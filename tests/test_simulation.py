@@ -129,6 +129,16 @@ def test_ac_limits_that_a_dc_schedule_cannot_see():
     )
 
 
+def test_an_imported_unit_made_gas_fired_still_holds_its_voltage():
+    net = power_net()
+    pandapower.create_gen(net, 1, 20.0, vm_pu=1.02, name="unit")
+    n = iges.from_pandapipes(one_pipe(), iges.from_pandapower(net))
+    iges.make_gas_fired(n, "unit", "junction 1", heat_rate=2.0)
+    found = iges.simulate(solve(n)).differences.set_index("name").groupby("quantity").simulated
+    assert found.get_group("voltage")["bus 1"] == pytest.approx(1.02)
+    assert found.get_group("supply").item() == pytest.approx(n.loads.p_set["town"] + 40)
+
+
 def test_a_run_without_a_solution_is_a_violation():
     broken = iges.simulate(solve(iges.from_pandapower(power_net(2000.0)))).violations
     assert broken.set_index("simulator").limit.to_dict() == {

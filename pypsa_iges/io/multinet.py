@@ -150,7 +150,7 @@ def _rows(index: Any, drawing: Any, feeding: Any, efficiency: Any) -> Iterator[t
     """A controller couples one pair of elements, or lists of them."""
     try:
         columns = np.broadcast_arrays(*(np.ravel(x) for x in (drawing, feeding, efficiency)))
-        sound = ((columns[2] > 0) & (columns[2] <= 1)).all()
+        sound = bool(((columns[2] > 0) & (columns[2] <= 1)).all())
     except (TypeError, ValueError):
         sound = False
     if not sound:
@@ -206,6 +206,7 @@ def _add_link(
     how = "held at their set point" if held else f"free {how}"
     detail = f"{coupling.carrier}, {how}; each also stands for a row of {other.net}.{other.table}"
     source.note(ASSUMED, main.table, 1, detail)
+    source.assume(main.table, high == 0, "a coupling of 0 MW; give it `max_p_mw` or `p_nom`")
     follower = coupling.feeds if coupling.leads == coupling.draws else coupling.draws
     scaled = numbers(rows[follower], "scaling", 1.0) != 1
     sources[follower.net].assume(follower.table, scaled, "coupled, so their `scaling` is ignored")

@@ -1,5 +1,6 @@
 """One snapshot of a schedule as a pandapipes net."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +16,9 @@ from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.pandapipes import pipe_law, stations
 from pypsa_iges.io.pandapipes.calibration import imported_pipes, node_table, scheduled_state
 from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_gas, pandapipes_fluid, stored_fluids
+from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, run_pipeflow
 from pypsa_iges.io.schedule import at, injections, solved_snapshots, text_column
-from pypsa_iges.io.sources import quiet_simulators, require_extra
+from pypsa_iges.io.sources import filled_tables, quiet_simulators, require_extra
 from pypsa_iges.io.zones import zones
 
 STAND_IN_ROUGHNESS = 0.05  # mm
@@ -40,7 +42,7 @@ def to_pandapipes(
     of an imported net, or the carrier of other nodes. `gas` is the fluid of a grid that did not
     come from pandapipes.
     """
-    require_extra("pandapipes")
+    pandapipes = require_extra("pandapipes")
     grids = gas_grids(n, gas)
     if not grids:
         raise InputError("The network has no gas node. Add some with add_gas_node.")
@@ -50,7 +52,16 @@ def to_pandapipes(
     if len(snapshots) > 1:
         raise InputError("A pandapipes net holds one `snapshot`. Give one of n.snapshots.")
     with quiet_simulators():
-        return build_net(n, snapshots[0], grids[name or next(iter(grids))])
+        net = build_net(n, snapshots[0], grids[name or next(iter(grids))])
+        # So that a plain pipeflow(net) finds the solution too.
+        if has_branches(net) and (damping := run_pipeflow(copy.deepcopy(net))):
+            pandapipes.set_user_pf_options(net, **damping)
+    return net
+
+
+def has_branches(net: Any) -> bool:
+    """Whether there is any flow for pipeflow to find."""
+    return any(table in BRANCH_TABLES for table in filled_tables(net))
 
 
 def gas_grids(n: Network, gas: str | Gas | None = None) -> dict[str, GasGrid]:

@@ -31,7 +31,11 @@ BRANCH_TABLES = {
 NODE_TABLES = ("ext_grid", "source", "sink", "mass_storage")
 HEAT_TABLES = ("heat_exchanger", "heat_consumer", "circ_pump_mass", "circ_pump_pressure")
 CONTROL_DIAMETER_MM = 100.0  # what pandapipes gives a branch that has none
-_ATTEMPTS = ({}, {"nonlinear_method": "automatic"}, {"alpha": 0.5})
+_DAMPINGS = (
+    {"nonlinear_method": "automatic", "alpha": 1.0},
+    {"nonlinear_method": "constant", "alpha": 1.0},
+    {"nonlinear_method": "constant", "alpha": 0.7},
+)
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,9 @@ def check_net(net: Any) -> None:
     check_table(net, "junction", ("pn_bar", "tfluid_k", "height_m"))
     refuse_rows("junction", net.junction.tfluid_k < 150, "`tfluid_k` is below 150. Give kelvin.")
     for table in NODE_TABLES:
-        finite = () if table == "ext_grid" else ("scaling",)
-        check_table(net, table, finite, {"junction": "junction"})
+        check_table(
+            net, table, () if table == "ext_grid" else ("scaling",), {"junction": "junction"}
+        )
     for table, finite in BRANCH_TABLES.items():
         ends = ("junction",) if table == "valve" else ("from_junction", "to_junction")
         check_table(net, table, finite, dict.fromkeys(ends, "junction"))
@@ -110,20 +115,23 @@ def split_pipe_valves(net: Any) -> pd.Index:
     return pd.Index(new)
 
 
-def run_pipeflow(net: Any, **options: Any) -> bool:
-    """Run the hydraulics, damped if need be. False if there is no physical solution."""
+def run_pipeflow(net: Any, **options: Any) -> dict[str, Any] | None:
+    """Run the hydraulics. Returns the damping that led to a physical solution, or None.
+
+    pipeflow takes no starting flows, and among compressors it can end on pressures below 0.
+    """
     pandapipes = require_extra("pandapipes")
     failure = require_extra("pandapipes.pf.pipeflow_setup").PipeflowNotConverged
     options = {"mode": "hydraulics", "max_iter_hyd": 100, "max_iter_colebrook": 100, **options}
-    for damping in _ATTEMPTS:
+    for damping in _DAMPINGS:
         try:
             pandapipes.pipeflow(net, tol_p=1e-7, tol_m=1e-7, **options, **damping)
         except failure:
             continue
-        return not (
-            units.gauge_to_absolute(net.res_junction.p_bar, net.junction.height_m) <= 0
-        ).any()
-    return False
+        pressure = units.gauge_to_absolute(net.res_junction.p_bar, net.junction.height_m)
+        if not (pressure <= 0).any():
+            return damping
+    return None
 
 
 def operating_point(net: Any, feeds: pd.Series, friction_model: str) -> OperatingPoint:
@@ -165,9 +173,9 @@ def _solve(net: Any, anchors: pd.Series, friction_model: str) -> bool:
     real = net.get("ext_grid", pd.DataFrame()).index
     for junction in anchors:
         pandapipes.create_ext_grid(net, junction, net.junction.pn_bar[junction], type="p")
-    converged = run_pipeflow(net, friction_model=friction_model, check_connectivity=True)
+    damping = run_pipeflow(net, friction_model=friction_model, check_connectivity=True)
     net["ext_grid"] = net.ext_grid.loc[real]
-    return converged
+    return damping is not None
 
 
 def _nodes(net: Any, grids: pd.DataFrame) -> pd.DataFrame:

@@ -41,7 +41,8 @@ def add_stations(
     low, high = (at(n, "Bus", f"pressure_{e}", nodes.index, snapshot) for e in ("min", "max"))
     is_grid = suppliers.source_table == "ext_grid"
     pinned = suppliers.bus.map(low == high).astype(bool) & (suppliers.source_table == "")
-    rigid, held = UnionFind(), {}
+    rigid = UnionFind()
+    held: dict[str, int] = {}
 
     weight = pipe_law.gravity_term(state, fluid)
     state = state.assign(ratio=state.p1 / state.p0 * (1 + weight) + weight)

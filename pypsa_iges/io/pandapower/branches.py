@@ -25,14 +25,17 @@ def add_branches(source: Conversion, case: Case, buses: pd.Series, options: Opti
         live0, live1 = (state[f"closed{k}"] & state[f"bus{k}"].notna() for k in "01")
         suffix = f" {winding}" if winding else ""
         _add_open_ends(source, table, state[state.on & (live0 != live1)], live0, suffix)
-        kept = state.bus0.notna() & state.bus1.notna() & (state.node0 != state.node1)
-        source.leave_out(table, ~kept, "an end is cut off, or both ends are at one bus")
-        state = state.assign(active=state.on & live0 & live1)[kept]
+        # Not as inactive branches: PyPSA 1.2 optimises as if those still closed their loops.
+        carries = state.on & live0 & live1
+        source.leave_out(table, ~carries, "out of service, behind an open switch, or cut off")
+        looped = carries & (state.node0 == state.node1)
+        source.leave_out(table, looped, "closed switches join their ends")
+        state = state[carries & ~looped]
         wrong = ~np.isfinite(state[["r", "x", "g", "b", "tap", "shift"]]).all(axis=1)
-        wrong = state.active & (wrong | (state.x == 0))
+        wrong |= state.x == 0
         refuse_rows(table, wrong, "its reactance is 0, or a parameter is NaN. Correct it.")
         values = _limits(source, table, winding, state.index, options)
-        values = values.join(state[["bus0", "bus1", "active"]])
+        values = values.join(state[["bus0", "bus1"]]).assign(active=True)
         if table.startswith("trafo"):
             source.add("Transformer", table, _transformers(state, values), suffix)
         else:

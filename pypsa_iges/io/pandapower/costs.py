@@ -133,4 +133,4 @@ def add_fixed_cost(source: Conversion, costs: Costs) -> None:
     )
     table = "poly_cost" if len(source.net.poly_cost) else "pwl_cost"
     detail = f"the Generator {name!r} pays their constant terms, {total:.6g} an hour"
-    source.note(ASSUMED, table, np.count_nonzero(costs.constants), detail)
+    source.note(ASSUMED, table, sum(map(bool, costs.constants)), detail)

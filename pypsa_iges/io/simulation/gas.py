@@ -6,7 +6,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges import units
-from pypsa_iges.io.pandapipes.export import GasGrid, build_net
+from pypsa_iges.io.pandapipes.export import GasGrid, build_net, has_branches
 from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, run_pipeflow
 from pypsa_iges.io.schedule import at, running_units
 from pypsa_iges.io.simulation.findings import Findings
@@ -17,8 +17,7 @@ def replay_gas(n: Network, snapshot: Any, name: str, grid: GasGrid, findings: Fi
     """Compare pressures, flows and supplies, and check their limits."""
     findings.start(snapshot, "pipeflow")
     net = build_net(n, snapshot, grid)
-    branch_tables = [table for table in filled_tables(net) if table in BRANCH_TABLES]
-    if not branch_tables:  # without a pipe there is no flow to find
+    if not has_branches(net):
         return
     if not run_pipeflow(net):
         findings.no_solution(name)
@@ -31,6 +30,7 @@ def replay_gas(n: Network, snapshot: Any, name: str, grid: GasGrid, findings: Fi
     )
     findings.compare("Bus", "pressure", scheduled, pressure, "bar")
     findings.limit("Bus", pressure, "bar", ("pressure_min", low), ("pressure_max", high))
+    branch_tables = [table for table in filled_tables(net) if table in BRANCH_TABLES]
     flows = [net[f"res_{t}"].mdot_from_kg_per_s.set_axis(net[t]["name"]) for t in branch_tables]
     _check_links(n, snapshot, pd.concat(flows) * grid.fluid.hhv, pressure, findings)
     _check_supplies(n, snapshot, net, grid.fluid.hhv, findings)
