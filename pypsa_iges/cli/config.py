@@ -62,7 +62,7 @@ SECTIONS = {
     },
     "uncertainty": STATED | FITTED,
     "solver": {
-        **dict.fromkeys(("name", "method", "prices"), TEXT),
+        **dict.fromkeys(("name", "method", "prices", "ambiguity"), TEXT),
         **dict.fromkeys(("gap", "time_limit"), NUMBER),
         "breakpoints": WHOLE,
         **dict.fromkeys(("foresight", "exact_recourse"), FLAG),
