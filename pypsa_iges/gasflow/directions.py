@@ -65,9 +65,7 @@ class Directions:
     def added_to(self, recourse: Recourse) -> Recourse:
         width, law = len(recourse.lower), self.law
         parabolas = self.parabolas(2 * width, width)
-        order = parabolas.tangents(np.arange(parabolas.size), np.zeros(parabolas.size))
-        order.matrix.eliminate_zeros()
-        more = stacked(self.signs(2 * width, width), order)
+        more = stacked(self.signs(2 * width, width), parabolas.at_zero())
         lower, upper = recourse.lower.copy(), recourse.upper.copy()
         lower[law.flow] = np.where(self.fixed > 0, np.maximum(lower[law.flow], 0), lower[law.flow])
         upper[law.flow] = np.where(self.fixed < 0, np.minimum(upper[law.flow], 0), upper[law.flow])
@@ -98,3 +96,10 @@ def with_directions(
     program, binaries = program.with_columns(int((fixed == 0).sum()), 0, 1, integer=True)
     drops = law.drop_range(either_stage.lower, either_stage.upper)
     return program, Directions(law, fixed, binaries, least, most, drops)
+
+
+def one_way(program: Program, law: PipeLaw, ways: np.ndarray) -> Directions:
+    """Directions that are all given."""
+    least, most = program.lower[law.flow], program.upper[law.flow]
+    drops = law.drop_range(program.lower, program.upper)
+    return Directions(law, ways, np.zeros(0, int), least, most, drops)

@@ -6,7 +6,6 @@ from pypsa_iges.gasflow.law import PipeLaw, signed_square
 from pypsa_iges.lp.program import INF, Rows, stacked
 
 TOUCH = np.sqrt(2) - 1  # the line from (-a, -a^2) touches g^2 at g = TOUCH a
-HULL_TOLERANCE = 1e-4  # share of a drop by which it may fall short before a tangent is added
 
 
 class Hull:
@@ -25,14 +24,12 @@ class Hull:
         low, _ = self._ranges[sign]
         return np.maximum(low, -TOUCH * low)
 
-    def outline(self, among: np.ndarray | bool = True) -> Rows:
+    def outline(self) -> Rows:
         """The straight part of each side, and tangents at the ends of its curved part."""
         parts = []
         for sign, (low, high) in self._ranges.items():
             first = self._first_touch(sign)
-            curved, straight = (
-                np.flatnonzero(among & is_so) for is_so in (first < high, first >= high)
-            )
+            curved, straight = (np.flatnonzero(is_so) for is_so in (first < high, first >= high))
             parts += [
                 self._side(sign, curved, 2 * at, -(at**2)) for at in (first[curved], high[curved])
             ]
@@ -41,7 +38,7 @@ class Hull:
             parts.append(self._side(sign, straight, slope, signed_square(low) - slope * low - 1e-7))
         return stacked(*parts)
 
-    def broken(self, x: np.ndarray, tolerance: float = HULL_TOLERANCE) -> Rows:
+    def broken(self, x: np.ndarray, tolerance: float) -> Rows:
         """The tangents that cut x off."""
         parts = []
         for sign, (_, high) in self._ranges.items():

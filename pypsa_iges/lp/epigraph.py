@@ -6,6 +6,7 @@ from scipy import sparse
 from pypsa_iges.lp.parabolas import Parabolas
 from pypsa_iges.lp.program import Program, picker
 
+COST_TOLERANCE = 1e-9  # share by which a quadratic cost may be understated
 FIRST_TANGENTS = 9
 FAR = 1e4  # stands in for an infinite bound when the first tangents are placed
 

@@ -54,11 +54,6 @@ def load(program: Program, integer: bool = False) -> Any:
     return highs
 
 
-def watch(callback: Any, clock: Clock) -> None:
-    """Stop HiGHS when the clock says so. Python also runs its signal handlers here."""
-    callback.subscribe(lambda event: event.interrupt(clock.remaining <= 0))
-
-
 def _indices(values: Any) -> np.ndarray:
     return np.asarray(values, np.int32)
 
@@ -71,7 +66,8 @@ class LiveLP:
         self._clock = clock
         # The callback costs time on each pivot, and a small program ends soon anyway.
         if clock is not None and program.width > _WATCHED_WIDTH:
-            watch(self._highs.cbSimplexInterrupt, clock)
+            # Python also runs its signal handlers here.
+            self._highs.cbSimplexInterrupt.subscribe(lambda e: e.interrupt(clock.remaining <= 0))
 
     @property
     def width(self) -> int:

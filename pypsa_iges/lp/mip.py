@@ -60,7 +60,9 @@ class MipSolver:
         clock: Clock,
         seconds: float = INF,
         start: np.ndarray | None = None,
+        nodes: int | None = None,
     ) -> MipSolution:
+        """HiGHS stops after `nodes` nodes, once it has a solution."""
         clock.check()
         program, _ = fold_single_rows(program)
         seconds = min(seconds, clock.remaining)
@@ -70,7 +72,13 @@ class MipSolver:
         self._configure(highs)
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("time_limit", seconds)
-        live.watch(highs.cbMipInterrupt, clock)
+
+        def stop_if_due(event: Any) -> None:
+            state = event.data_out
+            spent = nodes is not None and state.mip_node_count > nodes
+            event.interrupt(clock.remaining <= 0 or (spent and state.mip_primal_bound < 1e30))
+
+        highs.cbMipInterrupt.subscribe(stop_if_due)
         if start is not None:
             known = np.flatnonzero(program.integer).astype(np.int32)
             highs.setSolution(len(known), known, start[known])

@@ -3,6 +3,9 @@
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pypsa
+import xarray as xr
+from packaging.version import Version
 
 from pypsa_iges.components import lookup
 from pypsa_iges.model.assembly import Assembly
@@ -10,6 +13,7 @@ from pypsa_iges.model.assembly import Assembly
 ANGLE = "bus_angle"
 BRANCHES = ("Line", "Transformer")
 _CYCLE_LAW = "Kirchhoff-Voltage-Law"
+_MANY_BUSES = 20
 _CYCLE_SCALE = 1e5  # PyPSA's own factor on that constraint
 
 
@@ -24,21 +28,51 @@ def _alternating(a: Assembly, component: str) -> pd.Index:
     return names[a.n.c[component].static.bus0[names].map(a.n.buses.carrier) != "DC"]
 
 
-def define_phase_shifts(a: Assembly) -> None:
-    """PyPSA 1.2 leaves transformers' phase shifts out of its optimisation."""
-    names = lookup.active(a.n, "Transformer")
-    shift = a.series("Transformer", "phase_shift", names).fillna(0)
-    if _CYCLE_LAW not in a.model.constraints or not shift.to_numpy().any():
+def mend_cycle_law(a: Assembly) -> None:
+    """PyPSA 1.2 leaves phase shifts out of its cycles, and closes them through inactive branches."""
+    n = a.n
+    if _CYCLE_LAW not in a.model.constraints or Version(pypsa.__version__) >= Version("1.3"):
         return
-    law = a.model.constraints[_CYCLE_LAW]
-    if law.rhs.any() or "Transformer-phase_shift" in a.model.variables:
+    transformers = lookup.active(n, "Transformer")
+    shift = a.series("Transformer", "phase_shift", transformers).fillna(0)
+    inactive = [(c, name) for c in BRANCHES for name in n.c[c].static.query("not active").index]
+    if not inactive and not shift.to_numpy().any():
         return
-    cycles = a.n.cycle_matrix()
-    if "Transformer" in cycles.index:
-        turns = cycles.loc["Transformer"].reindex(names, fill_value=0).to_numpy()
-        total = (shift.to_numpy() @ turns + 180) % 360 - 180
-        labels = law.labels.transpose("snapshot", ...).to_numpy()
-        a.rewrite(_CYCLE_LAW, labels, -_CYCLE_SCALE * np.deg2rad(total))
+    cycles = n.cycle_matrix()
+    for branch in cycles.index.intersection(inactive):
+        # Cycles that cancel on this branch go round it.
+        if (through := cycles.loc[branch]).any():
+            pivot = through.abs().idxmax()
+            cycles = (cycles - np.outer(cycles[pivot], through / through[pivot])).drop(
+                columns=pivot
+            )
+    a.model.remove_constraints(_CYCLE_LAW)
+    cycles = cycles.drop(inactive, errors="ignore").rename_axis(columns="cycle")
+    if cycles.empty:
+        return
+    drops, level = [], np.zeros((len(a.snapshots), cycles.shape[1]))
+    for component in cycles.index.unique(0):
+        turns = cycles.loc[component].rename_axis(index="name")
+        table = n.c[component].static.loc[turns.index]
+        impedance = table.x_pu_eff.where(table.bus0.map(n.buses.carrier) != "DC", table.r_pu_eff)
+        weights = xr.DataArray(_CYCLE_SCALE * turns.mul(impedance, axis=0))
+        drops.append(a.model[f"{component}-s"].sel(name=list(turns.index)) @ weights)
+        if component == "Transformer":
+            level = (shift[turns.index].to_numpy() @ turns.to_numpy() + 180) % 360 - 180
+    limit = xr.DataArray(
+        -_CYCLE_SCALE * np.deg2rad(level), [a.snapshots.rename("snapshot"), cycles.columns]
+    )
+    a.add(_CYCLE_LAW, sum(drops[1:], drops[0]) == limit)
+
+
+def spare_topology(n: pypsa.Network) -> None:
+    """With no sub-network at all, PyPSA would build one for each bus after the solve, slowly."""
+    if n.sub_networks.empty and len(n.buses) > _MANY_BUSES:
+        label = n.buses.sub_network.iloc[0] or "0"
+        n.buses.loc[n.buses.index[0], "sub_network"] = label
+        n.add("SubNetwork", label, carrier=n.buses.carrier.iloc[0])
+        n.sub_networks["obj"] = [part := pypsa.SubNetwork(n, label)]
+        part.find_bus_controls()
 
 
 def define_branch_angle_limits(a: Assembly) -> None:

@@ -30,7 +30,8 @@ def build(
     for component in lookup.UNIT_COMPONENTS:
         commitment.continue_commitment(a, component)
         fuel.define_fuel(a, component, in_order=breakpoints is None)
-    angles.define_phase_shifts(a)
+    angles.mend_cycle_law(a)
+    angles.spare_topology(n)
     angles.define_branch_angle_limits(a)
     angles.define_bus_angle_limits(a)
     response.define_response(a, (forecast if largest_load is None else largest_load).clip(lower=0))

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pypsa import Network
 from scipy import sparse
 
 from pypsa_iges.components import lookup
@@ -23,16 +24,16 @@ COMMITMENT = ("-status", "-start_up", "-shut_down", "-maintenance", "-maintenanc
 ROUND_OFF = 1e-12
 
 
-def sources(m: Matrices) -> pd.MultiIndex:
+def sources(n: Network) -> pd.MultiIndex:
     """What can stray from its forecast: loads, then generators."""
-    names = [("Load", name) for name in lookup.active(m.n, "Load")]
-    names += [("Generator", name) for name in lookup.plants(m.n)]
+    names = [("Load", name) for name in lookup.active(n, "Load")]
+    names += [("Generator", name) for name in lookup.plants(n)]
     return pd.MultiIndex.from_tuples(names, names=["component", "name"])
 
 
 def exposure(m: Matrices) -> sparse.csr_array:
     """How far each row's limit moves for 1 MW more at each (snapshot, source)."""
-    known = sources(m)
+    known = sources(m.n)
     shape = (m.program.rows.size, len(m.snapshots) * len(known))
     total = sparse.csr_array(shape)
     for labels, component, names, share in m.assembly.exposures:
@@ -46,7 +47,7 @@ def exposure(m: Matrices) -> sparse.csr_array:
 
 def loading(m: Matrices, hours: list[HourlyUncertainty]) -> sparse.csr_array:
     """MW at each (snapshot, source) for one unit of each factor."""
-    known = sources(m)
+    known = sources(m.n)
     tables = [pd.concat({"Load": h.loads, "Generator": h.generators}) for h in hours]
     dense = [table.reindex(known, fill_value=0.0).to_numpy(float) for table in tables]
     return sparse.csr_array(sparse.block_diag([sparse.csr_array(each) for each in dense]))
@@ -90,16 +91,23 @@ def second_stage(m: Matrices, program: Program, moved: sparse.csr_array) -> Reco
         cost=cost,
         hour=hour,
         passive=np.pad(_passive(m), (0, width - size)),
+        steered=np.isin(np.arange(width), unit_columns(m)),
         parabolas=Parabolas.none(2 * width),
         origin=np.pad(origin, (0, all_rows.size - len(origin)), constant_values=-1),
         local=np.zeros(all_rows.size, bool),
     )
 
 
+def unit_columns(m: Matrices) -> np.ndarray:
+    """The dispatch of units and suppliers."""
+    generators = m.columns("Generator-p", lookup.plants(m.n))
+    return np.r_[generators.ravel(), m.columns("Link-p", lookup.gas_units(m.n)).ravel()]
+
+
 def _passive(m: Matrices) -> np.ndarray:
     """Flows that follow from the injections."""
     flags = m.column_index.of("Line-s", "Transformer-s", ANGLE)
-    flags[m.columns("Link-p", lookup.pipelines(m.n))] = True
+    flags[m.columns("Link-p", lookup.pipelines(m.n).union(lookup.compressors(m.n)))] = True
     return flags
 
 
@@ -114,10 +122,15 @@ def _corrective_ramps(m: Matrices, width: int) -> list[Rows]:
         ramp = lookup.series(m.n, component, "corrective_ramp", names, m.snapshots).to_numpy()
         limited = np.isfinite(ramp)
         dispatch = m.columns(f"{component}-p", names)[limited]
-        built = np.broadcast_to(m.columns(f"{component}-p_nom", names), ramp.shape)[limited]
-        fixed = np.broadcast_to(table.p_nom.to_numpy(float), ramp.shape)[limited] * (built < 0)
-        ramp = ramp[limited]
+        built, status = (
+            np.broadcast_to(m.columns(f"{component}-{key}", names), ramp.shape)[limited]
+            for key in ("p_nom", "status")
+        )
+        room = (ramp * table.p_nom.to_numpy(float))[limited]
+        # A unit that is off cannot move. Saying so makes the linear relaxation far tighter.
+        scaled_by = np.where(built >= 0, built, status)
+        weight = np.where(built >= 0, ramp[limited], room) * (scaled_by >= 0)
         move = picker(dispatch + width, 2 * width) - picker(dispatch, 2 * width)
-        grows = picker(np.maximum(built, 0), 2 * width, ramp * (built >= 0))
-        found += [rows(move - grows, upper=ramp * fixed), rows(move + grows, lower=-ramp * fixed)]
+        grows, fixed = picker(np.maximum(scaled_by, 0), 2 * width, weight), room * (scaled_by < 0)
+        found += [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
     return found

@@ -15,6 +15,10 @@ def stored_result(n: Network) -> dict[str, Any]:
             "This network holds no schedule. Solve it with n.optimize(extra_functionality=...) "
             "and iges_dro or iges_deterministic; after an infeasible run, see diagnose(n)."
         )
+    # PyPSA keeps `meta` through a solve of its own, which would leave our figures stale.
+    objective, ours = n._objective, result["summary"]["objective"]
+    if objective is not None and abs(objective - ours) > 1e-9 * max(abs(ours), 1):
+        raise NotSolvedError("This network has since been solved without our hook. Solve again.")
     return result
 
 

@@ -20,6 +20,7 @@ class AmbiguitySet:
     g: np.ndarray
     q: np.ndarray
     gamma: np.ndarray
+    support_only: bool = False  # drops the two moments, which leaves the worst single deviation
 
     def excess(self, xi: np.ndarray) -> np.ndarray:
         """The lifted coordinates phi of one point, or of a point in each row."""
@@ -34,6 +35,13 @@ class AmbiguitySet:
         """The cap on each phi (63)."""
         return np.maximum(np.maximum(self.g * self.lower, self.g * self.upper).sum(1) - self.q, 0)
 
+    @property
+    def multiplier_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of rho and beta in the dual (66)."""
+        reach = 0.0 if self.support_only else np.inf
+        lower = np.r_[np.full(len(self.mean), -reach), np.zeros(len(self.q))]
+        return lower, np.full(len(lower), reach)
+
     def only(self, keep: np.ndarray) -> "AmbiguitySet":
         """The set of some factors. No function may join them to the others."""
         used = self.g[:, keep].any(axis=1)
@@ -45,6 +53,7 @@ class AmbiguitySet:
             self.g[used][:, keep],
             self.q[used],
             self.gamma[used],
+            self.support_only,
         )
 
 
@@ -55,4 +64,5 @@ def product(sets: list[AmbiguitySet]) -> AmbiguitySet:
         for field in ("lower", "upper", "mean", "q", "gamma")
     }
     factors = tuple(name for each in sets for name in each.factors)
-    return AmbiguitySet(factors, g=block_diag(*(each.g for each in sets)), **joined)
+    g = block_diag(*(each.g for each in sets))
+    return AmbiguitySet(factors, g=g, support_only=sets[0].support_only, **joined)

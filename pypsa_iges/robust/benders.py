@@ -45,8 +45,8 @@ class Benders:
     def _add_moment_dual(self, k: int) -> np.ndarray:
         """eta, rho and beta: an affine function of (xi, phi) that lies above the cost."""
         ambiguity = self.blocks[k].support.ambiguity
-        floor = np.r_[np.full(1 + len(ambiguity.mean), -INF), np.zeros(len(ambiguity.q))]
-        columns = self.lp.add_columns(len(floor), floor)
+        lower, upper = ambiguity.multiplier_bounds
+        columns = self.lp.add_columns(1 + len(lower), np.r_[-INF, lower], np.r_[INF, upper])
         points = ambiguity.lifted(self.scenarios[k].points)
         self.lp.add_rows(self._rows(columns, np.column_stack([np.ones(len(points)), points]), 0))
         mean = np.r_[1, -1, -ambiguity.mean, -ambiguity.gamma]
@@ -75,7 +75,7 @@ class Benders:
             block, hopeful = self.blocks[k], self.examinations[k][1].value == 0
             dimension = block.support.dimension
             large = dimension > 4 and len(block.copied) * dimension > MOST_FULL_COEFFICIENTS
-            return block, links, large and not self.full_rule, hopeful, self.clock
+            return block, links, x[block.copied], large and not self.full_rule, hopeful, self.clock
 
         with self.clock.phase("affine rule"):
             return self._update(x, certify, job, self.certificates)
@@ -92,24 +92,34 @@ class Benders:
         for k, result in zip(stale, results, strict=True):
             latest[k] = (links[k], result)
             if result.value > x[self.penalties[k]] + 1e-6:
-                for cut in result.cuts:
-                    self._add_cut(k, cut)
+                self._add_cuts(k, result.cuts)
         values = np.array([latest[k][1].value for k in range(len(links))])
         return float(np.maximum(values - x[self.penalties], 0).sum())
 
-    def _add_cut(self, k: int, cut: Cut) -> None:
-        block = self.blocks[k]
-        if not cut.feasible:
-            columns, weights = np.zeros(0, int), np.zeros(0)
-        elif cut.xi is None:
-            columns, weights = self.penalties[[k]], np.ones(1)
-        else:
-            columns, weights = self._duals[k], np.r_[1, block.support.ambiguity.lifted(cut.xi)]
-        # In MW rather than in currency, so that the solver's tolerance means the same in all rows.
-        size = max(
-            np.abs(cut.gradient[~block.program.integer[: len(block.links)]]).max(initial=1), 1
-        )
-        weights = np.r_[weights, -cut.gradient][None] / size
-        row = self._rows(np.r_[columns, block.links], weights, cut.constant / size)
-        added = self.rule_cuts.add(row) if cut.xi is None else self.lp.add_rows(row)
-        self.history.append((added[0], k, cut.growth / size))
+    def _add_cuts(self, k: int, cuts: list[Cut]) -> None:
+        """Deviations often give the same plane, which is long, so it goes in once."""
+        block, planes = self.blocks[k], dict[bytes, list[Cut]]()
+        for cut in cuts:
+            key = np.r_[cut.feasible, cut.gradient, cut.growth * self.full_rule].round(7) + 0.0
+            planes.setdefault(key.tobytes(), []).append(cut)
+        for same in planes.values():
+            cut = max(same, key=lambda each: each.constant)
+            # In MW, so that the solver's tolerance means the same in all rows.
+            continuous = ~block.program.integer[: len(block.links)]
+            size = np.abs(cut.gradient[continuous]).max(initial=1)
+            if not cut.feasible:
+                columns, weights = np.zeros(0, int), np.zeros(0)
+            elif cut.xi is None:
+                columns, weights = self.penalties[[k]], np.ones(1) / size
+            else:
+                columns, weights = self.lp.add_columns(1), np.ones(1)
+                points = block.support.ambiguity.lifted(np.array([each.xi for each in same]))
+                above = np.column_stack([np.ones(len(same)), points, np.full(len(same), -size)])
+                below = np.array([each.constant - cut.constant for each in same])
+                self.lp.add_rows(
+                    self._rows(np.r_[self._duals[k], columns], above / size, below / size)
+                )
+            weights = np.r_[weights, -cut.gradient / size][None]
+            row = self._rows(np.r_[columns, block.links], weights, cut.constant / size)
+            added = self.rule_cuts.add(row) if cut.xi is None else self.lp.add_rows(row)
+            self.history.append((added[0], k, cut.growth / size))

@@ -3,13 +3,14 @@
 Rows enter only at the points of the support where they are broken, until none is broken anywhere.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.parabolas import ROW_TOLERANCE, Parabolas
-from pypsa_iges.lp.program import INF, Rows, rows, stacked
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
 from pypsa_iges.robust.linked import LinkedLP
 from pypsa_iges.robust.rule import RuleForm
 from pypsa_iges.robust.scenarios import CURVE_TOLERANCE, NO_COST, Cut
@@ -26,26 +27,28 @@ class Certificate(NamedTuple):
 
 
 def certify(
-    block: Block, links: np.ndarray, narrow: bool, hopeful: bool, clock: Clock | None
+    block: Block,
+    links: np.ndarray,
+    base: np.ndarray,
+    narrow: bool,
+    hopeful: bool,
+    clock: Clock | None,
 ) -> Certificate:
-    """With `hopeful`, first try the much smaller program of rules that never shed."""
-    form = RuleForm(block, narrow)
-    linked = LinkedLP(form.program, len(links), clock)
+    """With `hopeful`, first look among the rules that never shed, for one that stays near `base`."""
+    form = RuleForm(block, base if narrow else None)
 
     def refine(x: np.ndarray) -> Rows:
         centre, slopes = x[: block.program.width], form.slopes(x)
         return stacked(_broken_rows(form, centre, slopes), _broken_curves(form, centre, slopes))
 
-    verdict = None
+    flows = np.maximum(block.parabolas.root @ np.r_[links, base], 0)
+    which = np.flatnonzero(flows)
+    program = form.program.with_rows(block.parabolas.tangents(which, flows[which]))
     if hopeful:
-        costly = np.flatnonzero(block.program.cost[len(links) :])
-        shed = np.concatenate([len(links) + costly, form.slope_columns[:, costly].ravel()])
-        lower, upper = form.program.lower[shed], form.program.upper[shed]
-        linked.lp.set_bounds(shed, np.maximum(lower, 0), np.maximum(lower, 0))
-        verdict = linked.cost_at(links, refine)
-        linked.lp.set_bounds(shed, lower, upper)
-    if verdict is None or verdict.value > NO_COST:
-        verdict = linked.judge(links, refine)
+        linked = LinkedLP(_calm_and_never_shedding(form, program, base), len(links), clock)
+        if (verdict := linked.cost_at(links, refine)) is not None:
+            return Certificate(0.0, [], form.coefficients(verdict.x))
+    verdict = LinkedLP(program, len(links), clock).judge(links, refine)
     needed = verdict.value > NO_COST or not verdict.feasible
     cuts = [Cut(*verdict[:4], None, form.growth(verdict.row_duals))] if needed else []
     if not verdict.feasible:
@@ -53,9 +56,25 @@ def certify(
     return Certificate(verdict.value if needed else 0.0, cuts, form.coefficients(verdict.x))
 
 
+def _calm_and_never_shedding(form: RuleForm, program: Program, base: np.ndarray) -> Program:
+    """The cost becomes the size of the moves, so that reserves are no wider than they need be."""
+    block = form.block
+    columns = np.vstack([form.links + np.arange(form.size), form.slope_columns])
+    shed = columns[:, block.program.cost[form.links :] != 0].ravel()
+    program = program.with_bounds(shed, np.maximum(program.lower[shed], 0), 0)
+    steered = columns[:, block.steered]
+    level = np.zeros(steered.shape)
+    level[0] = base[block.steered]
+    program = replace(program, cost=0 * program.cost)
+    program, moves = program.with_columns(2 * steered.size, 0, cost=1)
+    up, down = (picker(each, program.width) for each in moves.reshape(2, -1))
+    moved = picker(steered.ravel(), program.width) - up + down
+    return program.with_rows(rows(moved, level.ravel(), level.ravel()))
+
+
 def _broken_rows(form: RuleForm, centre: np.ndarray, slopes: np.ndarray) -> Rows:
     limits, support = form.inequalities, form.support
-    directions = limits.matrix @ slopes - form.exposure.toarray()
+    directions = limits.matrix @ slopes - form.exposure
     level = limits.matrix @ centre - form.exposure @ support.centre
     varying = np.abs(directions).max(axis=1, initial=0) > 1e-12
     found = []
@@ -66,7 +85,7 @@ def _broken_rows(form: RuleForm, centre: np.ndarray, slopes: np.ndarray) -> Rows
         broken = sign * (reached - limit[which]) > ROW_TOLERANCE
         found.append((which[broken], points[broken]))
     which, points = (np.concatenate(part) for part in zip(*found, strict=True))
-    shift = (form.exposure[which].toarray() * points).sum(axis=1)
+    shift = (form.exposure[which] * points).sum(axis=1)
     part = limits.take(which)
     return form.at_points(rows(part.matrix, part.lower + shift, part.upper + shift), points)
 

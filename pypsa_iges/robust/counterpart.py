@@ -14,7 +14,7 @@ def counterpart(form: RuleForm) -> Program:
     limits, dual, centre = form.inequalities, form.support.dual(), form.support.centre
     upper, lower = (np.flatnonzero(np.isfinite(end)) for end in (limits.upper, limits.lower))
     which, sign = np.r_[upper, lower], np.r_[np.ones(len(upper)), -np.ones(len(lower))]
-    matrix, exposure = scaled(limits.matrix[which], sign), scaled(form.exposure[which], sign)
+    matrix, exposure = scaled(limits.matrix[which], sign), form.exposure[which] * sign[:, None]
     limit, count = np.r_[limits.upper[upper], -limits.lower[lower]], len(which)
     terms, each = matrix[:, form.links :], sparse.eye_array(count)
     program, _ = form.program.with_columns(count * len(dual.cost), np.repeat(dual.floor, count))
@@ -32,7 +32,7 @@ def counterpart(form: RuleForm) -> Program:
         sparse.csr_array((height, between)),
         sparse.kron(dual.own, each),
     ]
-    level = -(dual.given @ exposure.T).toarray().ravel()
+    level = -(dual.given @ exposure.T).ravel()
     return program.with_rows(
         rows(sparse.hstack(holds), upper=limit),
         rows(sparse.hstack(covers), level, np.where(np.repeat(dual.equal, count), level, INF)),

@@ -20,8 +20,10 @@ class Distribution(NamedTuple):
 
 def _weigh(ambiguity: AmbiguitySet, points: np.ndarray, costs: np.ndarray) -> Solution:
     moments = np.column_stack([np.ones(len(points)), ambiguity.lifted(points)]).T
-    lower = np.concatenate([[1], ambiguity.mean, np.full(len(ambiguity.q), -INF)])
+    lower = np.concatenate([[1.0], ambiguity.mean, np.full(len(ambiguity.q), -INF)])
     upper = np.concatenate([[1], ambiguity.mean, ambiguity.gamma + SLACK])
+    if ambiguity.support_only:
+        lower[1:], upper[1:] = -INF, INF
     program, _ = Program.empty().with_columns(len(points), 0, INF, -costs)
     return LiveLP(program.with_rows(rows(moments, lower, upper))).solve()
 

@@ -13,8 +13,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import orth
 
-from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, scaled, stacked
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
 from pypsa_iges.robust.stages import Block
+
+LEAST_SHARE = 1e-4
 
 
 class RuleForm:
@@ -22,7 +24,8 @@ class RuleForm:
     support, and every inequality at the centre; its cost is the worst expected shedding cost.
     """
 
-    def __init__(self, block: Block, narrow: bool = False) -> None:
+    def __init__(self, block: Block, base: np.ndarray | None = None) -> None:
+        """With the `base` values of the copied columns, the rule is the narrow one."""
         self.block, self.support = block, block.support
         self.links, self.size = len(block.links), len(block.copied)
         program = block.program
@@ -33,23 +36,28 @@ class RuleForm:
         exposure.resize((every.size, self.support.dimension))
         equal = every.lower == every.upper
         limited = ~equal & (np.isfinite(every.lower) | np.isfinite(every.upper))
-        self.inequalities, self.exposure = every.take(limited), exposure[limited]
+        self.inequalities, self.exposure = every.take(limited), exposure[limited].toarray()
         self.equal = np.flatnonzero(equal)
         terms, moved = every.matrix[equal][:, self.links :], exposure[equal].toarray()
-        self.given, self.features = self._basis(terms, moved, narrow)
+        self.given, self.features = self._basis(terms, moved, base)
         self.targets = (moved - terms @ self.given) @ self.features.T
         self.program = self._with_worst_cost(self._with_slopes(terms))
 
-    def _basis(self, terms: Any, moved: np.ndarray, narrow: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _basis(
+        self, terms: Any, moved: np.ndarray, base: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         given = np.zeros((self.size, self.support.dimension))
-        if not narrow:
+        if base is None:
             return given, np.eye(self.support.dimension)
+        # Each flow takes a part by its size, so that no small one is made to turn round.
         passive = self.block.passive
+        share = np.sqrt(np.abs(base)) + LEAST_SHARE
         flows = terms[:, passive].toarray()
         sizes = np.abs(flows).max(axis=1, initial=0, keepdims=True).clip(min=1)
-        given[passive] = np.linalg.lstsq(flows / sizes, moved / sizes, rcond=1e-10)[0]
-        given[np.abs(given) < 1e-10] = 0
-        sums = orth((moved - terms @ given).T, rcond=1e-9).T
+        found = np.linalg.lstsq(flows * share[passive] / sizes, moved / sizes, rcond=1e-10)[0]
+        given[passive] = found * share[passive, None]
+        given[np.abs(given) < 1e-9] = 0
+        sums = orth((moved - terms @ given).T, rcond=1e-7).T
         g = self.support.ambiguity.g
         excesses = np.zeros(sums.shape)
         # An excess counts in a sum as its own direction does.
@@ -74,8 +82,8 @@ class RuleForm:
         count, cost = len(self.features), self.block.program.cost[self.links :]
         start = program.width
         program, _ = program.with_columns(count, cost=-self.features @ self.support.centre)
-        program, _ = program.with_columns(self.support.factors, cost=ambiguity.mean)
-        program, _ = program.with_columns(len(ambiguity.q), 0, cost=ambiguity.gamma + 1e-12)
+        moments = np.r_[ambiguity.mean, ambiguity.gamma + 1e-12]
+        program, _ = program.with_columns(len(moments), *ambiguity.multiplier_bounds, moments)
         program, _ = program.with_columns(len(dual.cost), dual.floor, cost=dual.cost)
         identity = sparse.eye_array(count)
         before = sparse.csr_array((count, self.block.program.width))
@@ -100,15 +108,20 @@ class RuleForm:
 
     def at_points(self, limits: Rows, points: np.ndarray) -> Rows:
         """Rows over the block's columns, each taken at its own point z."""
-        terms, offsets = limits.matrix[:, self.links :], points - self.support.centre
-        weights = offsets @ self.features.T
-        weights[np.abs(weights) < 1e-11] = 0
-        matrix = sparse.hstack(
-            [limits.matrix, *(scaled(terms, w) for w in weights.T)], format="csr"
+        matrix, offsets = limits.matrix, points - self.support.centre
+        row = np.repeat(np.arange(limits.size), np.diff(matrix.indptr))
+        own = matrix.indices >= self.links
+        weights = np.column_stack(
+            [np.ones(len(row)), (offsets @ self.features.T)[row] * own[:, None]]
         )
-        matrix.eliminate_zeros()
-        fixed = (terms @ self.given * offsets).sum(axis=1)
-        return Rows(matrix, limits.lower - fixed, limits.upper - fixed)
+        used = np.abs(weights) > 1e-11
+        columns = matrix.indices[:, None] + self.size * np.arange(weights.shape[1])
+        starts = np.r_[0, np.bincount(row, used.sum(axis=1), limits.size).cumsum()].astype(int)
+        entries = ((matrix.data[:, None] * weights)[used], columns[used], starts)
+        given = (self.given[matrix.indices[own] - self.links] * offsets[row[own]]).sum(axis=1)
+        fixed = np.bincount(row[own], given * matrix.data[own], limits.size)
+        shape = (limits.size, self.links + self.size * weights.shape[1])
+        return Rows(sparse.csr_array(entries, shape), limits.lower - fixed, limits.upper - fixed)
 
     def growth(self, duals: np.ndarray) -> np.ndarray:
         """See `Cut.growth`. Counts the equalities of a full rule only."""

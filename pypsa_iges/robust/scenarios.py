@@ -79,7 +79,7 @@ def examine(
     exposed = np.flatnonzero(np.diff(block.exposure.indptr))
 
     def refine(x: np.ndarray) -> Rows:
-        return parabolas.tangents(*parabolas.violated(x, CURVE_TOLERANCE))
+        return parabolas.broken(x, CURVE_TOLERANCE)
 
     verdicts: list[Verdict] = []
     cuts = []
@@ -101,7 +101,9 @@ def examine(
 
 def _touching(block: Block, verdicts: list[Verdict]) -> Tangents:
     """Tangents at the highest and the lowest flow that each pipe carried."""
-    roots = np.array([block.parabolas.root @ v.x for v in verdicts if len(v.x)])
+    roots = np.array(
+        [block.parabolas.root @ v.x[: block.program.width] for v in verdicts if len(v.x)]
+    )
     if not roots.size:
         return Tangents()
     which = np.flatnonzero(roots.max(axis=0) > 1e-3)

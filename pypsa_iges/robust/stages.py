@@ -30,7 +30,8 @@ class Recourse:
     upper: np.ndarray
     cost: np.ndarray
     hour: np.ndarray  # -1 for a column that has no copy
-    passive: np.ndarray
+    passive: np.ndarray  # flows that follow from the injections
+    steered: np.ndarray  # units and suppliers
     parabolas: Parabolas
     origin: np.ndarray  # for each row, the base row that it copies, or -1
     local: np.ndarray  # rows that are not worth an allowance
@@ -51,6 +52,7 @@ class Block:
     links: np.ndarray
     copied: np.ndarray
     passive: np.ndarray
+    steered: np.ndarray
     origin: np.ndarray
 
 
@@ -256,7 +258,9 @@ class _Splitter:
         for k, support in enumerate(self.supports):
             at = np.flatnonzero(row_block == k)
             part, curves = every.take(at), parabolas.take(np.flatnonzero(parabola_block == k))
-            used = np.unique(np.concatenate([a.indices for a in (part.matrix, *curves[:2])]))
+            used = np.unique(
+                np.concatenate([a.indices for a in (part.matrix, curves.root, curves.height)])
+            )
             links, copied = used[used < width], used[(used >= width) & (used < width + n)] - width
             columns = np.concatenate([links, width + copied])
             program = Program(
@@ -268,10 +272,8 @@ class _Splitter:
             )
             moved = -part.matrix[:, width + n + np.flatnonzero(self.block[n:] == k)]
             curves = Parabolas(curves.root[:, columns], curves.height[:, columns], curves.offset)
-            passive = recourse.passive[copied]
-            blocks.append(
-                Block(program, moved, curves, support, links, copied, passive, origin[at])
-            )
+            kinds = recourse.passive[copied], recourse.steered[copied]
+            blocks.append(Block(program, moved, curves, support, links, copied, *kinds, origin[at]))
         return blocks
 
     def _block_of(self, matrix: sparse.csr_array) -> np.ndarray:

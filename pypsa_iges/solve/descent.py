@@ -25,7 +25,7 @@ class Descent:
     def sketch(self, start: np.ndarray, tolerance: float) -> np.ndarray | None:
         """A nearly feasible point with the integers relaxed."""
         self.master.free(self.master.integers.all)
-        return next(self._settled_points(start, tolerance, final=False), None)
+        return next(self._settled_points(start, tolerance, False, False), None)
 
     def schedules(
         self, start: np.ndarray, fixed: np.ndarray, tolerance: float
@@ -34,7 +34,9 @@ class Descent:
         master, benders = self.master, self.master.benders
         master.free(master.integers.all)
         master.fix(fixed, start[fixed].round())
-        for x in self._settled_points(start, tolerance, final=True):
+        for x in self._settled_points(
+            start, tolerance, True, np.isin(master.integers.directions, fixed)
+        ):
             shortfall = 0.0 if benders is None else benders.certify(x)
             logger.debug("affine rules cost %.2f more", shortfall)
             if shortfall < INF:
@@ -43,13 +45,13 @@ class Descent:
                 return
 
     def _settled_points(
-        self, start: np.ndarray, tolerance: float, final: bool
+        self, start: np.ndarray, tolerance: float, final: bool, locked: np.ndarray | bool
     ) -> Iterator[np.ndarray]:
         master, linearisation = self.master, self.master.linearisation
         x = self.flow.settle(start)
         master.linearise(x)
         master.break_ties(True)
-        ways = _Ways(master, x)
+        ways = _Ways(master, x, locked)
         previous, waited, stuck = INF, 0, 0
         for step in range(MOST_STEPS):
             found = master.solve()
@@ -62,13 +64,7 @@ class Descent:
             changed = master.refine_costs(x) | ways.follow(x) | (final and self._round(x))
             shortfall = master.shortfall(x)
             logger.debug(
-                "step %d: cost %.2f, excess %.2g, shortfall %.2f, changed %s  %.1f",
-                step,
-                value,
-                excess,
-                shortfall,
-                changed,
-                master.lp._clock.elapsed,
+                "step %d: cost %.2f, breach %.2g, overlooked %.2f", step, value, excess, shortfall
             )
             ready = shortfall <= tolerance and not (changed and final)
             if ready and excess <= (1 if final else ROUGH) and abs(value - previous) <= tolerance:
@@ -114,11 +110,11 @@ class Descent:
 class _Ways:
     """Keeps the direction binaries on the way that the gas flows."""
 
-    def __init__(self, master: Master, x: np.ndarray) -> None:
+    def __init__(self, master: Master, x: np.ndarray, locked: np.ndarray | bool) -> None:
         self._master, self._binaries = master, master.integers.directions
         directions = master.problem.directions
         self._flows = self._binaries if directions is None else directions.open.flow
-        self._turns = np.zeros(len(self._binaries), int)
+        self._turns = np.zeros(len(self._binaries), int) + MOST_TURNS * locked
         self._forward = x[self._binaries] >= 0.5
         self._turned = np.zeros(len(self._binaries), bool)
         master.free(self._flows)

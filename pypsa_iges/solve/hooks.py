@@ -1,6 +1,7 @@
 """The two `extra_functionality` hooks."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,7 @@ def iges_dro(n: Network, snapshots: pd.Index, **options: Any) -> None:
     - `method`: `"auto"`, or `"paper"` for the published MILP with `breakpoints` (150) cuts.
     - `gap` (0.001) and `time_limit` in seconds bound the whole run.
     - `foresight`: let each hour's rule see every hour's deviations.
+    - `ambiguity`: `"moments"`, or `"support"` to pay for the worst single deviation in full.
     - `prices`: `"paper"`, or `"robust"` for the marginal cost of load with its reserves.
     - `keep`: a solved network whose commitment and pipe directions are kept.
     - `executor`: a `concurrent.futures` executor for the hourly subproblems.
@@ -45,6 +47,8 @@ def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> 
             '`prices="robust"` needs iges_dro. Use that hook, or leave the option out.'
         )
     hours = checked_uncertainty(n, snapshots) if robust else None
+    if hours is not None and options.ambiguity == "support":
+        hours = [replace(h, ambiguity=replace(h.ambiguity, support_only=True)) for h in hours]
     refuse_too_large(n, snapshots, hours, options)
     assembly = build(
         n,

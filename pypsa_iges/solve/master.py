@@ -4,16 +4,17 @@ import numpy as np
 
 from pypsa_iges.gasflow.hull import Hull
 from pypsa_iges.gasflow.linearisation import Linearisation
+from pypsa_iges.gasflow.partition import Partition
 from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.epigraph import COST_TOLERANCE
 from pypsa_iges.lp.live import LiveLP, RowGroup, Solution
-from pypsa_iges.lp.program import Program
+from pypsa_iges.lp.parabolas import Parabolas
+from pypsa_iges.lp.program import INF, Program
 from pypsa_iges.robust.benders import Benders
 from pypsa_iges.solve.integers import Integers
 from pypsa_iges.solve.options import Options
 from pypsa_iges.solve.problem import Problem
-from pypsa_iges.solve.tie_breaks import add_tie_breaks
-
-COST_TOLERANCE = 1e-9  # share by which a quadratic cost may be understated
+from pypsa_iges.solve.tie_breaks import TieBreaks, add_tie_breaks
 
 
 class Master:
@@ -22,44 +23,45 @@ class Master:
     """
 
     def __init__(self, problem: Problem, options: Options, clock: Clock) -> None:
-        self.problem, self.integers = problem, Integers(problem)
-        self.law, self.price = problem.squared.law, problem.price
+        self.problem, self.integers, self.law = problem, Integers(problem), problem.squared.law
         self.lp = lp = LiveLP(problem.master, clock)
-        self.benders, tie_breaks = None, np.zeros(0)
+        self.benders, self._ties = None, TieBreaks(np.zeros(0), np.zeros((2, 0), int))
         if problem.split is not None:
             full_rule = options.foresight or options.prices == "robust"
             blocks, scenarios = problem.split.blocks, problem.scenarios
             self.benders = Benders(lp, blocks, scenarios, clock, options.executor, full_rule)
-            tie_breaks = add_tie_breaks(lp, problem.master, problem.split.allowances)
-        self._tied = np.flatnonzero(tie_breaks)
-        self._tie_costs = self.price * tie_breaks[self._tied]
-        self.linearisation = Linearisation(lp, self.law, self.price)
+            self._ties = add_tie_breaks(lp, problem.split.allowances, problem.price)
+        self.linearisation = Linearisation(lp, self.law, problem.price)
         self._cost = lp.program().cost
         self._relaxation = RowGroup(lp)
-        self.narrow_hull(problem.implied.lower, problem.implied.upper)
+        self._hull = Hull(self.law, problem.implied.lower, problem.implied.upper, lp.width)
+        self._relaxation.add(self._hull.outline())
+        self.partition = Partition(lp, self.law, problem.implied)
+        self._by_direction = Parabolas.none(0)
         if (directions := problem.directions) is not None:
             self._relaxation.add(directions.signs(lp.width))
-            self._ways = directions.parabolas(lp.width)
             if problem.small:
-                self._relaxation.add(
-                    self._ways.tangents(np.arange(self._ways.size), np.zeros(self._ways.size))
-                )
+                self._by_direction = directions.parabolas(lp.width)
+                self._relaxation.add(self._by_direction.at_zero())
 
-    def narrow_hull(
-        self, lower: np.ndarray, upper: np.ndarray, among: np.ndarray | bool = True
-    ) -> None:
-        """Take the hull over these bounds from now on."""
-        self._hull = Hull(self.law, lower, upper, self.lp.width)
-        self._relaxation.add(self._hull.outline(among))
+    @property
+    def constants(self) -> int:
+        """How many second-stage values the master chooses: response and stored energy."""
+        return self._ties.apart.shape[1]
+
+    def tie_constants(self, tied: bool) -> None:
+        """Hold them at their base values. That narrows the search, so it must not give a bound."""
+        self.lp.set_bounds(self._ties.apart.ravel(), 0, 0 if tied else INF)
 
     def relax(self) -> None:
         self._switch(relaxed=True)
         self.linearisation.switch_off()
         self.free(np.r_[self.integers.all, self.law.flow])
+        self.lp.set_bounds(self.partition.binaries, 0, 1)
 
-    def linearise(self, x: np.ndarray) -> None:
+    def linearise(self, x: np.ndarray, firm: bool = False) -> None:
         self._switch(relaxed=False)
-        self.linearisation.start(x)
+        self.linearisation.start(x, firm)
 
     def _switch(self, relaxed: bool) -> None:
         self._relaxation.switch(relaxed)
@@ -67,7 +69,8 @@ class Master:
             self.benders.rule_cuts.switch(not relaxed)
 
     def break_ties(self, on: bool) -> None:
-        self.lp.set_costs(self._tied, self._cost[self._tied] + on * self._tie_costs)
+        at = np.flatnonzero(self._ties.cost)
+        self.lp.set_costs(at, self._cost[at] + on * self._ties.cost[at])
 
     def fix(self, columns: np.ndarray, values: np.ndarray) -> None:
         self.lp.set_bounds(columns, values, values)
@@ -78,7 +81,7 @@ class Master:
 
     def value(self, x: np.ndarray) -> float:
         """The cost without tie-breaks and without the linearisation's own."""
-        return float(self._cost @ x)
+        return float(self._cost @ x[: len(self._cost)])
 
     def solve(self) -> Solution:
         return self.lp.solve()
@@ -89,17 +92,16 @@ class Master:
 
     def refine_costs(self, x: np.ndarray) -> bool:
         """Add the tangents to quadratic costs that x breaks, and say whether there were any."""
-        costs = self.problem.costs
-        return bool(len(self.lp.add_rows(costs.tangents(*costs.violated(x, COST_TOLERANCE)))))
+        return len(self.lp.add_rows(self.problem.costs.broken(x, COST_TOLERANCE))) > 0
 
     def refine_relaxation(self, x: np.ndarray, tolerance: float) -> bool:
         """The same for the relaxed pipe law."""
-        added = len(self._relaxation.add(self._hull.broken(x, tolerance)))
-        if self.problem.small and self.problem.directions is not None:
-            added += len(
-                self._relaxation.add(self._ways.tangents(*self._ways.violated(x, tolerance)))
-            )
-        return added > 0
+        broken = self._hull.broken(x, tolerance), self._by_direction.broken(x, tolerance)
+        return sum(len(self._relaxation.add(each)) for each in broken) > 0
+
+    def split_ranges(self, x: np.ndarray) -> bool:
+        """The same for the side of the law that needs binaries."""
+        return len(self._relaxation.add(self.partition.split(x))) > 0
 
     def shortfall(self, x: np.ndarray) -> float:
         """Add scenario cuts, and return the cost that the master had overlooked at x."""

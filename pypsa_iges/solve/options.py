@@ -12,7 +12,12 @@ from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.lp.mip import LIMIT_OPTIONS, MipSolver
 
 DEFAULT_GAP = 1e-3
-_CHOICES = {"method": ("auto", "paper"), "prices": ("paper", "robust"), "foresight": (False, True)}
+_CHOICES = {
+    "method": ("auto", "paper"),
+    "prices": ("paper", "robust"),
+    "foresight": (False, True),
+    "ambiguity": ("moments", "support"),
+}
 # linopy's own arguments, which steer files and interfaces that we do not use.
 _LINOPY_ARGUMENTS = (
     *("io_api", "explicit_coordinate_names", "set_names", "keep_files", "env", "slice_size"),
@@ -38,6 +43,7 @@ class Options:
     gap: float | None = None
     time_limit: float | None = None
     prices: str = "paper"
+    ambiguity: str = "moments"
     exact_recourse: bool = False
     keep: Network | None = None
     executor: Executor | None = None
@@ -98,6 +104,7 @@ class Options:
             "gap": float(self.gap or 0),
             "time_limit": float(self.time_limit or 0) if finite else None,
             "prices": self.prices,
+            "ambiguity": self.ambiguity,
             "exact_recourse": bool(self.exact_recourse),
             "keep": self.keep is not None,
         }

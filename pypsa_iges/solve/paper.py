@@ -4,7 +4,7 @@ import numpy as np
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import HourlyUncertainty
-from pypsa_iges.lp.epigraph import with_epigraphs
+from pypsa_iges.lp.epigraph import COST_TOLERANCE, with_epigraphs
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.parabolas import Parabolas
@@ -17,7 +17,6 @@ from pypsa_iges.robust.counterpart import inline
 from pypsa_iges.robust.rule import RuleForm
 from pypsa_iges.robust.stages import split
 from pypsa_iges.solve import stages
-from pypsa_iges.solve.master import COST_TOLERANCE
 from pypsa_iges.solve.options import Options
 from pypsa_iges.solve.schedule import Outcome, Rules, Schedule
 
@@ -26,8 +25,14 @@ MOST_ROUNDS = 50  # only quadratic costs need more than one
 
 class PaperMethod:
     def __init__(
-        self, m: Matrices, hours: list[HourlyUncertainty] | None, options: Options
+        self,
+        m: Matrices,
+        hours: list[HourlyUncertainty] | None,
+        options: Options,
+        solver: MipSolver,
+        outcome: Outcome,
     ) -> None:
+        self.solver, self.outcome = solver, outcome
         self.m, self.gap, self.split, program = m, options.gap or 0.0, None, m.program
         if hours is not None:
             recourse = second_stage(m, program, stages.moved_rows(m, hours))
@@ -37,8 +42,8 @@ class PaperMethod:
             program, self.places = inline(self.split.master, self.forms)
         self.program, self.costs = with_epigraphs(program, m.quadratic)
 
-    def run(self, solver: MipSolver, outcome: Outcome) -> None:
-        program = self.program
+    def run(self) -> None:
+        program, solver, outcome = self.program, self.solver, self.outcome
         for _ in range(MOST_ROUNDS):
             with outcome.clock.phase("commitment"):
                 found = solver.solve(program, self.gap, outcome.clock)
@@ -79,7 +84,7 @@ def _with_true_costs(
         if not (found := lp.solve()).optimal:
             break
         x = found.x
-        if not (broken := costs.tangents(*costs.violated(x, COST_TOLERANCE))).size:
+        if not (broken := costs.broken(x, COST_TOLERANCE)).size:
             break
         lp.add_rows(broken)
         program = program.with_rows(broken)

@@ -9,6 +9,7 @@ from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.program import Program, Rows
 from pypsa_iges.model.fuel import ORDER
 from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.model.recourse import unit_columns
 from pypsa_iges.solve.schedule import Schedule
 
 DEVIATION = 1e-2  # MW by which units, suppliers and responsive loads may leave the schedule
@@ -31,17 +32,12 @@ def price(m: Matrices, schedule: Schedule) -> Duals:
     found = lp.solve()
     if not found.optimal:
         raise ArithmeticError(f"HiGHS ended the pricing program as {found.condition}.")
-    served = _served(m, balances)
-    nudge = NUDGE / max(len(served) / len(m.snapshots), 1) ** 0.75
-    limits = program.rows.take(served)
-    lp.set_row_bounds(served, limits.lower + nudge / DEVIATION, limits.upper + nudge / DEVIATION)
+    nudge = NUDGE / max(len(balances) / len(m.snapshots), 1) ** 0.75
+    limits = program.rows.take(balances)
+    lp.set_row_bounds(balances, limits.lower + nudge / DEVIATION, limits.upper + nudge / DEVIATION)
     if (nudged := lp.solve()).optimal:
         found = nudged
     return Duals(found.row_duals, found.column_duals)
-
-
-def _served(m: Matrices, balances: np.ndarray) -> np.ndarray:
-    return balances
 
 
 def _around(m: Matrices, schedule: Schedule) -> Program:
@@ -58,16 +54,10 @@ def _around(m: Matrices, schedule: Schedule) -> Program:
     equal = low == high
     limits = Rows(matrix, steps(low, activity, -1) * ~equal, steps(high, activity, 1) * ~equal)
     lower, upper = steps(program.lower, x, -1), steps(program.upper, x, 1)
-    held = _held_columns(m)
+    held = np.r_[unit_columns(m), m.columns("Generator-p", lookup.responders(m.n)).ravel()]
     lower[held], upper[held] = np.maximum(lower[held], -1), np.minimum(upper[held], 1)
     fixed = np.flatnonzero(m.program.integer & ~m.column_index.ending(ORDER))
     lower[fixed] = upper[fixed] = 0
     cost = program.cost.copy()
     cost[:size] += 2 * m.quadratic * x[:size]
     return Program(limits, cost, lower, upper, program.integer)
-
-
-def _held_columns(m: Matrices) -> np.ndarray:
-    generators = lookup.plants(m.n).append(lookup.responders(m.n))
-    held = m.columns("Generator-p", generators), m.columns("Link-p", lookup.gas_units(m.n))
-    return np.concatenate([columns.ravel() for columns in held])

@@ -17,7 +17,9 @@ TERM = "term: "  # before each coefficient's column, so that no factor's name ca
 NEGLIGIBLE = 1e-9
 
 
-def _terms(hours: list[HourlyUncertainty], snapshots: pd.Index, foresight: bool) -> list[list[str]]:
+def term_names(
+    hours: list[HourlyUncertainty], snapshots: pd.Index, foresight: bool
+) -> list[list[str]]:
     """For each block, the names of its rule's terms."""
     factors = [list(hour.ambiguity.factors) for hour in hours]
     excesses = [[f"excess {o + 1}" for o in range(len(hour.ambiguity.q))] for hour in hours]
@@ -34,7 +36,7 @@ def rule_table(
     constant = allowances.low == allowances.high
     fixed = rules.first_stage[allowances.low[constant]]
     parts = [pd.DataFrame({"constant": fixed}, allowances.base[constant])]
-    names = _terms(hours, m.snapshots, foresight)
+    names = term_names(hours, m.snapshots, foresight)
     for block, coefficients, terms in zip(
         rules.split.blocks, rules.coefficients, names, strict=True
     ):

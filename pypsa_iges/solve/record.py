@@ -29,6 +29,7 @@ def write(
     outcome: Outcome,
     schedule: Schedule,
     duals: Duals,
+    prices: np.ndarray,
 ) -> None:
     n, pipes = m.n, lookup.pipelines(m.n)
     _clear_ours(n, m.snapshots)
@@ -48,7 +49,7 @@ def write(
         "condition": outcome.condition,
         "options": options.as_json(),
         "snapshots": [str(snapshot) for snapshot in m.snapshots],
-        "summary": _summary(m, outcome, schedule, duals),
+        "summary": _summary(m, outcome, schedule, prices),
         "seconds": dict(outcome.clock.seconds),
         "constraints": list(m.model.constraints),
         "tables": {key: pack(table) for key, table in tables.items()},
@@ -107,13 +108,15 @@ def _set(m: Matrices, component: str, column: str, names: pd.Index, values: np.n
     tables[column] = table.rename_axis(columns="name")
 
 
-def _summary(m: Matrices, outcome: Outcome, schedule: Schedule, duals: Duals) -> dict[str, float]:
+def _summary(
+    m: Matrices, outcome: Outcome, schedule: Schedule, prices: np.ndarray
+) -> dict[str, float]:
     n, x, cost = m.n, schedule.x, m.cost(schedule.x)
     response = cost[m.column_index.of(SEGMENT)].sum()
     shedding = cost[m.columns("Generator-p", lookup.shedders(n))].sum()
     responders = lookup.responders(n)
     forecast = lookup.forecast(n, lookup.served_loads(responders, RESPONSE), m.snapshots).to_numpy()
-    prices = duals.rows[m.rows(m.assembly.balance_labels(n.generators.bus[responders]))]
+    prices = prices[m.rows(m.assembly.balance_labels(n.generators.bus[responders]))]
     on = sum(
         x[m.columns(f"{component}-status", committed(m.assembly, component))].sum(axis=1)
         for component in lookup.UNIT_COMPONENTS

@@ -4,9 +4,12 @@ import time
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.lp.clock import Clock, OutOfTime
 from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.lp.program import INF
 from pypsa_iges.model.assembly import Assembly
 from pypsa_iges.model.matrices import Matrices
 from pypsa_iges.solve import record
@@ -15,6 +18,7 @@ from pypsa_iges.solve.options import Options
 from pypsa_iges.solve.paper import PaperMethod
 from pypsa_iges.solve.prices import price
 from pypsa_iges.solve.problem import formulate
+from pypsa_iges.solve.robust_prices import robust_prices
 from pypsa_iges.solve.schedule import Outcome, Schedule, logger
 from pypsa_iges.solve.search import LEAST_GAP, Search
 from pypsa_iges.solve.takeover import hand_back, hand_back_nothing
@@ -38,20 +42,24 @@ def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tup
     clock.seconds["model"] = request.seconds
     with clock.phase("model"):
         m = Matrices(request.assembly)
+    # Prices and the record take about as long as the model did.
+    clock.limit -= min(clock.elapsed, clock.limit / 5)
     with clock.catching_interrupt():
         outcome = _solve(m, request.hours, options, solver, Outcome(clock))
     if (schedule := outcome.schedule) is None:
         outcome.log(f"no schedule: {outcome.condition}")
         record.clear(m.n, m.snapshots)
-        if outcome.condition.startswith("infeasible"):
+        if outcome.condition in ("infeasible", "infeasible_or_unbounded", "other"):
             _explain_failure(m, request.hours, options, solver, clock)
         return hand_back_nothing(m.model, outcome.condition)
     with clock.phase("prices"):
         duals = price(m, schedule)
-    row_duals = duals.rows[: m.program.rows.size]
-    record.write(m, request.hours, options, outcome, schedule, duals)
+    prices = duals.rows[: m.program.rows.size]
+    if outcome.prices is not None:
+        prices = np.where(np.isnan(outcome.prices), prices, outcome.prices)
+    record.write(m, request.hours, options, outcome, schedule, duals, prices)
     outcome.log(outcome.condition)
-    return hand_back(m, outcome.condition, schedule.x, row_duals, schedule.objective)
+    return hand_back(m, outcome.condition, schedule.x, prices, schedule.objective)
 
 
 def _explain_failure(
@@ -81,23 +89,19 @@ def _solve(
     solver: MipSolver,
     outcome: Outcome,
 ) -> Outcome:
-    clock = outcome.clock
+    clock, search = outcome.clock, None
     try:
         with clock.phase("model"):
-            if options.method == "paper":
-                method = PaperMethod(m, hours, options)
-            else:
+            if options.method == "auto":
                 search = Search(formulate(m, hours, options), options, solver, outcome)
-        if options.method == "paper":
-            method.run(solver, outcome)
-        else:
-            search.run()
+            method = search or PaperMethod(m, hours, options, solver, outcome)
+        method.run()
         clock.check()
     except OutOfTime:
         outcome.condition = clock.reason
-    outcome.bound = min(outcome.bound, outcome.objective)
-    if outcome.gap <= max(options.gap or 0, 10 * LEAST_GAP):
-        outcome.condition = "optimal"
-    elif outcome.schedule is not None and outcome.condition not in ("time_limit", "user_interrupt"):
-        outcome.condition = "suboptimal"
+    outcome.conclude(max(options.gap or 0, 10 * LEAST_GAP))
+    if options.prices == "robust" and search and hours and outcome.schedule:
+        clock.limit, clock.interrupted = INF, False
+        with clock.phase("prices"):
+            outcome.prices = robust_prices(search.master, outcome.schedule, hours)
     return outcome

@@ -57,7 +57,7 @@ class Outcome:
     clock: Clock
     schedule: Schedule | None = None
     bound: float = -INF
-    condition: str = "infeasible"
+    condition: str = "other"
     quiet: bool = False
     prices: np.ndarray | None = field(default=None, repr=False)
 
@@ -70,6 +70,16 @@ class Outcome:
         if self.schedule is None:
             return INF
         return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1.0)
+
+    def conclude(self, wanted: float) -> None:
+        """Settle the condition, given the gap that was asked for."""
+        self.bound = min(self.bound, self.objective)
+        if self.gap <= wanted:
+            self.condition = "optimal"
+        elif self.schedule is not None and self.condition not in ("time_limit", "user_interrupt"):
+            self.condition = "suboptimal"
+        elif self.condition == "other":
+            logger.warning("No schedule was found, but none was proven impossible either.")
 
     def log(self, step: str) -> None:
         figures = (self.bound, self.objective, 100 * self.gap, self.clock.elapsed)

@@ -1,4 +1,4 @@
-"""`method="auto"`: a bound from the relaxed master, and schedules from the linearised one."""
+"""`method="auto"`: bounds from the relaxed master, and schedules from the linearised one."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from pypsa_iges.lp.program import INF, Program
 from pypsa_iges.solve.descent import Descent
 from pypsa_iges.solve.integers import WHOLE
 from pypsa_iges.solve.master import Master
-from pypsa_iges.solve.options import Options
+from pypsa_iges.solve.options import DEFAULT_GAP, Options
 from pypsa_iges.solve.problem import Problem
 from pypsa_iges.solve.schedule import Outcome, logger
 
@@ -15,7 +15,9 @@ LEAST_GAP = 1e-7
 SMALL_GAP = 2e-6  # a small problem is solved to this, since it costs next to nothing
 INNER_SHARE = 0.03  # of the gap, that an inner loop may leave
 MIP_TIME_SHARE = 0.6  # of the time left; the rest turns the MILP's answer into a schedule
-MOST_CUT_ROUNDS, MOST_COMMITMENTS = 80, 30
+MOST_CUT_ROUNDS, MOST_COMMITMENTS, MOST_SPLITS = 80, 40, 150
+MOST_NODES = 300  # of a large MILP, unless the caller has set a time limit or a tighter gap
+MOST_FREE_CONSTANTS = 2000  # above this they are tied to the base, or each LP takes minutes
 
 
 class Search:
@@ -30,8 +32,11 @@ class Search:
         )
         self.master = Master(problem, options, self.clock)
         self.descent, self.integers = Descent(self.master), self.master.integers
-        self.gap = max(min(options.gap or 0, SMALL_GAP if problem.small else 1), LEAST_GAP)
+        self.wanted = max(options.gap or 0, LEAST_GAP)
+        self.gap = min(self.wanted, SMALL_GAP) if problem.small else self.wanted
+        self.thorough = problem.small or self.wanted < DEFAULT_GAP or options.time_limit is not None
         self._scale = 1.0
+        self._floor = -INF  # the cost with exact pipes and relaxed integers, where that was sought
         self._tried: set[bytes] = set()
 
     @property
@@ -44,49 +49,50 @@ class Search:
         return self.outcome.gap <= self.gap
 
     def run(self) -> None:
-        relaxed = self._bound_by_lp()
-        if relaxed is None:
+        small = self.problem.small
+        tied = self.master.constants > MOST_FREE_CONSTANTS
+        if (relaxed := self._bound_by_lp(with_recourse=small)) is None:
             return
-        if not self.problem.small:
-            self._improve_near(relaxed)
-        if self.problem.small or self.outcome.schedule is None or self._worth_branching():
+        if not small:
+            self.master.tie_constants(tied)
+            self._commit_near(relaxed)
+            self.master.tie_constants(False)
+            if self.done or (tied and self.outcome.schedule is not None and not self.thorough):
+                return
+            if self.master.benders is not None and self._bound_by_lp(with_recourse=True) is None:
+                return
+        # Branching cannot close the part of the gap that the pipe law leaves.
+        closable = self._floor - self.outcome.bound < self.gap * self._scale
+        if not self.done and (closable or self.outcome.schedule is None):
             self._branch()
 
-    def _bound_by_lp(self) -> np.ndarray | None:
+    def _bound_by_lp(self, with_recourse: bool) -> np.ndarray | None:
         """The relaxation without integers. None if it has no solution."""
         master = self.master
         with self.clock.phase("bound"):
             master.relax()
-            if (x := self._tighten_relaxation(self.problem.small and "free")) is not None:
+            if (x := self._tighten_relaxation(with_recourse, self.integers.directions)) is not None:
                 master.break_ties(False)
-                self._raise_bound(master.solve().objective, "linear relaxation")
+                if (found := master.solve()).optimal:
+                    self._raise_bound(found.objective, "linear relaxation")
         return x
 
-    def _tighten_relaxation(self, recourse=True) -> np.ndarray | None:
+    def _tighten_relaxation(self, with_recourse: bool, unknown: np.ndarray) -> np.ndarray | None:
+        """The second stage is left to choose the `unknown` directions: cuts on them would not hold
+        the master, which could slip away by a fraction of a binary.
+        """
         master, previous = self.master, -INF
-        master.break_ties(bool(recourse))
+        master.break_ties(with_recourse)
         for step in range(MOST_CUT_ROUNDS):
-            found = master.solve()
-            if not found.optimal:
+            if not (found := master.solve()).optimal:
                 self.outcome.condition = found.condition
                 return None
-            value = master.value(found.x)
+            value, x = master.value(found.x), found.x.copy()
             self._scale = max(abs(value), 1.0)
-            refined = master.refine_relaxation(found.x, min(self.gap, 1e-3) / 3)
-            refined |= master.refine_costs(found.x)
-            shortfall = 0.0
-            if recourse:
-                x = found.x.copy()
-                if not self.problem.small or recourse == "free":
-                    x[self.integers.directions] = np.nan
-                shortfall = master.shortfall(x)
-            logger.debug(
-                "relaxation %d: cost %.2f, shortfall %.2f %.1f",
-                step,
-                value,
-                shortfall,
-                self.clock.elapsed,
-            )
+            refined = master.refine_relaxation(x, min(self.gap, 1e-3) / 3) | master.refine_costs(x)
+            x[unknown] = np.nan
+            shortfall = master.shortfall(x) if with_recourse else 0.0
+            logger.debug("relaxation %d: cost %.2f, overlooked %.2f", step, value, shortfall)
             if shortfall <= self.tolerance and (not refined or value - previous <= self.tolerance):
                 break
             previous = value
@@ -96,67 +102,85 @@ class Search:
         self.outcome.bound = min(max(self.outcome.bound, bound), self.outcome.objective)
         self.outcome.log(step)
 
-    def _improve_near(self, relaxed: np.ndarray) -> None:
+    def _commit_near(self, x: np.ndarray) -> None:
         """Commitments from MILPs on the linearised pipes, over the units that the LP leaves open."""
-        master, branched = self.master, self.integers.branched
+        master, branched, statuses = self.master, self.integers.branched, self.integers.statuses
         if not len(branched):
-            self._complete(relaxed, branched)
+            self._complete(x, branched)
+            self._floor = self.outcome.objective
             return
-        x = relaxed
         for _ in range(MOST_COMMITMENTS):
             with self.clock.phase("pipe flow"):
                 sketch = self.descent.sketch(x, 3 * self.tolerance)
             if sketch is None:
                 return
             self._floor = master.value(sketch)
+            self.outcome.log("pipe flow")
             master.linearisation.release()
             program = master.as_mip(branched)
-            statuses = self.integers.statuses
             whole = statuses[np.abs(sketch[statuses] - sketch[statuses].round()) < WHOLE]
-            logger.debug("open %d of %d", len(statuses) - len(whole), len(statuses))
-            found = self._mip(
-                program.with_bounds(whole, *[sketch[whole].round()] * 2), self.gap / 4
+            # A finer commitment is not worth its time once the bound is known to stay far off.
+            gap = (
+                np.clip((self._floor - self.outcome.bound) / self._scale, self.gap, 4 * self.gap)
+                / 4
             )
+            found = self._mip(program.with_bounds(whole, *[sketch[whole].round()] * 2), gap)
             if found.x is None:
                 found = self._mip(program, self.gap / 2)
             if found.x is None or not self._is_new(found.x[branched]):
                 return
-            promised = master.value(found.x)
-            logger.debug("floor %.1f promised %.1f %.1f", self._floor, promised, self.clock.elapsed)
             self._complete(found.x, branched)
-            if self.done or self.outcome.objective - promised <= 10 * self.tolerance:
+            if self.done or self.outcome.objective - master.value(found.x) <= 10 * self.tolerance:
                 return
             x = self.descent.last
 
-    def _worth_branching(self) -> bool:
-        return False
-
     def _branch(self) -> None:
         """MILPs on the relaxation: each gives a bound, and a commitment to try."""
-        master, integers = self.master, self.integers
-        integer = integers.all if self.problem.small else integers.branched
+        master, integers, small = self.master, self.integers, self.problem.small
+        # Rounding has failed if there is no schedule yet, so the MILP then sets every integer.
+        every = small or self.outcome.schedule is None
+        integer = integers.all if every else integers.branched
         for _ in range(MOST_COMMITMENTS):
             master.relax()
-            best = self.outcome.schedule
-            found = self._mip(
-                master.as_mip(integer), self.gap / 2, None if best is None else best.point
-            )
+            chosen = np.r_[integer, master.partition.binaries]
+            best = None if small else self.outcome.schedule
+            found = self._mip(master.as_mip(chosen), self.gap / 2, best and best.point)
             if found.x is None:
+                self.outcome.condition = found.condition
                 return
-            before = self.outcome.bound
+            before = self.outcome.bound, self.outcome.objective
             self._raise_bound(found.bound, "branch and bound")
             if self.done:
                 return
             with self.clock.phase("bound"):
-                master.fix(integer, found.x[integer].round())
-                x = self._tighten_relaxation()
-            if self._is_new(found.x[integer]):
-                if x is not None and master.value(x) < self.outcome.objective:
-                    self._complete(x, integers.branched)
-            elif self.outcome.bound - before <= self.tolerance:
-                return
-            if self.done:
-                return
+                master.fix(chosen, found.x[chosen].round())
+                x = self._tighten_relaxation(True, np.setdiff1d(integers.directions, integer))
+            new = self._is_new(found.x[chosen])
+            if new and x is not None and master.value(x) < self.outcome.objective - self.tolerance:
+                self._try(x, integer)
+            progress = max(self.outcome.bound - before[0], before[1] - self.outcome.objective)
+            stalled = not progress > self.tolerance and not (
+                new and (self.thorough or best is None)
+            )
+            if self.done or (not self._split_ranges(x) and stalled):
+                break
+        self.outcome.condition = "other"
+
+    def _try(self, x: np.ndarray, integer: np.ndarray) -> None:
+        """With the MILP's own directions and response statuses, and failing that without."""
+        self._complete(x, integer)
+        reached = self.outcome.objective - self.master.value(x) <= self.gap * self._scale
+        if not reached and len(integer) > len(self.integers.branched):
+            self._complete(x, self.integers.branched)
+
+    def _split_ranges(self, x: np.ndarray | None) -> bool:
+        """Where the relaxation's throttling is what keeps the gap open, forbid some of it."""
+        master = self.master
+        if x is None or not self.problem.small or len(master.partition.binaries) > MOST_SPLITS:
+            return False
+        return master.value(
+            x
+        ) < self.outcome.objective - self.wanted * self._scale and master.split_ranges(x)
 
     def _is_new(self, values: np.ndarray) -> bool:
         key = values.round().astype(int).tobytes()
@@ -167,7 +191,8 @@ class Search:
     def _mip(self, program: Program, gap: float, start: np.ndarray | None = None) -> MipSolution:
         with self.clock.phase("commitment"):
             seconds = MIP_TIME_SHARE * self.clock.remaining
-            return self.solver.solve(program, gap, self.clock, seconds, start)
+            nodes = None if self.thorough else MOST_NODES
+            return self.solver.solve(program, gap, self.clock, seconds, start, nodes)
 
     def _complete(self, x: np.ndarray, fixed: np.ndarray) -> None:
         with self.clock.phase("pipe flow"):

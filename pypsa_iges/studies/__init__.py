@@ -1,0 +1,1 @@
+"""Replay against samples, comparisons and sweeps."""

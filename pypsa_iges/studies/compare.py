@@ -1,0 +1,118 @@
+"""Several schedules of one network, solved side by side."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.copying import detached_copy
+from pypsa_iges.components.uncertainty import has_uncertainty
+from pypsa_iges.lp.workers import run_all
+from pypsa_iges.model.readiness import check
+from pypsa_iges.model.recourse import sources
+from pypsa_iges.results.summary import summary
+from pypsa_iges.solve.hooks import iges_deterministic, iges_dro
+from pypsa_iges.solve.options import Options
+from pypsa_iges.studies.evaluate import evaluate
+from pypsa_iges.studies.samples import as_days
+
+TAIL = 0.05
+STANCES = {"deterministic": None, "robust": "moments", "worst-case robust": "support"}
+
+
+def _worth_threads(n: Network) -> bool:
+    """Below this size Python's model building takes most of the time, and threads cannot share it."""
+    return len(n.buses) * len(n.snapshots) > 1000
+
+
+def _solve(n: Network, robust: bool, options: dict[str, Any]) -> str:
+    hook = partial(iges_dro if robust else iges_deterministic, **options)
+    return n.optimize(extra_functionality=hook, include_objective_constant=False)[1]
+
+
+def _sweep_row(n: Network, options: dict[str, Any]) -> dict[str, Any]:
+    condition = _solve(n, has_uncertainty(n), options)
+    figures = {} if n.objective is None else summary(n).to_dict()
+    return figures | {"condition": condition}
+
+
+def sweep(
+    n: Network,
+    change: Callable[[Network, Any], Any],
+    values: Iterable[Any],
+    executor: Executor | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """For each value, call `change(copy, value)` on a copy of the network, and solve the copy.
+
+    Returns a row of `summary` for each value, with the run's `condition`. A copy is solved by
+    `iges_dro` if it has an uncertainty. Other keywords are the hooks' options.
+    """
+    Options.checked(options)
+    values, jobs = list(values), []
+    for value in values:
+        change(copy := detached_copy(n), value)
+        check(copy)
+        jobs.append((copy, options))
+    found = list(run_all(_sweep_row, jobs, executor, _worth_threads(n)))
+    return pd.DataFrame(found, pd.Index(values, name="value", tupleize_cols=False))
+
+
+def _compared_row(
+    n: Network, stance: str, samples: pd.DataFrame, replay: dict[str, Any], options: dict[str, Any]
+) -> dict[str, Any]:
+    robust = STANCES[stance] is not None
+    options = options | ({"ambiguity": STANCES[stance]} if robust else {"prices": "paper"})
+    condition = _solve(n, robust, options)
+    if n.objective is None:
+        return {"condition": condition}
+    figures, days = summary(n), evaluate(n, samples, **replay)
+    costs = days["total_cost"].dropna()
+    return {
+        "base_cost": figures["objective"] - figures["penalty"],
+        "penalty": figures["penalty"],
+        "mean_cost": costs.mean(),
+        "tail_cost": costs.nlargest(int(np.ceil(TAIL * len(costs)))).mean(),
+        "energy_shed": days["energy_shed"].mean(),
+        "shed_chance": (days["energy_shed"].dropna() > 0).mean(),
+        "unbalanced": (days["status"] != "ok").sum(),
+        "gap": figures["gap"],
+        "condition": condition,
+    }
+
+
+def compare(
+    n: Network,
+    samples: pd.DataFrame,
+    executor: Executor | None = None,
+    flow: str = "cuts",
+    progress: bool = True,
+    **options: Any,
+) -> pd.DataFrame:
+    """Solve for the forecast, the worst distribution and the worst deviation, and replay each.
+
+    Each is solved without and, if the network has any, with demand response. `tail_cost` is the
+    mean of the dearest 5 % of samples, and `energy_shed` the mean MWh. `unbalanced` counts the
+    samples whose `status` in `evaluate` is not `"ok"`; those without a cost are left out of the
+    means. Other keywords are the hooks' options. The network itself is not changed.
+    """
+    Options.checked(options)
+    check(n, robust=True)
+    as_days(n, samples, n.snapshots, sources(n))
+    responders, jobs = lookup.responders(n), {}
+    for stance in STANCES:
+        for response in (False, True)[: 1 + bool(len(responders))]:
+            copy = detached_copy(n)
+            if not response:
+                copy.remove("Generator", responders)
+            replay = {"flow": flow, "progress": progress}
+            jobs[stance + ", with response" * response] = (copy, stance, samples, replay, options)
+    found = list(run_all(_compared_row, jobs.values(), executor, _worth_threads(n)))
+    columns = ["base_cost", "penalty", "mean_cost", "tail_cost", "energy_shed", "shed_chance"]
+    index = pd.Index(list(jobs), name="schedule")
+    return pd.DataFrame(found, index, [*columns, "unbalanced", "gap", "condition"])

@@ -1,0 +1,109 @@
+"""Replay of a schedule against samples of forecast errors."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+from tqdm.auto import tqdm
+
+from pypsa_iges.components import lookup
+from pypsa_iges.errors import InputError, NotSolvedError
+from pypsa_iges.lp.workers import run_all
+from pypsa_iges.model import recourse
+from pypsa_iges.results.summary import solved_snapshots, stored_result
+from pypsa_iges.studies.following import RuleFollower
+from pypsa_iges.studies.rebuild import prepare, rebuild_model, warn_of_missing_constraints
+from pypsa_iges.studies.replay import Day, replay_days
+from pypsa_iges.studies.samples import as_days
+
+BATCH = 50  # samples that share one program; fixed, so that the executor cannot change a result
+
+
+def evaluate(
+    n: Network,
+    samples: pd.DataFrame,
+    redispatch: str = "optimal",
+    flow: str = "cuts",
+    executor: Executor | None = None,
+    progress: bool = True,
+    extra_functionality: Callable | None = None,
+    **model_options: Any,
+) -> pd.DataFrame:
+    """Replay the network's schedule against errors in MW, and return a row for each sample.
+
+    `samples` has a column for each load, or for a generator's available output. Its rows are
+    indexed by sample and snapshot, or each applies to every hour. `redispatch` is `"optimal"`,
+    which knows the sample's whole day, or `"rule"`. `flow` is `"cuts"` or `"exact"`. Constraints
+    of your own go in `extra_functionality`; other keywords go to PyPSA's `create_model`.
+
+    The columns are `energy_shed` and `surplus` in MWh, `shedding_cost`, `total_cost`, and
+    `status`, which is `"ok"` or says what could not be balanced.
+    """
+    for name, value, choices in (
+        ("redispatch", redispatch, ("optimal", "rule")),
+        ("flow", flow, ("cuts", "exact")),
+    ):
+        if value not in choices:
+            raise InputError(f"`{name}` is {value!r}. Use one of {choices}.")
+    try:
+        result = stored_result(n)
+    except NotSolvedError:
+        result = {}  # perhaps a schedule from plain PyPSA
+    snapshots = solved_snapshots(n, result["snapshots"]) if result else n.snapshots
+    base_cost = _base_cost(n, result)
+    sources = recourse.sources(n)
+    names, errors = as_days(n, samples, snapshots, sources)
+    errors = _within_availability(n, errors, snapshots, sources)
+    m = rebuild_model(
+        n, snapshots, _largest_load(n, errors, snapshots), extra_functionality, model_options
+    )
+    warn_of_missing_constraints(m, result.get("constraints", []))
+    replay, copy_of = prepare(n, m, exact=flow == "exact")
+    if redispatch == "rule":
+        days = list(map(RuleFollower(n, m, replay, copy_of).day, errors))
+    else:
+        days = [Day(each, np.zeros(0, int), np.zeros(0), np.zeros(0)) for each in errors]
+    jobs = [(replay, days[start : start + BATCH]) for start in range(0, len(days), BATCH)]
+    found = []
+    with tqdm(total=len(days), desc="Replay", unit="sample", disable=not progress, delay=1) as bar:
+        for batch in run_all(replay_days, jobs, executor, worth_threads=len(jobs) > 1):
+            found += batch
+            bar.update(len(batch))
+    table = pd.DataFrame(found, names)
+    table.insert(3, "total_cost", base_cost + table["shedding_cost"])
+    return table
+
+
+def _base_cost(n: Network, result: dict[str, Any]) -> float:
+    """Without the base's own shedding, which each sample's takes the place of."""
+    if result:
+        return result["summary"]["production_cost"] + result["summary"]["demand_response_cost"]
+    if n.objective is None or np.isnan(n.objective) or n.generators_t.p.isna().any().any():
+        raise NotSolvedError("This network holds no schedule to replay. Solve it first.")
+    names = lookup.shedders(n)
+    shed, value = (lookup.series(n, "Generator", key, names) for key in ("p", "marginal_cost"))
+    return float(n.objective - n.snapshot_weightings.objective @ (shed * value).sum(axis=1))
+
+
+def _largest_load(n: Network, errors: np.ndarray, snapshots: pd.Index) -> pd.DataFrame:
+    loads, largest = lookup.active(n, "Load"), lookup.forecast(n, n.loads.index, snapshots)
+    largest[loads] += errors[:, :, : len(loads)].max(axis=0, initial=0)
+    return largest
+
+
+def _within_availability(
+    n: Network, errors: np.ndarray, snapshots: pd.Index, sources: pd.MultiIndex
+) -> np.ndarray:
+    """An error cannot take a generator's available output below 0 or above `p_nom`."""
+    plants = lookup.plants(n)
+    count = len(sources) - len(plants)
+    if not errors[:, :, count:].any():
+        return errors
+    size = n.generators.p_nom[plants].to_numpy(float)
+    available = lookup.series(n, "Generator", "p_max_pu", plants, snapshots).to_numpy() * size
+    errors = errors.copy()
+    errors[:, :, count:] = errors[:, :, count:].clip(-available, np.maximum(size - available, 0))
+    return errors

@@ -1,0 +1,70 @@
+"""Redispatch by the schedule's own affine rule."""
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup, meta
+from pypsa_iges.components.uncertainty import hourly_uncertainty
+from pypsa_iges.model import recourse
+from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.results.explain import affine_rule
+from pypsa_iges.solve.reasons import term_names
+from pypsa_iges.studies.replay import Day, Replay
+
+PLAY = 2e-5  # MW, for the solver's round-off in the rule
+
+
+class RuleFollower:
+    """Units, suppliers, storage and response do as the rule says; the grids carry the rest.
+
+    The rule is read at the point of its support nearest to the sample. What it does not cover
+    shows as further shedding or as surplus.
+    """
+
+    def __init__(self, n: Network, m: Matrices, replay: Replay, copy_of: np.ndarray) -> None:
+        rule, index = affine_rule(n), m.column_index
+        self._hours = hourly_uncertainty(n, m.snapshots)
+        loading, count = recourse.loading(m, self._hours), len(recourse.sources(n))
+        ends = np.cumsum([0, *(len(hour.ambiguity.factors) for hour in self._hours)])
+        self._readers = [
+            np.linalg.pinv(loading[t * count : (t + 1) * count, ends[t] : ends[t + 1]].toarray())
+            for t in range(len(self._hours))
+        ]
+        name = pd.Index(index.name)
+        gas_links = lookup.pipelines(n).union(lookup.compressors(n))
+        is_output = index.of("Generator-p")
+        steered = index.of("StorageUnit-p_dispatch", "StorageUnit-p_store", "Store-p")
+        steered |= is_output & ~name.isin(lookup.fuel_generators(n))
+        steered |= index.of("Link-p") & ~name.isin(gas_links)
+        at = np.flatnonzero(steered)
+        keys = pd.MultiIndex.from_arrays(
+            [m.snapshots[index.hour[at]], index.family[at], index.name[at]]
+        )
+        self._rule = rule.reindex(keys, fill_value=0.0)
+        self._foresight = meta.read(n, "result")["options"]["foresight"]
+        self._terms = term_names(self._hours, m.snapshots, self._foresight)
+        self._block = index.hour[at] * (not self._foresight)
+        self._weights = [
+            self._rule[self._block == k].reindex(columns=terms, fill_value=0.0).to_numpy()
+            for k, terms in enumerate(self._terms)
+        ]
+        self._held = copy_of[at]
+        self._limits = replay.program.lower[self._held], replay.program.upper[self._held]
+        uncertain = {name for hour in self._hours for name in hour.generators.index}
+        self._may_rise = (is_output & name.isin(lookup.shedders(n)))[at]
+        self._may_fall = (is_output & name.isin([*uncertain, *lookup.shedders(n)]))[at]
+
+    def day(self, errors: np.ndarray) -> Day:
+        points = [
+            np.clip(reader @ hour_errors, hour.ambiguity.lower, hour.ambiguity.upper)
+            for reader, hour_errors, hour in zip(self._readers, errors, self._hours, strict=True)
+        ]
+        excesses = [hour.ambiguity.excess(xi) for hour, xi in zip(self._hours, points, strict=True)]
+        terms = [[*points, *excesses]] if self._foresight else zip(points, excesses, strict=True)
+        values = np.zeros(len(self._held))
+        for k, (weights, parts) in enumerate(zip(self._weights, terms, strict=True)):
+            values[self._block == k] = weights @ np.concatenate([[1], *parts])
+        lower = np.where(self._may_fall, -np.inf, values - PLAY)
+        upper = np.where(self._may_rise, np.inf, values + PLAY)
+        return Day(errors, self._held, lower.clip(*self._limits), upper.clip(*self._limits))
