@@ -1,18 +1,32 @@
 """Small networks, and the calls that the tests make on them."""
 
 import copy
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 import pypsa
+import pytest
 
 import pypsa_iges as iges
 
 EXACT = 1e-7  # a gap that leaves no room for a second-best schedule
 
 
+def slow(*values):
+    """A further case of something that the quick tests cover; PyPSA takes a second for each."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+both_methods = pytest.mark.parametrize("method", ["auto", slow("paper")])
+
+
 def empty(hours=1):
+    return _blank(hours).copy()
+
+
+@cache
+def _blank(hours):
     n = pypsa.Network()
     n.set_snapshots(pd.date_range("2026-01-15", periods=hours, freq="h"))
     n.add("Carrier", "AC")
@@ -103,3 +117,12 @@ def assert_unchanged(n, before):
 
 def close(actual, expected, tolerance=1e-5):
     np.testing.assert_allclose(np.asarray(actual, float), expected, tolerance, tolerance)
+
+
+def hourly(n, values):
+    return pd.Series(values, n.snapshots, dtype=float)
+
+
+def output(n, unit):
+    """What a gas-fired unit feeds into the grid."""
+    return -n.links_t.p1[unit]

@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linprog
 
 from pypsa_iges.components.uncertainty import has_uncertainty, hourly_uncertainty
 
@@ -183,6 +184,9 @@ class Formulation:
         self.gas_grid(t, x, new, exact=base is None)
         for kind, name, row in self.units(t):
             self.unit(t, x, kind, name, row, load, extra_output.get(name, 0))
+            # Bought fuel is only a cost, which the second stage does not count.
+            if given(row.get("heat_rate_1")) and (base is None or kind == "Link"):
+                self.fuel(t, x, kind, name, row)
             if base is not None and given(row.get("corrective_ramp")):
                 reach, key = row["corrective_ramp"] * row["p_nom"], (f"{kind}-p", name)
                 self.between(-reach, x[key] - base[key], reach)
@@ -213,8 +217,6 @@ class Formulation:
         elif not name.endswith(" fuel"):
             low, high = (row[limit] * row["p_nom"] * on for limit in ("p_min_pu", "p_max_pu"))
             self.between(low, p, high + extra_output)
-        if given(row.get("heat_rate_1")):
-            self.fuel(t, x, kind, name, row)
 
     def fuel(self, t, x, kind, name, row):
         """Filling the segments in order burns least, and in reverse order most."""
@@ -382,10 +384,13 @@ def _enumerate(f, base, foresight):
     return sum(value * dual for value, dual in zip(moments, duals, strict=True))
 
 
-def optimum(n, foresight=False, breakpoints=None):
-    """The least objective that any schedule with any recourse can have."""
+def optimum(n, foresight=False, breakpoints=None, keep=None):
+    """The least objective of any schedule with any recourse, or any with the binaries of `keep`."""
     f = Formulation(n, Scip(), breakpoints)
     base, cost = f.base(has_uncertainty(n))
+    if keep is not None:
+        for key, value in _as_solved(keep, None, None)[0].choice.items():
+            f.m.zero(f.choice[key] - value)
     if has_uncertainty(n):
         cost = cost + _enumerate(f, base, foresight)
     return f.m.minimise(cost)
@@ -414,6 +419,14 @@ def true_penalty(n, foresight=False, breakpoints=None):
     """The worst expected shedding cost of the solved schedule under the best recourse."""
     f, base = _as_solved(n, Scip(), breakpoints)
     return f.m.minimise(_enumerate(f, base, foresight))
+
+
+def worst_expectation(sets, days, costs):
+    """The largest expected cost of a distribution on these days that lies in the sets."""
+    xi = np.array([np.concatenate([[1.0], *day]) for day in days]).T
+    phi = np.array([np.concatenate(list(map(excess, sets, day))) for day in days]).T
+    mean = np.concatenate([[1.0], *(a.mean for a in sets)])
+    return -linprog(-costs, phi, np.concatenate([a.gamma for a in sets]), xi, mean).fun
 
 
 class Numbers:

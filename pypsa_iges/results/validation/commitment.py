@@ -7,6 +7,12 @@ from pypsa_iges.results.validation.findings import Check, Checks
 from pypsa_iges.results.validation.tables import DISPATCH, Tables
 
 
+def committed(t: Tables) -> dict[str, pd.Index]:
+    """The committable names of each component that has any."""
+    names = {component: t.flagged(component, "committable") for component in DISPATCH}
+    return {component: found for component, found in names.items() if len(found)}
+
+
 def status(
     t: Tables, component: str, names: pd.Index, snapshots: pd.Index | None = None
 ) -> pd.DataFrame:
@@ -44,8 +50,7 @@ def switches(t: Tables, component: str, names: pd.Index) -> tuple[pd.DataFrame, 
 
 def statuses(t: Tables) -> Checks:
     """Statuses are 0 or 1, and each lasts its minimum time."""
-    for component in DISPATCH:
-        names = t.flagged(component, "committable")
+    for component, names in committed(t).items():
         names = names[t.static(component, "p_nom_mod", names) == 0]
         yield binary(component, "status", t.series(component, "status", names))
         timeline = status(t, component, names, t.earlier.append(t.snapshots))

@@ -44,6 +44,8 @@ class Responders:
 
 def response(t: Tables) -> Checks:
     """Range, ceiling, status and minimum times. Net energy is checked with every generator's."""
+    if t.having("Generator", "dr_share").empty:
+        return
     r = Responders(t)
     yield Check("Generator", "curtailed beyond its share", r.p - r.fall, r.load)
     yield Check("Generator", "load above its ceiling", -r.p - r.rise, r.load)

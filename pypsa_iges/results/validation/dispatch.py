@@ -34,7 +34,8 @@ def _rating(t: Tables, component: str, names: pd.Index) -> pd.Series:
 
 def capacities(t: Tables) -> Checks:
     """What is built lies within its bounds."""
-    for component, column in NOMINAL.items():
+    for component in t.present(NOMINAL):
+        column = NOMINAL[component]
         names = t.flagged(component, f"{column}_extendable")
         built, low, high = (
             t.static(component, f"{column}_{end}", names) for end in ("opt", "min", "max")
@@ -46,8 +47,8 @@ def capacities(t: Tables) -> Checks:
 
 def output_limits(t: Tables) -> Checks:
     """Dispatch lies within its limits while on, is 0 while off, and follows any set point."""
-    for component, column in DISPATCH.items():
-        names = _units(t, component)
+    for component in t.present(DISPATCH):
+        names, column = _units(t, component), DISPATCH[component]
         p, on = t.series(component, column, names), status(t, component, names)
         low, high = (
             (t.series(component, limit, names) * _rating(t, component, names) * on).where(
@@ -77,8 +78,11 @@ def conversions(t: Tables) -> Checks:
 
 def ramps(t: Tables) -> Checks:
     """Steps between snapshots, and from the dispatch before them, keep the ramp limits."""
-    for component, column in DISPATCH.items():
-        names = _units(t, component)
+    for component in t.present(DISPATCH):
+        names, column = _units(t, component), DISPATCH[component]
+        limits = (f"ramp_limit_{kind}" for kind in ("up", "down", "start_up", "shut_down"))
+        if not any(len(t.having(component, limit)) for limit in limits):
+            continue
         p = t.series(component, column, names)
         on, was_on = status(t, component, names), previous_status(t, component, names)
         before = p.shift()
@@ -112,7 +116,7 @@ def reserves(t: Tables) -> Checks:
     """The second stage moves no unit further than its corrective ramp."""
     if not t.result["robust"]:
         return
-    for component in ("Generator", "Link"):
+    for component in t.present(["Generator", "Link"]):
         names = t.having(component, "corrective_ramp")
         capacity = t.capacity(component, "p_nom", names)
         limit = t.series(component, "corrective_ramp", names) * capacity

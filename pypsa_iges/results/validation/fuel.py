@@ -11,6 +11,8 @@ from pypsa_iges.results.validation.tables import Tables, fill_segments
 def fuel_curves(t: Tables) -> Checks:
     """`<unit> fuel` carries exactly what the unit burns beyond its first heat rate."""
     for component in ("Generator", "Link"):
+        if "heat_rate_1" not in t.n.c[component].static:
+            continue
         names = t.having(component, "heat_rate_1")
         burnt = _on_segments(t, component, names)
         extra = burnt - _output(t, component, names) * t.static(component, "heat_rate_1", names)
@@ -18,7 +20,7 @@ def fuel_curves(t: Tables) -> Checks:
             extra += _fixed_fuel(t, names)
         drawn = _fuel_generators(t, names)
         yield Check(component, "fuel curve", (drawn - extra).abs(), burnt + extra)
-        curved = t.n.c[component].static.get("heat_rate_1", pd.Series()).dropna().index
+        curved = t.n.c[component].static["heat_rate_1"].dropna().index
         idle = _fuel_generators(t, curved.difference(names))
         yield Check(component, "inactive but burning fuel", idle.abs())
 

@@ -7,6 +7,7 @@ from pypsa_iges.results.validation.findings import Check, Checks, within
 from pypsa_iges.results.validation.tables import Tables
 
 WEYMOUTH_FACTOR = 10  # the pipe law is held to this many times the tolerance
+VALVE_RATIO = 0.1  # a fixed ratio further than this from 1 is a compressor's or a regulator's
 
 
 def pressures(t: Tables) -> Checks:
@@ -90,9 +91,13 @@ def _taylor_limit(pipe: Pipes, count: int) -> pd.DataFrame:
 
 def compressors(t: Tables) -> Checks:
     """Pressure ratios, and one-way flow through anything but an open valve."""
-    names = t.having("Link", "ratio_max")
+    if (names := t.having("Link", "ratio_max")).empty:
+        return
     low, high = (t.series("Link", column, names) for column in ("ratio_min", "ratio_max"))
     inlet, outlet = _at_ends(t, names, "pressure")
     yield from within("Link", "pressure ratio", outlet, low * inlet, high * inlet, "bar")
     backward = -t.series("Link", "p0", names)
-    yield Check("Link", "compressor runs backwards", backward.mask((low == 1) & (high == 1)))
+    # Between two heights a valve's ratio is fixed, but not 1.
+    lossless = t.series("Link", "efficiency", names) == 1
+    valve = (low == high) & ((low - 1).abs() < VALVE_RATIO) & lossless
+    yield Check("Link", "compressor runs backwards", backward.mask(valve))

@@ -30,15 +30,16 @@ def missing_results(t: Tables) -> Checks:
         if column == "marginal_price":
             missing &= names.isin(_used_buses(t))
         yield Check(component, f"no result for {column}", missing, unit="")
-    for component, column, _ in flows:
-        idle = t.n.c[component].static.index.difference(t.names(component))
-        yield Check(component, "inactive but running", t.series(component, column, idle).abs())
+    for component in (*ONE_PORTS, *TWO_PORTS):
+        if len(idle := t.n.c[component].static.index.difference(t.names(component))):
+            flow = t.series(component, "p" if component in ONE_PORTS else "p0", idle)
+            yield Check(component, "inactive but running", flow.abs())
 
 
 def _injections(t: Tables) -> list[pd.DataFrame]:
     """What each component feeds in, with its bus as the column's name."""
     parts = []
-    for component in (*ONE_PORTS, "Load"):
+    for component in t.present([*ONE_PORTS, "Load"]):
         names = t.names(component)
         p = t.series(component, "p_set" if component == "Load" else "p", names)
         bus = t.n.c[component].static.bus[names]
@@ -65,7 +66,7 @@ def balances(t: Tables) -> Checks:
 
 def line_limits(t: Tables) -> Checks:
     """Ratings at both ends, and no power out of nothing."""
-    for component in BRANCHES:
+    for component in t.present(BRANCHES):
         names = t.names(component)
         p0, p1 = (t.series(component, end, names) for end in ("p0", "p1"))
         rating = t.series(component, "s_max_pu", names) * t.capacity(component, "s_nom", names)
@@ -97,7 +98,7 @@ def flow_law(t: Tables) -> Checks:
 def _branches(t: Tables) -> pd.DataFrame:
     """Lines and transformers, with the angle in radians that each MW opens across them."""
     tables = {}
-    for component in BRANCHES:
+    for component in t.present(BRANCHES):
         table = t.n.c[component].static.loc[t.names(component)]
         alternating = table.bus0.map(t.n.buses.carrier) != "DC"
         if component == "Line":
@@ -108,13 +109,11 @@ def _branches(t: Tables) -> pd.DataFrame:
         tables[component] = table[["bus0", "bus1"]].assign(
             impedance=impedance, alternating=alternating.astype(bool)
         )
-    filled = {component: table for component, table in tables.items() if len(table)}
-    return pd.concat(filled) if filled else pd.DataFrame()
+    return pd.concat(tables) if tables else pd.DataFrame()
 
 
 def _by_branch(t: Tables, column: str) -> pd.DataFrame:
-    present = [component for component in BRANCHES if len(t.names(component))]
-    return pd.concat({c: t.series(c, column, t.names(c)) for c in present}, axis=1)
+    return pd.concat({c: t.series(c, column, t.names(c)) for c in t.present(BRANCHES)}, axis=1)
 
 
 def _shifts(t: Tables) -> pd.DataFrame:

@@ -9,6 +9,8 @@ from pypsa_iges.results.validation.tables import Tables
 def storage_units(t: Tables) -> Checks:
     """Power and energy limits, and the state of charge from one snapshot to the next."""
     c, names = "StorageUnit", t.names("StorageUnit")
+    if names.empty:
+        return
 
     def get(column: str) -> pd.DataFrame:
         return t.series(c, column, names)
@@ -30,6 +32,8 @@ def storage_units(t: Tables) -> Checks:
 def stores(t: Tables) -> Checks:
     """Energy limits, and the level from one snapshot to the next."""
     c, names = "Store", t.names("Store")
+    if names.empty:
+        return
     level, p = t.series(c, "e", names), t.series(c, "p", names)
     low, high = (
         t.series(c, limit, names) * t.capacity(c, "e_nom", names)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.commitment import status, switches
+from pypsa_iges.results.validation.commitment import committed, status, switches
 from pypsa_iges.results.validation.demand import Responders
 from pypsa_iges.results.validation.dispatch import NOMINAL
 from pypsa_iges.results.validation.findings import Check, Checks, equal
@@ -64,7 +64,7 @@ def _other_figures(t: Tables, stored: pd.Series) -> pd.Series:
     responders, pipes = Responders(t), Pipes(t)
     buses = pd.Index(t.n.generators.bus[responders.names])
     prices = t.series("Bus", "marginal_price", t.names("Bus"))[buses].to_numpy()
-    on = [status(t, c, t.flagged(c, "committable")) for c in DISPATCH]
+    on = [status(t, component, names) for component, names in committed(t).items()]
     largest, error = (
         np.abs(table.loc[t.window].to_numpy()).max(initial=0)
         for table in (pipes.flow, pipes.error())
@@ -87,7 +87,8 @@ def _sum(t: Tables, rate: pd.DataFrame) -> float:
 def _running(t: Tables) -> float:
     total = 0.0
     for component, cost, column in RUNNING_COSTS:
-        names = t.names(component)
+        if (names := t.names(component)).empty:
+            continue
         amount = t.series(component, column, names)
         total += _sum(t, t.series(component, cost, names) * amount)
         if cost == "marginal_cost":
@@ -99,8 +100,7 @@ def _running(t: Tables) -> float:
 
 def _commitment(t: Tables) -> float:
     total = 0.0
-    for component in DISPATCH:
-        names = t.flagged(component, "committable")
+    for component, names in committed(t).items():
         total += _sum(t, t.series(component, "stand_by_cost", names) * status(t, component, names))
         costs = (t.series(component, f"{kind}_cost", names) for kind in ("start_up", "shut_down"))
         for cost, count in zip(costs, switches(t, component, names), strict=True):

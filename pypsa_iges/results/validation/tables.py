@@ -1,7 +1,7 @@
 """Reading a network's tables, without the helpers that the model uses."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -33,16 +33,24 @@ class Tables:
         if snapshots is not None:
             self.snapshots = _find(n, snapshots, "Give `snapshots` from n.snapshots.")
         self.covers_window = bool(self.window.isin(self.snapshots).all())
+        self._names: dict[str, pd.Index] = {}
 
     def names(self, component: str) -> pd.Index:
         """The active ones."""
-        table = self.n.c[component].static
-        return table.index[table["active"].astype(bool)] if "active" in table else table.index
+        if component not in self._names:
+            table = self.n.c[component].static
+            active = table["active"].to_numpy(bool) if "active" in table else slice(None)
+            self._names[component] = table.index[active]
+        return self._names[component]
+
+    def present(self, components: Iterable[str]) -> list[str]:
+        """Those of which the network has an active one."""
+        return [component for component in components if len(self.names(component))]
 
     def flagged(self, component: str, column: str) -> pd.Index:
         """The active names for which a yes-or-no column says yes."""
         names = self.names(component)
-        return names[self.static(component, column, names).fillna(0) != 0]
+        return names[np.nan_to_num(self._numbers(component, column, names)) != 0]
 
     def having(self, component: str, column: str) -> pd.Index:
         """The active names with a value in this column."""
@@ -51,20 +59,25 @@ class Tables:
 
     def static(self, component: str, column: str, names: pd.Index) -> pd.Series:
         """A column as floats. An absent one is PyPSA's default, or NaN."""
+        return pd.Series(self._numbers(component, column, names), names)
+
+    def _numbers(self, component: str, column: str, names: pd.Index) -> np.ndarray:
         c = self.n.c[component]
-        if column in c.static:
-            return pd.to_numeric(c.static[column][names], errors="coerce").astype(float)
-        return pd.Series(c.defaults["default"].get(column, np.nan), names, dtype=float)
+        if column not in c.static:
+            return np.full(len(names), c.defaults["default"].get(column, np.nan), float)
+        values = pd.to_numeric(c.static[column].to_numpy(), errors="coerce").astype(float)
+        return values[[c.static.index.get_loc(name) for name in names]]
 
     def series(
         self, component: str, column: str, names: pd.Index, snapshots: pd.Index | None = None
     ) -> pd.DataFrame:
         """Values by snapshot and name. Saving drops a series that equals its default."""
         snapshots = self.snapshots if snapshots is None else snapshots
-        values = np.tile(self.static(component, column, names).to_numpy(), (len(snapshots), 1))
+        values = np.tile(self._numbers(component, column, names), (len(snapshots), 1))
         varying = self.n.c[component].dynamic.get(column)
-        if varying is not None and (given := names.isin(varying.columns)).any():
-            values[:, given] = varying[names[given]].reindex(snapshots).to_numpy(float)
+        if varying is not None and varying.shape[1]:
+            at = varying.columns.get_indexer(names)
+            values[:, at >= 0] = varying.reindex(snapshots).to_numpy(float)[:, at[at >= 0]]
         return pd.DataFrame(values, snapshots, names)
 
     def capacity(self, component: str, column: str, names: pd.Index) -> pd.Series:
@@ -83,6 +96,8 @@ class Tables:
 
     def ports(self, component: str) -> dict[str, pd.Series]:
         """For each port of a branch, such as `"0"`, the bus of each name that uses it."""
+        if not self.present([component]):
+            return {}
         table = self.n.c[component].static.loc[self.names(component)]
         columns = [column for column in table if re.fullmatch(r"bus\d+", str(column))]
         return {column[3:]: table[column][table[column].fillna("") != ""] for column in columns}

@@ -1,0 +1,82 @@
+"""Seeded random networks against SCIP's global optimum, enumeration and RSOME."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+import oracles
+import pytest
+from networks import close, solve
+from random_networks import EXTRAS, random_network
+
+import pypsa_iges as iges
+from pypsa_iges.components.uncertainty import hourly_uncertainty
+
+FEW = 4  # breakpoints
+PAPER = {"method": "paper", "breakpoints": FEW}
+CASES = {
+    "tree": (0, ("curve", "lopsided"), {}),
+    "meshed": (1, ("meshed", "climb", "compressor", "mean"), {}),
+    "joined hours": (2, ("ramps", "response", "storage", "weights"), {}),
+    "foresight": (3, ("ramps", "response", "general"), {"foresight": True}),
+    "wind": (4, ("wind", "meshed"), {}),
+    "paper": (5, ("meshed", "response", "lopsided", "mean"), PAPER),
+}
+
+
+@cache
+def solved(case):
+    seed, features, options = CASES[case]
+    n = random_network(seed, features)
+    solve(n, gap=1e-5, **options)
+    return n, {key: value for key, value in options.items() if key != "method"}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_penalty_is_never_below_brute_force_enumeration(case):
+    n, options = solved(case)
+    true_penalty = oracles.true_penalty(n, **options)
+    assert true_penalty > 1, "the case tests nothing"
+    assert iges.summary(n).penalty >= true_penalty * (1 - 1e-4)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_rule_holds_on_the_support_and_costs_no_more_than_the_penalty(case):
+    n, options = solved(case)
+    sets, rng = [hour.ambiguity for hour in hourly_uncertainty(n)], np.random.default_rng(0)
+    corners = list(product(*map(oracles.corners, sets)))
+    inside = [[rng.uniform(a.lower, a.upper) for a in sets] for _ in range(20)]
+    broken, costs = oracles.replay_rule(
+        n, iges.affine_rule(n), corners + inside, options.get("breakpoints")
+    )
+    assert broken < 1e-3
+    worst = oracles.worst_expectation(sets, corners, costs[: len(corners)])
+    assert worst <= iges.summary(n).penalty * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("case", ["tree", "meshed"])
+def test_the_global_optimum_lies_between_bound_and_objective(case):
+    n, options = solved(case)
+    summary, optimum = iges.summary(n), oracles.optimum(n, **options)
+    assert summary.bound * (1 - 1e-5) <= optimum <= summary.objective * (1 + 1e-5)
+    assert summary.objective <= optimum * 1.01
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_deterministic_schedule_is_the_global_optimum(seed):
+    n = random_network(seed, EXTRAS, robust=False)
+    optimum, summary = oracles.optimum(n), solve(n, gap=1e-5)
+    close(summary.objective, optimum, 1e-4)
+    assert summary.bound <= optimum * (1 + 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("seed", "features", "foresight"),
+    [(2, ("ramps", "response", "lopsided", "mean"), False), (3, ("ramps", "general"), True)],
+)
+def test_the_papers_affine_rule_equals_rsomes(seed, features, foresight):
+    n = random_network(seed, features)
+    expected = oracles.rsome_optimum(n, FEW, foresight)
+    summary = solve(n, foresight=foresight, **PAPER)
+    assert summary.penalty > 1, "the case tests nothing"
+    close(summary.objective, expected, 1e-4)
