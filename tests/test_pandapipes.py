@@ -26,8 +26,8 @@ from source_nets import (  # noqa: E402
 )
 
 FILES = Path(pandapipes.networks.__file__).parent / "network_files"
-SHIPPED = sorted([*FILES.glob("*/gas_cases/*/*.json"), *FILES.glob("gas_*.json")])
-QUICK = ("versatility_PC", "delta_PC", "pumps_N", "two_valves_N", "H_net_N")
+SHIPPED = sorted(path for path in FILES.rglob("*.json") if rb"is_gas\": true" in path.read_bytes())
+QUICK = ("versatility_PC", "delta_PC", "pumps_N", "1-LV-rural1--0-sw", "H_net_N")
 HGAS = 14.62197 * 3.6  # MJ/kg
 
 

@@ -153,6 +153,7 @@ def zoo():
     pp.create_shunt(net, 7, -4.0, p_mw=0.2, step=2, max_step=3, vn_kv=100.0)
     pp.create_storage(net, 7, 2.0, 10.0, soc_percent=30.0)
     pp.create_storage(net, 7, -3.0, 10.0, soc_percent=0.0)
+    pp.create_storage(net, 7, 0.6, np.nan)
     pp.create_gen(net, 12, 20.0, scaling=0.8)
     pp.create_dcline(net, 1, 0, -10.0, 2.0, 0.5, 1.0, 1.0)
     pp.create_measurement(net, "v", "bus", 1.0, 0.01, 0)
