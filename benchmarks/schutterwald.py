@@ -1,19 +1,22 @@
 """The gas grid of Schutterwald, 2,559 junctions: our import and solve beside pipeflow."""
 
 import logging
-from time import perf_counter
+from time import perf_counter, process_time
 
 import pandapipes
 import pandapipes.networks
 
 import pypsa_iges as iges
 
+STEPS = ("import", "solve", "pipeflow")
 HHV = 52.6  # MJ/kg, H-gas; the fluid stored in the net has no heating value
 
 
 def timed(function, *arguments, **keywords):
-    start = perf_counter()
-    return function(*arguments, **keywords), perf_counter() - start
+    """The result, and the seconds on the clock and on the processor."""
+    clock, processor = perf_counter(), process_time()
+    result = function(*arguments, **keywords)
+    return result, (perf_counter() - clock, process_time() - processor)
 
 
 def measure():
@@ -30,11 +33,11 @@ def measure():
     ours = iges.units.absolute_to_gauge(n.buses_t.pressure.iloc[0], n.buses.height)
     theirs = net.res_junction.p_bar
     error = (ours - n.buses.source_index.map(theirs)).abs().max()
+    times = dict(zip(STEPS, (importing, solving, pipeflow), strict=True))
     return {
         "junctions": len(n.buses),
-        "import_seconds": importing,
-        "solve_seconds": solving,
-        "pipeflow_seconds": pipeflow,
+        **{f"{step}_seconds": clock for step, (clock, _) in times.items()},
+        **{f"{step}_cpu_seconds": processor for step, (_, processor) in times.items()},
         "error_bar": float(error),
         "error_share_of_drop": float(error / (theirs.max() - theirs.min())),
     }
@@ -43,12 +46,12 @@ def measure():
 def main():
     logging.disable(logging.WARNING)
     found = measure()
-    print(f"{'junctions':>10}{'import':>10}{'solve':>10}{'pipeflow':>10}  largest pressure error")
-    times = "".join(
-        f"{found[f'{step}_seconds']:>8.2f} s" for step in ("import", "solve", "pipeflow")
-    )
+    print(f"{found['junctions']} junctions")
+    print(" " * 10 + "".join(f"{step:>10}" for step in STEPS))
+    for label, key in (("clock", "seconds"), ("processor", "cpu_seconds")):
+        print(f"{label:<10}" + "".join(f"{found[f'{step}_{key}']:>8.2f} s" for step in STEPS))
     error = f"{found['error_bar']:.1e} bar, {found['error_share_of_drop']:.4%} of the drop"
-    print(f"{found['junctions']:>10}{times}  {error}")
+    print(f"Largest pressure error: {error}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import pypsa
 import pytest
 
 import pypsa_iges as iges
-from pypsa_iges.io.pandapower import to_pandapower
 
 pp = pytest.importorskip("pandapipes")
 import pandapower  # noqa: E402
@@ -105,7 +104,7 @@ def test_ac_voltages_equal_those_of_the_source_net(name, error):
     net = getattr(pandapower.networks, name)()
     n = iges.from_pandapower(net, keep_dispatch=True)
     n.lpf()
-    back = to_pandapower(n)
+    back = iges.to_pandapower(n)
     for each in (net, back):
         pandapower.runpp(each)
     buses = n.buses.source_index[n.buses.source_table == "bus"]
@@ -148,7 +147,7 @@ def test_a_run_without_a_solution_is_a_violation():
 
 
 def test_what_cannot_be_replayed_is_refused(six_bus):
-    for function in (iges.simulate, iges.to_pandapipes, to_pandapower, iges.recalibrate):
+    for function in (iges.simulate, iges.to_pandapipes, iges.to_pandapower, iges.recalibrate):
         with pytest.raises(iges.NotSolvedError):
             function(iges.examples.six_bus())
     with pytest.raises(iges.InputError, match="one `snapshot`"):
