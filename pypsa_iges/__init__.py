@@ -1,40 +1,92 @@
 """Robust day-ahead scheduling of coupled gas and power grids in PyPSA."""
 
-from importlib import import_module
-from typing import Any
+from importlib.metadata import version
 
-_HOMES = {
-    "components.gas": "Gas add_gas_node add_pipeline add_compressor add_regulator add_valve "
-    "add_gas_supplier weymouth_constant",
-    "components.fuel": "add_gas_unit set_fuel_curve make_gas_fired",
-    "components.demand": "add_load_shedding add_demand_response",
-    "components.uncertainty": "set_uncertainty clear_uncertainty has_uncertainty",
-    "io.errors_table": "read_errors",
-    "io.networks": "read_network",
-    "history": "fit_uncertainty",
-    "errors": "InputError UnsupportedError TooLargeError NotSolvedError",
-    "model.readiness": "check",
-    "solve.hooks": "iges_dro iges_deterministic",
-    "results.summary": "summary run_info",
-    "results.explain": "affine_rule worst_case reserves binding_limits diagnose",
-    "results.validation": "validate",
-    "results.report": "write_report",
-    "studies.evaluate": "evaluate",
-    "studies.compare": "compare sweep",
-    "io.pandapipes": "from_pandapipes to_pandapipes recalibrate",
-    "io.pandapower": "from_pandapower",
-    "io.multinet": "from_multinet",
-    "io.profiles": "attach_profiles",
-    "io.import_report": "import_report",
-    "io.simulation": "simulate",
-}
-_MODULES = {"units": "units", "examples": "examples", "plot": "results.plot"}
+from pypsa_iges import examples, units
+from pypsa_iges.components.demand import add_demand_response, add_load_shedding
+from pypsa_iges.components.fuel import add_gas_unit, make_gas_fired, set_fuel_curve
+from pypsa_iges.components.gas import (
+    Gas,
+    add_compressor,
+    add_gas_node,
+    add_gas_supplier,
+    add_pipeline,
+    add_regulator,
+    add_valve,
+    weymouth_constant,
+)
+from pypsa_iges.components.uncertainty import clear_uncertainty, has_uncertainty, set_uncertainty
+from pypsa_iges.errors import InputError, NotSolvedError, TooLargeError, UnsupportedError
+from pypsa_iges.history import fit_uncertainty
+from pypsa_iges.io.errors_table import read_errors
+from pypsa_iges.io.import_report import import_report
+from pypsa_iges.io.multinet import from_multinet
+from pypsa_iges.io.networks import read_network
+from pypsa_iges.io.pandapipes import from_pandapipes, recalibrate, to_pandapipes
+from pypsa_iges.io.pandapower import from_pandapower, to_pandapower
+from pypsa_iges.io.profiles import attach_profiles
+from pypsa_iges.io.simulation import Simulation, simulate
+from pypsa_iges.model.readiness import check
+from pypsa_iges.results import plot
+from pypsa_iges.results.explain import affine_rule, binding_limits, diagnose, reserves, worst_case
+from pypsa_iges.results.report import write_report
+from pypsa_iges.results.summary import run_info, summary
+from pypsa_iges.results.validation import validate
+from pypsa_iges.solve.hooks import iges_deterministic, iges_dro
+from pypsa_iges.studies.compare import compare, sweep
+from pypsa_iges.studies.evaluate import evaluate
 
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"pypsa_iges.{_MODULES[name]}")
-    for home, names in _HOMES.items():
-        if name in names.split():
-            return getattr(import_module(f"pypsa_iges.{home}"), name)
-    raise AttributeError(name)
+__version__ = version("pypsa-iges")
+__all__ = [
+    "Gas",
+    "InputError",
+    "NotSolvedError",
+    "Simulation",
+    "TooLargeError",
+    "UnsupportedError",
+    "add_compressor",
+    "add_demand_response",
+    "add_gas_node",
+    "add_gas_supplier",
+    "add_gas_unit",
+    "add_load_shedding",
+    "add_pipeline",
+    "add_regulator",
+    "add_valve",
+    "affine_rule",
+    "attach_profiles",
+    "binding_limits",
+    "check",
+    "clear_uncertainty",
+    "compare",
+    "diagnose",
+    "evaluate",
+    "examples",
+    "fit_uncertainty",
+    "from_multinet",
+    "from_pandapipes",
+    "from_pandapower",
+    "has_uncertainty",
+    "iges_deterministic",
+    "iges_dro",
+    "import_report",
+    "make_gas_fired",
+    "plot",
+    "read_errors",
+    "read_network",
+    "recalibrate",
+    "reserves",
+    "run_info",
+    "set_fuel_curve",
+    "set_uncertainty",
+    "simulate",
+    "summary",
+    "sweep",
+    "to_pandapipes",
+    "to_pandapower",
+    "units",
+    "validate",
+    "weymouth_constant",
+    "worst_case",
+    "write_report",
+]

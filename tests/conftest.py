@@ -3,9 +3,13 @@
 import logging
 from pathlib import Path
 
+import pypsa
 import pytest
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
+
+# PyPSA would otherwise look up its newest release whenever it opens a file.
+pypsa.options.general.allow_network_requests = False
 
 
 @pytest.fixture(autouse=True)

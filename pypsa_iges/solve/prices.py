@@ -13,8 +13,8 @@ from pypsa_iges.model.recourse import unit_columns
 from pypsa_iges.solve.schedule import Schedule
 
 DEVIATION = 1e-2  # MW by which units, suppliers and responsive loads may leave the schedule
-# MW of extra load at every bus. Where a price is not unique, this picks the cost of more load.
-NUDGE = 1e-3
+# Extra load at every bus, in deviations. Where a price is not unique, it picks that of more load.
+NUDGES = (1e-3, 1e-4, 1e-5)
 AT_LIMIT = 1e-6
 
 
@@ -32,11 +32,15 @@ def price(m: Matrices, schedule: Schedule) -> Duals:
     found = lp.solve()
     if not found.optimal:
         raise ArithmeticError(f"HiGHS ended the pricing program as {found.condition}.")
-    nudge = NUDGE / max(len(balances) / len(m.snapshots), 1) ** 0.75
     limits = program.rows.take(balances)
-    lp.set_row_bounds(balances, limits.lower + nudge / DEVIATION, limits.upper + nudge / DEVIATION)
-    if (nudged := lp.solve()).optimal:
-        found = nudged
+    for nudge in NUDGES:
+        lp.set_row_bounds(balances, limits.lower + nudge, limits.upper + nudge)
+        if (nudged := lp.solve()).optimal:
+            # These duals hold for the schedule itself only if the cost rose in a straight line.
+            slopes = nudged.row_duals[balances]
+            bend = slopes.sum() - (nudged.objective - found.objective) / nudge
+            if abs(bend) <= 1e-6 * np.abs(slopes).sum():
+                return Duals(nudged.row_duals, nudged.column_duals)
     return Duals(found.row_duals, found.column_duals)
 
 

@@ -57,9 +57,10 @@ def evaluate(
     sources = recourse.sources(n)
     names, errors = as_days(n, samples, snapshots, sources)
     errors = _within_availability(n, errors, snapshots, sources)
-    m = rebuild_model(
-        n, snapshots, _largest_load(n, errors, snapshots), extra_functionality, model_options
-    )
+    by_own_cuts = flow == "cuts" and result.get("method") == "paper"
+    breakpoints = result["options"]["breakpoints"] if by_own_cuts else None
+    largest = _largest_load(n, errors, snapshots)
+    m = rebuild_model(n, snapshots, largest, extra_functionality, model_options, breakpoints)
     warn_of_missing_constraints(m, result.get("constraints", []))
     replay, copy_of = prepare(n, m, exact=flow == "exact")
     if redispatch == "rule":

@@ -2,25 +2,27 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
+from scipy import sparse
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.copying import detached_copy
 from pypsa_iges.gasflow.directions import one_way
+from pypsa_iges.gasflow.law import PipeLaw
 from pypsa_iges.gasflow.squared import square_pressures
-from pypsa_iges.lp.parabolas import Parabolas
 from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import Program, Rows, picker
 from pypsa_iges.model import recourse
 from pypsa_iges.model.build import build
 from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.model.pressure import FORWARD
 from pypsa_iges.model.readiness import check_network
 from pypsa_iges.model.relief import with_relief
+from pypsa_iges.robust.stages import Recourse
 from pypsa_iges.studies.replay import Replay
 from pypsa_iges.studies.stored import read_directions, read_schedule
 
@@ -36,11 +38,12 @@ def rebuild_model(
     largest_load: pd.DataFrame,
     extra_functionality: Callable | None,
     model_options: dict[str, Any],
+    breakpoints: int | None,
 ) -> Matrices:
     n = detached_copy(n)
     check_network(n, snapshots)
     n.optimize.create_model(snapshots, include_objective_constant=False, **model_options)
-    assembly = build(n, snapshots, largest_load=largest_load)
+    assembly = build(n, snapshots, largest_load=largest_load, breakpoints=breakpoints)
     if extra_functionality is not None:
         extra_functionality(n, snapshots)
     return Matrices(assembly)
@@ -64,62 +67,70 @@ def prepare(n: Network, m: Matrices, exact: bool) -> tuple[Replay, np.ndarray]:
     shed = m.columns("Generator-p", lookup.shedders(n)).ravel()
     weights = m.assembly.weights("objective").to_numpy()
     values = m.program.cost[shed] / weights[m.column_index.hour[shed]]
-    dearest = values.max() if len(values) else np.nan
     balances = np.flatnonzero(m.row_index.ending("nodal_balance"))
-    short_cost = dearest * weights[m.row_index.hour[balances]]
-    m, (short, surplus) = with_relief(
-        m, balances, IMBALANCE_PRICE * np.nan_to_num(short_cost, nan=1)
-    )
-    squared = square_pressures(m)
-    m.assembly.base_only |= set(m.row_index.family[squared.plain_rows])
-    base = read_schedule(n, m)
-    base = np.where(squared.scale > 0, (squared.scale * base) ** 2, base)
-    base = np.pad(base, (0, squared.program.width - len(base)), constant_values=np.nan)
-    stage = recourse.second_stage(m, squared.program, recourse.exposure(m))
-    pipes = squared.law.take(squared.law.climb > 0)
-    if not exact:
-        stage = one_way(squared.program, pipes, read_directions(n, m.snapshots)).added_to(stage)
-
-    # Known first-stage values become constants; a caller's own first-stage variables stay free.
-    width, known = len(base), ~np.isnan(base)
-    used = np.isin(np.arange(2 * width), stage.rows.matrix.indices)
-    kept = np.flatnonzero(np.r_[used[:width] & ~known, stage.hour >= 0])
-    position = np.full(2 * width, -1)
-    position[kept] = np.arange(len(kept))
-    level = stage.rows.matrix[:, :width] @ np.nan_to_num(base)
-    room = ROUND_OFF * (1 + np.abs(level)) * (level != 0) * (stage.rows.lower < stage.rows.upper)
-    limits = Rows(
-        stage.rows.matrix[:, kept], stage.rows.lower - level - room, stage.rows.upper - level + room
-    )
-    first = squared.program
-    columns = (
-        np.r_[0 * first.cost, stage.cost],
-        np.r_[first.lower, stage.lower],
-        np.r_[first.upper, stage.upper],
-    )
-    cost, lower, upper = (each[kept] for each in columns)
-    program = Program(limits, cost, lower, upper, np.zeros(len(kept), bool))
-    program, rows_kept = fold_single_rows(program, np.diff(stage.exposure.indptr) > 0)
-    copy_of = position[width:]
-    index = m.column_index
+    short_cost = (values.max() if len(values) else np.nan) * weights[m.row_index.hour[balances]]
+    imbalance_price = IMBALANCE_PRICE * np.nan_to_num(short_cost, nan=1)
+    m, (short, surplus) = with_relief(m, balances, imbalance_price)
+    first, base, stage, pipes = _stages(n, m, exact)
+    program, exposure, kept = _at_schedule(first, base, stage)
+    width, index = len(base), m.column_index
+    copy_of = np.searchsorted(kept, width + np.arange(width))
     own = np.minimum(kept % width, len(index.hour) - 1)
-    when = m.snapshots[index.hour[own]]
+    when = np.array([f", {snapshot}" for snapshot in m.snapshots], object)
     replay = Replay(
-        program=replace(program, upper=np.maximum(program.lower, program.upper)),
-        exposure=stage.exposure[rows_kept],
-        parabolas=Parabolas.none(len(kept))
-        if exact
-        else stage.parabolas.mapped(picker(kept, 2 * width).T.tocsr()),
-        law=pipes.relocated(copy_of) if exact else None,
+        program=program,
+        exposure=exposure,
+        parabolas=stage.parabolas.mapped(picker(kept, 2 * width).T.tocsr()),
+        law=pipes and pipes.relocated(copy_of),
         base=np.nan_to_num(base)[kept % width],
         shed=copy_of[shed],
         short=copy_of[short],
         surplus=copy_of[surplus],
         hours=m.assembly.weights("generators").to_numpy()[index.hour[own]],
-        places=np.array(
-            [f"{name}, {t}" for name, t in zip(index.name[own], when.map(str), strict=True)], object
-        ),
+        places=index.name[own] + when[index.hour[own]],
         short_cost=short_cost,
-        price=float(np.min(m.program.cost[shed], initial=m.program.cost[short].max())) / 100,
+        price=float(np.r_[m.program.cost[shed], imbalance_price].min()) / 100,
     )
     return replay, copy_of
+
+
+def _stages(
+    n: Network, m: Matrices, exact: bool
+) -> tuple[Program, np.ndarray, Recourse, PipeLaw | None]:
+    """The first stage, its values, the second stage, and the pipes if their flow is to be exact."""
+    base, ways = read_schedule(n, m), read_directions(n, m.snapshots)
+    if FORWARD in m.model.variables:
+        base[m.columns(FORWARD, lookup.pipelines(n)).ravel()] = ways > 0
+        return m.program, base, recourse.second_stage(m, m.program, recourse.exposure(m)), None
+    squared = square_pressures(m)
+    m.assembly.base_only |= set(m.row_index.family[squared.plain_rows])
+    base = np.where(squared.scale > 0, (squared.scale * base) ** 2, base)
+    base = np.pad(base, (0, squared.program.width - len(base)), constant_values=np.nan)
+    stage = recourse.second_stage(m, squared.program, recourse.exposure(m))
+    pipes = squared.law.take(squared.law.climb > 0)
+    if exact:
+        return squared.program, base, stage, pipes
+    return squared.program, base, one_way(squared.program, pipes, ways).added_to(stage), None
+
+
+def _at_schedule(
+    first: Program, base: np.ndarray, stage: Recourse
+) -> tuple[Program, sparse.csr_array, np.ndarray]:
+    """The second stage with the known values put in, its exposure, and the columns that remain.
+
+    A caller's own first-stage variables are in no table, and stay free.
+    """
+    width, (matrix, low, high) = len(base), stage.rows
+    used = np.isin(np.arange(width), matrix.indices)
+    kept = np.flatnonzero(np.r_[used & np.isnan(base), stage.hour >= 0])
+    level = matrix[:, :width] @ np.nan_to_num(base)
+    room = ROUND_OFF * (1 + np.abs(level)) * (level != 0) * (low < high)
+    program = Program(
+        Rows(matrix[:, kept], low - level - room, high - level + room),
+        np.r_[np.zeros(width), stage.cost][kept],
+        np.r_[first.lower, stage.lower][kept],
+        np.r_[first.upper, stage.upper][kept],
+        np.zeros(len(kept), bool),
+    )
+    program, rows_kept = fold_single_rows(program, np.diff(stage.exposure.indptr) > 0)
+    return program, stage.exposure[rows_kept], kept

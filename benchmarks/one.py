@@ -1,0 +1,83 @@
+"""One measured run, in a process of its own. Takes its settings as JSON and prints its figures."""
+
+import json
+import logging
+import sys
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import cases
+import numpy as np
+import pandas as pd
+
+import pypsa_iges as iges
+
+GAP = 1e-3
+BREAKPOINTS = 150
+
+
+def measure(folder, kind, hours=None, copies=1, deviation=None, by="carrier", time_limit=None):
+    n = cases.load(folder, hours, copies)
+    if by == "zone":
+        cases.add_zones(n)
+    if kind != "plain":
+        iges.examples.add_study(n, response=deviation is not None, deviation=deviation, by=by)
+    start = time.perf_counter()
+    if kind == "plain":
+        limits = {"mip_rel_gap": GAP} | ({"time_limit": time_limit} if time_limit else {})
+        _, condition = n.optimize(solver_options=limits, log_to_console=False)
+        return {
+            "seconds": time.perf_counter() - start,
+            "condition": condition,
+            "objective": n.objective,
+        }
+    if kind == "rsome":
+        sys.path.append(str(Path(__file__).parents[1] / "tests"))
+        from oracles import rsome_optimum
+
+        objective = rsome_optimum(n, BREAKPOINTS)
+        return {
+            "seconds": time.perf_counter() - start,
+            "condition": "optimal",
+            "objective": objective,
+        }
+    hook = iges.iges_deterministic if deviation is None else iges.iges_dro
+    method = "paper" if kind == "paper" else "auto"
+    hook = partial(hook, method=method, gap=GAP, time_limit=time_limit)
+    status, condition = n.optimize(extra_functionality=hook)
+    found = {"seconds": time.perf_counter() - start, "condition": condition}
+    if status == "ok":
+        found |= iges.summary(n).to_dict() | {"phases": iges.run_info(n)["seconds"]}
+        found["violations"] = len(iges.validate(n))
+    return found | (replay(n, deviation) if kind == "replay" else {})
+
+
+def replay(n, deviation, days=1000, exact_days=100):
+    """Each carrier's error is drawn anew for each hour, uniformly over the support."""
+    is_gas = n.loads.bus.map(n.buses.pressure_max).notna().to_numpy()
+    draws = np.random.default_rng(0).uniform(-1, 1, (days, len(n.snapshots), 2))
+    forecast = n.get_switchable_as_dense("Load", "p_set").to_numpy()
+    errors = (deviation * forecast * draws[:, :, is_gas.astype(int)]).reshape(-1, len(n.loads))
+    samples = pd.DataFrame(
+        errors, pd.MultiIndex.from_product([range(days), n.snapshots]), n.loads.index
+    )
+    found = {}
+    for flow, count in (("cuts", days), ("exact", exact_days)):
+        start = time.perf_counter()
+        table = iges.evaluate(n, samples.loc[: count - 1], flow=flow, progress=False)
+        found[flow] = {
+            "days": count,
+            "seconds": time.perf_counter() - start,
+            "mean shedding cost": table.shedding_cost.mean(),
+            "mean surplus (MWh)": table.surplus.mean(),
+            "days not ok": int((table.status != "ok").sum()),
+        }
+    return {"replay": found}
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    print("\n" + json.dumps(measure(**json.loads(sys.argv[1]))))

@@ -1,0 +1,204 @@
+"""Print the tables of docs/performance.md.
+
+python benchmarks/run.py CASES [--only targets peers growth replay]
+"""
+
+import argparse
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+SIX, SMALL, LARGE = "six_bus", "ieee24_gaslib40", "ieee118_gas48"
+DEVIATION = {SIX: 0.1, SMALL: 0.05, LARGE: 0.05}
+PHASES = ("model", "bound", "pipe flow", "scenarios", "commitment", "affine rule", "prices")
+# Label, case, settings, and the most time allowed as a multiple of plain PyPSA's.
+TARGETS = (
+    ("", SIX, {}, 3),
+    ("", SMALL, {}, 5),
+    (", no uncertainty", LARGE, {"deviation": None}, 3),
+    ("", LARGE, {}, 10),
+    (", each load alone", SMALL, {"by": "load"}, 50),
+    (", ten zones", LARGE, {"by": "zone"}, None),
+)
+GROWTH = (
+    ("24 hours", {}),
+    ("72 hours", {"hours": 72}),
+    ("240 hours", {"hours": 240}),
+    ("10 copies, 24 hours", {"copies": 10}),
+)
+
+
+class Runner:
+    def __init__(self, folder, memory):
+        self.folder, self.memory, self._done = Path(folder), memory, {}
+
+    def __call__(self, case, kind, cap=3600, **settings):
+        """The figures of one run, which is stopped beyond `cap` seconds or the memory cap."""
+        given = {"folder": str(self.folder / case), "kind": kind, "deviation": DEVIATION[case]}
+        key = json.dumps(given | settings)
+        if key not in self._done:
+            self._done[key] = self._watch(key, cap)
+        return self._done[key]
+
+    def _watch(self, settings, cap):
+        with tempfile.TemporaryFile("w+") as output:
+            command = [sys.executable, Path(__file__).with_name("one.py"), settings]
+            process, start, peak = (
+                psutil.Popen(command, stdout=output, stdin=subprocess.DEVNULL),
+                time.monotonic(),
+                0,
+            )
+            while process.poll() is None:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    peak = max(peak, process.memory_info().rss / 1e9)
+                if peak > self.memory or time.monotonic() - start > cap:
+                    process.kill()
+                    process.wait()
+                    reason = "memory" if peak > self.memory else "time"
+                    return {
+                        "condition": f"stopped at the {reason} cap",
+                        "seconds": time.monotonic() - start,
+                        "GB": peak,
+                    }
+                time.sleep(0.1)
+            output.seek(0)
+            found = (
+                {"condition": "failed"}
+                if process.returncode
+                else json.loads(output.read().splitlines()[-1])
+            )
+        return found | {"GB": peak}
+
+
+def figure(found, key, form):
+    return format(found[key], form) if found.get(key) is not None else ""
+
+
+def line(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(title, *cells):
+    print(f"\n{title}\n")
+    line(*cells)
+    line(*["---"] * len(cells))
+
+
+def quality(found):
+    forms = {
+        "GB": ".2f",
+        "objective": ",.0f",
+        "penalty": ",.0f",
+        "gap": ".3%",
+        "weymouth_error": ".0e",
+        "violations": "d",
+    }
+    return [figure(found, key, form) for key, form in forms.items()]
+
+
+QUALITY = ("Peak GB", "Objective", "Penalty", "Gap", "Weymouth error", "Violations")
+
+
+def targets(run, _):
+    heading("Against plain PyPSA", "Case", "Plain (s)", "Ours (s)", "Ratio", "Target", *QUALITY)
+    results = {}
+    for label, case, settings, most in TARGETS:
+        plain, ours = run(case, "plain"), run(case, "auto", **settings)
+        results[f"`{case}`{label}"] = ours
+        ratio = (
+            f"{ours['seconds'] / plain['seconds']:.1f}" if "seconds" in ours else ours["condition"]
+        )
+        times = (figure(each, "seconds", ".1f") for each in (plain, ours))
+        line(f"`{case}`{label}", *times, ratio, most or "", *quality(ours))
+    heading("Seconds in each phase", "Case", *PHASES)
+    for label, ours in results.items():
+        line(label, *(figure(ours.get("phases", {}), phase, ".1f") for phase in PHASES))
+
+
+def peers(run, cap):
+    heading(
+        f"Other routes, capped at {cap} s and {run.memory} GB",
+        "Case",
+        "Route",
+        "Seconds",
+        "Ends as",
+        "Peak GB",
+        "Objective",
+    )
+    for case in (SIX, SMALL):
+        for kind in ("auto", "paper", "rsome"):
+            found = run(case, kind, cap=cap)
+            line(
+                f"`{case}`",
+                kind,
+                figure(found, "seconds", ".1f"),
+                found["condition"],
+                *quality(found)[:2],
+            )
+
+
+def growth(run, cap):
+    heading(
+        f"Growth of `{SMALL}`, with a time limit of {5 * cap} s",
+        "Size",
+        "Our model (s)",
+        "Whole call (s)",
+        "Ends as",
+        *QUALITY,
+    )
+    for label, settings in GROWTH:
+        found = run(SMALL, "auto", **settings, time_limit=5 * cap)
+        model = figure(found.get("phases", {}), "model", ".1f")
+        line(label, model, figure(found, "seconds", ".1f"), found["condition"], *quality(found))
+
+
+def replay(run, _):
+    columns = {
+        "days": "d",
+        "seconds": ".0f",
+        "mean shedding cost": ",.2f",
+        "mean surplus (MWh)": ".2f",
+        "days not ok": "d",
+    }
+    heading(
+        "Replay of the robust schedule",
+        "Case",
+        "Penalty",
+        "Flow",
+        *(c[0].upper() + c[1:] for c in columns),
+    )
+    for case in (SMALL, LARGE):
+        found = run(case, "replay")
+        for flow, figures in found.get("replay", {}).items():
+            line(
+                f"`{case}`",
+                figure(found, "penalty", ",.2f"),
+                flow,
+                *(figure(figures, *c) for c in columns.items()),
+            )
+
+
+def main():
+    groups = {group.__name__: group for group in (targets, peers, growth, replay)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", help=f"the folder that holds {SIX}, {SMALL} and {LARGE}")
+    parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
+    parser.add_argument("--seconds", type=int, default=120, help="cap on each of the other routes")
+    parser.add_argument("--memory", type=float, default=4, help="cap on every run, in GB")
+    arguments = parser.parse_args()
+    if missing := [case for case in DEVIATION if not (Path(arguments.cases) / case).is_dir()]:
+        print(f"Skipped: {arguments.cases} does not hold {', '.join(missing)}.")
+        return
+    run = Runner(arguments.cases, arguments.memory)
+    for name in arguments.only:
+        groups[name](run, arguments.seconds)
+
+
+if __name__ == "__main__":
+    main()
