@@ -227,8 +227,8 @@ def test_infeasibility_is_explained_and_spares_the_old_outputs(call, write, here
     assert (here / "a.nc").read_text() == (here / "a.html").read_text() == "old"
 
 
-def test_a_time_out_without_a_schedule(call, here):
-    assert call("solve", "six_bus", "--time-limit", 0, "-o", "a.nc")["exit_code"] == 4
+def test_a_time_out_without_a_schedule(call, small, here):
+    assert call("solve", small, "--time-limit", 0, "-o", "a.nc")["exit_code"] == 4
     assert not list(here.iterdir())
 
 

@@ -49,20 +49,8 @@ def fitted_schedule():
     return solved
 
 
-COARSE = pytest.mark.xfail(
-    reason="the replay's cuts are finer than those that the rule was made for"
-)
-
-
-@pytest.mark.parametrize(
-    ("method", "redispatch"),
-    [
-        ("auto", "optimal"),
-        ("auto", "rule"),
-        ("paper", "optimal"),
-        pytest.param("paper", "rule", marks=COARSE),
-    ],
-)
+@pytest.mark.parametrize("redispatch", ["optimal", "rule"])
+@pytest.mark.parametrize("method", METHODS)
 def test_the_fitting_samples_cost_no_more_than_the_penalty(fitted_schedule, method, redispatch):
     n, errors, penalty = fitted_schedule(method)
     replay = iges.evaluate(n, errors, redispatch=redispatch, progress=False)

@@ -73,12 +73,14 @@ def _no_schedule(n: Network, condition: str) -> Answer:
     if condition == "unbounded":
         message = "The cost has no lower bound. Look for a negative cost without a limit."
         return Answer.failure(Exit.BAD_INPUT, message, condition=condition)
-    if "infeasible" not in condition:
+    # "other": the search found none, though it could not prove that none exists.
+    if "infeasible" not in condition and condition != "other":
         message = f"The solver stopped without a schedule ({condition})."
         return Answer.failure(Exit.FAILED, message, condition=condition)
-    logger.info("No schedule exists. Looking for the cause.")
+    verdict = "No schedule was found." if condition == "other" else "No schedule exists."
+    logger.info("%s Looking for the cause.", verdict)
     causes = diagnose(n)
-    message = f"No schedule exists.\n{findings.bullets(list(causes.message))}".rstrip()
+    message = f"{verdict}\n{findings.bullets(list(causes.message))}".rstrip()
     return Answer.failure(
         Exit.INFEASIBLE, message, condition=condition, diagnosis=findings.records(causes)
     )
