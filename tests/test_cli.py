@@ -224,6 +224,7 @@ def test_infeasibility_is_explained_and_spares_the_old_outputs(call, write, here
     assert (cause["snapshot"], cause["cause"]) == ("2026-01-15 01:00:00", "forecast")
     assert cause["amount"] == pytest.approx(20)
     assert cause["message"] in answer["error"]
+    assert not answer["warnings"]
     assert (here / "a.nc").read_text() == (here / "a.html").read_text() == "old"
 
 

@@ -2,6 +2,8 @@
 
 import logging
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -58,9 +60,37 @@ def _optimize(
     n: Network, robust: bool, solver_name: str, solver_options: dict[str, Any], **options: Any
 ) -> tuple[str, str]:
     hook = partial(iges_dro if robust else iges_deterministic, **options)
-    return n.optimize(
-        extra_functionality=hook, solver_name=solver_name, solver_options=solver_options
-    )
+    with _holding_warnings() as held:
+        status, condition = n.optimize(
+            extra_functionality=hook, solver_name=solver_name, solver_options=solver_options
+        )
+    # The hooks log their diagnosis, which the answer gives in full.
+    told = set(diagnose(n).message) if _is_diagnosed(condition) else set()
+    for message in held:
+        if message not in told and not message.startswith("diagnose("):
+            logger.warning("%s", message)
+    return status, condition
+
+
+@contextmanager
+def _holding_warnings() -> Iterator[list[str]]:
+    held: list[str] = []
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.WARNING:
+            held.append(record.getMessage())
+        return record.levelno != logging.WARNING
+
+    logger.addFilter(passes)
+    try:
+        yield held
+    finally:
+        logger.removeFilter(passes)
+
+
+def _is_diagnosed(condition: str) -> bool:
+    """After "other" the search found no schedule, but could not prove that none exists."""
+    return "infeasible" in condition or condition == "other"
 
 
 def _no_schedule(n: Network, condition: str) -> Answer:
@@ -73,12 +103,10 @@ def _no_schedule(n: Network, condition: str) -> Answer:
     if condition == "unbounded":
         message = "The cost has no lower bound. Look for a negative cost without a limit."
         return Answer.failure(Exit.BAD_INPUT, message, condition=condition)
-    # "other": the search found none, though it could not prove that none exists.
-    if "infeasible" not in condition and condition != "other":
+    if not _is_diagnosed(condition):
         message = f"The solver stopped without a schedule ({condition})."
         return Answer.failure(Exit.FAILED, message, condition=condition)
     verdict = "No schedule was found." if condition == "other" else "No schedule exists."
-    logger.info("%s Looking for the cause.", verdict)
     causes = diagnose(n)
     message = f"{verdict}\n{findings.bullets(list(causes.message))}".rstrip()
     return Answer.failure(

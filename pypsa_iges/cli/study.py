@@ -23,8 +23,7 @@ from pypsa_iges.solve.options import Options
 
 logger = logging.getLogger("pypsa_iges")
 
-_EXAMPLE_DEVIATION = {"six_bus": 0.1}
-_USUAL_DEVIATION = 0.05
+_EXAMPLE_DEVIATION = 0.1  # the paper's
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
@@ -54,11 +53,10 @@ def prepare(arguments: Namespace) -> tuple[Network, bool, dict[str, Any]]:
     config = read_config(arguments.config, arguments.encoding) if arguments.config else {}
     n = open_network(arguments.network, arguments)
     if _is_example(arguments.network) and config.keys() <= {"solver"}:
-        deviation = _EXAMPLE_DEVIATION.get(arguments.network, _USUAL_DEVIATION)
-        examples.add_study(n, response=True, deviation=deviation)
+        examples.add_study(n, response=True, deviation=_EXAMPLE_DEVIATION)
         logger.info(
             "Using the example's own study: shedding, response, and loads within %g %%.",
-            100 * deviation,
+            100 * _EXAMPLE_DEVIATION,
         )
     _apply(n, config, arguments)
     robust = has_uncertainty(n) and not arguments.deterministic

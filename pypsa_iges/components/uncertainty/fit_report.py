@@ -45,7 +45,7 @@ class FitReport:
         else:
             head, table = f"{head}. Support and mean are in MW.", self.factors
         if self.periods.kept.any():
-            head += f"\nComponents with cut-offs hold {share:.1%} or more of the loads' variance."
+            head += f"\nComponents with cut-offs hold at least {share:.1%} of the loads' variance."
         body = table.round(3).to_string(max_rows=30, na_rep="") if len(table) else "No factor."
         return f"{head}\n{body}"
 
