@@ -29,6 +29,7 @@ def empty(hours=1):
 def _blank(hours):
     n = pypsa.Network()
     n.set_snapshots(pd.date_range("2026-01-15", periods=hours, freq="h"))
+    n.snapshot_weightings = n.snapshot_weightings.astype(float)
     n.add("Carrier", "AC")
     return n
 

@@ -22,6 +22,8 @@ def random_network(seed, features=(), hours=2, robust=True):
         times = {"min_on_time": rng.integers(1, 3), "min_off_time": rng.integers(1, 3)}
         iges.add_demand_response(n, "load 1", 0.2, [75, 55, 30], rng.choice([0, 6.0]), **times)
         iges.add_demand_response(n, "town 1", 0.1, [22, 12], rng.choice([0, 15.0]))
+    if "cheap loss" in features:
+        n.generators.loc[n.generators.sheds_load == 1, "marginal_cost"] *= 0.05
     if robust:
         _uncertainty(n, rng, features)
     return n

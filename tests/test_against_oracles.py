@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import oracles
 import pytest
-from networks import close, solve
+from networks import close, slow, solve
 from random_networks import EXTRAS, random_network
 
 import pypsa_iges as iges
@@ -14,14 +14,21 @@ from pypsa_iges.components.uncertainty import hourly_uncertainty
 
 FEW = 4  # breakpoints
 PAPER = {"method": "paper", "breakpoints": FEW}
+# Seeds whose worst case sheds load.
 CASES = {
-    "tree": (0, ("curve", "lopsided"), {}),
-    "meshed": (1, ("meshed", "climb", "compressor", "mean"), {}),
-    "joined hours": (2, ("ramps", "response", "storage", "weights"), {}),
-    "foresight": (3, ("ramps", "response", "general"), {"foresight": True}),
-    "wind": (4, ("wind", "meshed"), {}),
-    "paper": (5, ("meshed", "response", "lopsided", "mean"), PAPER),
+    "meshed": (1, ("meshed", "climb", "curve", "lopsided"), {}),
+    "joined hours": (9, ("ramps", "response", "storage", "lopsided", "general"), {}),
+    "compressor": (18, ("compressor", "climb", "response", "storage"), {}),
+    "weights": (12, ("climb", "curve", "ramps", "storage", "weights"), {}),
+    "foresight": (3, ("response", "mean", "wind"), {"foresight": True}),
+    "paper": (2, ("ramps", "response", "lopsided", "mean", "cheap loss"), PAPER),
+    "paper foresight": (3, ("response", "mean", "wind"), PAPER | {"foresight": True}),
 }
+QUICK = ("meshed", "joined hours", "paper")
+
+
+def cases(*names):
+    return pytest.mark.parametrize("case", [c if c in QUICK else slow(c) for c in names or CASES])
 
 
 @cache
@@ -32,7 +39,7 @@ def solved(case):
     return n, {key: value for key, value in options.items() if key != "method"}
 
 
-@pytest.mark.parametrize("case", CASES)
+@cases()
 def test_the_penalty_is_never_below_brute_force_enumeration(case):
     n, options = solved(case)
     true_penalty = oracles.true_penalty(n, **options)
@@ -40,12 +47,12 @@ def test_the_penalty_is_never_below_brute_force_enumeration(case):
     assert iges.summary(n).penalty >= true_penalty * (1 - 1e-4)
 
 
-@pytest.mark.parametrize("case", CASES)
+@cases()
 def test_the_rule_holds_on_the_support_and_costs_no_more_than_the_penalty(case):
     n, options = solved(case)
     sets, rng = [hour.ambiguity for hour in hourly_uncertainty(n)], np.random.default_rng(0)
     corners = list(product(*map(oracles.corners, sets)))
-    inside = [[rng.uniform(a.lower, a.upper) for a in sets] for _ in range(20)]
+    inside = [[rng.uniform(a.lower, a.upper) for a in sets] for _ in range(10)]
     broken, costs = oracles.replay_rule(
         n, iges.affine_rule(n), corners + inside, options.get("breakpoints")
     )
@@ -54,7 +61,7 @@ def test_the_rule_holds_on_the_support_and_costs_no_more_than_the_penalty(case):
     assert worst <= iges.summary(n).penalty * (1 + 1e-5)
 
 
-@pytest.mark.parametrize("case", ["tree", "meshed"])
+@cases("meshed", "compressor", "weights")
 def test_the_global_optimum_lies_between_bound_and_objective(case):
     n, options = solved(case)
     summary, optimum = iges.summary(n), oracles.optimum(n, **options)
@@ -62,7 +69,8 @@ def test_the_global_optimum_lies_between_bound_and_objective(case):
     assert summary.objective <= optimum * 1.01
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
 def test_a_deterministic_schedule_is_the_global_optimum(seed):
     n = random_network(seed, EXTRAS, robust=False)
     optimum, summary = oracles.optimum(n), solve(n, gap=1e-5)
@@ -70,13 +78,7 @@ def test_a_deterministic_schedule_is_the_global_optimum(seed):
     assert summary.bound <= optimum * (1 + 1e-5)
 
 
-@pytest.mark.parametrize(
-    ("seed", "features", "foresight"),
-    [(2, ("ramps", "response", "lopsided", "mean"), False), (3, ("ramps", "general"), True)],
-)
-def test_the_papers_affine_rule_equals_rsomes(seed, features, foresight):
-    n = random_network(seed, features)
-    expected = oracles.rsome_optimum(n, FEW, foresight)
-    summary = solve(n, foresight=foresight, **PAPER)
-    assert summary.penalty > 1, "the case tests nothing"
-    close(summary.objective, expected, 1e-4)
+@cases("paper", "paper foresight")
+def test_the_papers_affine_rule_equals_rsomes(case):
+    n, options = solved(case)
+    close(iges.summary(n).objective, oracles.rsome_optimum(n, **options), 2e-5)

@@ -6,12 +6,14 @@ import pytest
 from networks import (
     assert_unchanged,
     both_methods,
+    clone,
     close,
     contents,
     coupled,
     hourly,
     one_pipe,
     run,
+    slow,
     solve,
 )
 
@@ -77,11 +79,10 @@ UNSUPPORTED = {
 }
 # One of each kind goes through n.optimize, which first builds PyPSA's whole model.
 THROUGH_THE_HOOK = [
-    "pipe at a node without limits",
-    "rising bids",
-    "no uncertainty",
     "no lost load",
-    *list(UNSUPPORTED)[:3],
+    "scenarios",
+    *map(slow, ["pipe at a node without limits", "rising bids", "no uncertainty"]),
+    *map(slow, ["investment periods", "quadratic"]),
 ]
 
 
@@ -123,7 +124,10 @@ def test_an_empty_ambiguity_set_is_refused(sound):
 
 @pytest.fixture(scope="module")
 def solved():
-    n = study()
+    n = one_pipe([300])
+    n.remove("Generator", "dear")
+    iges.add_load_shedding(n)
+    iges.set_uncertainty(n, 0.1, 0.4)
     solve(n)
     return n
 
@@ -136,7 +140,7 @@ def solved():
         {"gap": -1},
         {"time_limit": -5},
         {"prices": "cheap"},
-        {"keep": one_pipe()},
+        {"keep": one_pipe([100])},
     ],
     ids=lambda options: list(options)[-1],
 )
@@ -168,17 +172,14 @@ def too_stiff(n):
 
 @both_methods
 @pytest.mark.parametrize("spoil", [too_much_load, too_stiff])
-def test_an_infeasible_run_says_so_and_clears_the_earlier_result(spoil, method):
-    n = one_pipe([300])
-    n.remove("Generator", "dear")
-    iges.add_load_shedding(n)
-    iges.set_uncertainty(n, 0.1, 0.4)
-    solve(n, method=method)
+def test_an_infeasible_run_says_so_and_clears_the_earlier_result(solved, spoil, method):
+    n = clone(solved)
     spoil(n)
     assert run(n, method=method) == ("warning", "infeasible")
     assert_no_result(n)
 
 
+@pytest.mark.slow
 def test_a_flow_that_the_pressures_force_and_nobody_takes_is_infeasible():
     n = one_pipe([100])
     n.buses.loc["A", "pressure_min"], n.buses.loc["Z", "pressure_max"] = 45, 36
@@ -194,13 +195,13 @@ def test_a_flow_that_the_pressures_force_and_nobody_takes_is_infeasible():
     ],
     ids=["option", "solver option"],
 )
-def test_a_run_out_of_time_says_so_and_clears_the_earlier_result(options):
-    n = study()
-    solve(n, robust=False)
+def test_a_run_out_of_time_says_so_and_clears_the_earlier_result(solved, options):
+    n = clone(solved)
     assert run(n, **options) == ("warning", "time_limit")
     assert_no_result(n)
 
 
+@pytest.mark.slow
 def test_a_failed_window_keeps_the_hours_solved_before_it():
     n = one_pipe([300, 300])
     n.generators_t.p_max_pu["dear"] = hourly(n, [1, 0])

@@ -19,6 +19,7 @@ def test_pressure_limits_cap_a_pipe_and_split_the_prices(method):
 
 
 @both_methods
+@pytest.mark.slow
 def test_a_pipe_turns_round_when_the_prices_do(method):
     n = one_pipe([500, 0])
     n.add("Load", "village", bus="A", p_set=hourly(n, [0, 450]))
@@ -30,6 +31,7 @@ def test_a_pipe_turns_round_when_the_prices_do(method):
 
 
 @both_methods
+@pytest.mark.slow
 def test_a_climb_and_a_flow_limit_each_cap_the_flow(method):
     n = one_pipe([500, 500, 0], elevation_factor=1.2, p_nom=1000, p_max_pu=[1, 0.25, 1])
     n.add("Load", "village", bus="A", p_set=hourly(n, [0, 0, 600]))
@@ -50,6 +52,7 @@ def test_identical_parallel_pipes_split_the_flow_evenly_though_one_is_drawn_back
     close(flows.iloc[:hours], even[:hours], 1e-3)
 
 
+@pytest.mark.slow
 def test_a_loop_divides_the_flow_by_its_resistances():
     n = one_pipe([450])
     iges.add_gas_node(n, "M", 30, 50)
@@ -60,6 +63,7 @@ def test_a_loop_divides_the_flow_by_its_resistances():
     assert summary.weymouth_error < 1e-4
 
 
+@pytest.mark.slow
 def test_pressures_force_a_flow_that_the_papers_cuts_would_throttle():
     def forced():
         n = one_pipe([300])
@@ -96,6 +100,7 @@ def test_a_compressor_lifts_by_its_ratio_and_burns_its_share(method):
     close(n.buses_t.marginal_price["A"], 10 / 0.96)
 
 
+@pytest.mark.slow
 def test_an_electric_compressor_puts_the_power_price_on_the_gas():
     n = behind_a_station(iges.add_compressor, ratio_max=2, bus2="B", efficiency2=-0.02)
     summary = solve(n)
@@ -111,6 +116,7 @@ def test_an_electric_compressor_puts_the_power_price_on_the_gas():
         (iges.add_valve, (20, 34), {}, 34),
     ],
 )
+@pytest.mark.slow
 def test_a_regulator_lowers_the_pressure_and_a_valve_passes_it_on(add, source, station, inlet):
     n = behind_a_station(add, source, **station)
     solve(n)
@@ -131,6 +137,7 @@ def test_a_compressor_never_runs_backwards_but_a_valve_does(method):
     close(n.buses_t.marginal_price[["a", "b", "c"]], [[30, 30, 10]])
 
 
+@pytest.mark.slow
 def test_a_supplier_keeps_its_minimum_and_maximum():
     n = one_pipe([300, 300])
     n.generators_t.p_min_pu["dear"] = [0.05, 0.0]
@@ -139,6 +146,7 @@ def test_a_supplier_keeps_its_minimum_and_maximum():
     close(n.generators_t.p[["cheap", "dear"]], [[200, 100], [220, 80]])
 
 
+@pytest.mark.slow
 def test_a_system_in_the_papers_units_carries_the_flow_of_its_own_equation():
     n, u = empty(), iges.units
     iges.add_gas_node(n, ["A", "Z"], u.psia_to_bar(120), u.psia_to_bar(200))

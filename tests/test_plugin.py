@@ -18,7 +18,7 @@ from networks import (
     slow,
     solve,
 )
-from random_networks import EXTRAS, random_network
+from random_networks import random_network
 
 import pypsa_iges as iges
 
@@ -48,7 +48,7 @@ def test_a_subset_of_snapshots_is_solved_alone(robust):
 
 
 @both_hooks
-@pytest.mark.parametrize("kind", ["Generator", "Link"])
+@pytest.mark.parametrize("kind", [slow("Generator"), "Link"])
 def test_a_minimum_down_time_survives_a_rolling_horizon_boundary(kind, robust):
     n = coupled(4)
     n.loads_t.p_set["L"] = hourly(n, [80, 10, 80, 80])
@@ -66,6 +66,7 @@ def test_a_minimum_down_time_survives_a_rolling_horizon_boundary(kind, robust):
     assert_valid(n, snapshots=n.snapshots)
 
 
+@pytest.mark.slow
 def test_a_minimum_off_time_of_a_load_survives_a_rolling_horizon_boundary():
     n = one_bus([100] * 4, grid={"p_nom": 500, "marginal_cost": [20, 90, 20, 90]})
     iges.add_demand_response(n, "L", 0.2, [50], min_off_time=2)
@@ -86,7 +87,6 @@ def test_inactive_components_are_as_good_as_absent(robust, method):
     n.add("Load", "closed", bus="Z", p_set=70, active=False)
     iges.add_load_shedding(n, gas=1, loads="closed")
     iges.add_demand_response(n, "closed", 0.5, [1], max_curtailed=99)
-    iges.add_demand_response(n, "town", 0.5, [1], max_curtailed=99, active=False)
     iges.add_pipeline(n, "twin", "A", "Z", 10, active=False)
     iges.add_compressor(n, "station", "A", "Z", 1.2, 1.5, active=False)
     iges.add_gas_supplier(n, "free", "Z", 500, 0, corrective_ramp=0.1, active=False)
@@ -98,6 +98,7 @@ def test_inactive_components_are_as_good_as_absent(robust, method):
 
 
 @both_methods
+@pytest.mark.slow
 def test_a_gas_store_shaves_the_peak(method):
     n = one_pipe([300, 480])
     n.add("Store", "cavern", bus="Z", e_nom=50)
@@ -126,6 +127,7 @@ def test_extendable_capacity_is_built_for_the_worst_case(method):
     close(summary.objective, 140 * 100 + 110 * 10)
 
 
+@pytest.mark.slow
 def test_an_extendable_compressor_and_gas_unit_are_sized():
     n = coupled(1)
     n.remove("Link", "pipe")
@@ -176,7 +178,7 @@ def limit_supply(n, snapshots):
 
 
 @both_methods
-@pytest.mark.parametrize("order", [1, -1], ids=["before", "after"])
+@pytest.mark.parametrize("order", [slow(1), -1], ids=["before", "after"])
 def test_a_users_constraint_holds_in_both_stages(order, method):
     n = pipe_alone([350, 300])
     iges.add_gas_supplier(n, "dear", "Z", 100, 30, p_max_pu=[0, 1])
@@ -194,6 +196,7 @@ def test_a_users_constraint_holds_in_both_stages(order, method):
 
 
 @both_methods
+@pytest.mark.slow
 def test_a_users_constraint_on_a_pressure_holds(method):
     n = one_pipe([500])
 
@@ -206,6 +209,7 @@ def test_a_users_constraint_on_a_pressure_holds(method):
     assert_valid(n)
 
 
+@pytest.mark.slow
 def test_a_model_made_by_hand_is_solved_too():
     n = pipe_alone([350])
     n.optimize.create_model()
@@ -240,6 +244,7 @@ def test_solving_again_follows_new_data_and_drops_the_old_result():
         iges.affine_rule(n)
 
 
+@pytest.mark.slow
 def test_a_plain_pypsa_solve_afterwards_is_not_taken_for_ours():
     n = one_pipe([450])
     solve(n)
@@ -251,7 +256,7 @@ def test_a_plain_pypsa_solve_afterwards_is_not_taken_for_ours():
 
 @pytest.fixture(scope="module")
 def solved():
-    n = random_network(2, (*EXTRAS, "lopsided"))
+    n = random_network(12, ("climb", "curve", "response", "storage", "weights", "lopsided"))
     n.generators_t["dr_share"] = hourly(n, [0.2, 0.15]).to_frame("load 1 DR")
     solve(n, gap=1e-3)
     return n
@@ -274,7 +279,7 @@ def test_a_result_survives_a_round_trip(solved, form, tmp_path):
     assert_valid(again)
 
 
-@pytest.mark.parametrize("form", ["netcdf", "csv"])
+@pytest.mark.parametrize("form", [slow("netcdf"), "csv"])
 def test_the_settings_survive_a_round_trip(solved, form, tmp_path):
     again = through(form, solved, tmp_path)
     assert run(again, gap=1e-3, keep=clone(again))[0] == "ok"

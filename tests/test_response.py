@@ -88,6 +88,7 @@ def test_a_load_stays_curtailed_and_restored_for_its_minimum_times():
     close(served(n, "on"), [80, 120, 100, 100])
 
 
+@pytest.mark.slow
 def test_only_what_is_scheduled_can_be_shed():
     n = price_takers([50], flexible={"bids": [1], "max_curtailed": 100})
     n.loads_t.p_set["L"] = 300.0
@@ -97,6 +98,7 @@ def test_only_what_is_scheduled_can_be_shed():
     close(summary[["demand_response_cost", "shedding_cost"]], [20, 400])
 
 
+@pytest.mark.slow
 def test_gas_response_relieves_a_full_pipe_and_sets_the_price():
     n = one_pipe([200, 440])
     iges.add_demand_response(n, "town", hourly(n, [0.3, 0.2]), [16, 12])

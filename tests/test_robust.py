@@ -31,13 +31,13 @@ def test_the_rule_is_a_table_and_the_worst_case_puts_gamma_on_the_largest_load(m
     ("settings", "expected_shed"),
     [
         # The mean lets at most half the mass sit at the top.
-        ({"gamma": 0.7}, 0.5 * 15),
+        slow({"gamma": 0.7}, 0.5 * 15),
         ({"deviation": (0.05, 0.2)}, 0.2 * 15),
-        ({"gamma": 0.9, "mean": 0.2}, 0.6 * 15),
+        slow({"gamma": 0.9, "mean": 0.2}, 0.6 * 15),
         # 0.2 at the top uses up gamma, and the mean leaves room for 0.4 at the cut-off.
-        ({"gamma": 0.1, "q": 0.5}, 0.2 * 15 + 0.4 * 5),
+        slow({"gamma": 0.1, "q": 0.5}, 0.2 * 15 + 0.4 * 5),
         # The mass below the forecast is limited, and with it the mass above.
-        ({"g": [[-2]], "gamma": [0.2]}, 0.1 * 15),
+        slow({"g": [[-2]], "gamma": [0.2]}, 0.1 * 15),
     ],
     ids=["flat", "lopsided", "mean", "cut-off", "general"],
 )
@@ -46,6 +46,7 @@ def test_each_part_of_the_ambiguity_set_moves_the_penalty(settings, expected_she
 
 
 @both_methods
+@pytest.mark.slow
 def test_hours_have_their_own_sets_and_weights(method):
     n = five_spare(3)
     n.snapshot_weightings["objective"] = [1.0, 2.0, 4.0]
@@ -54,7 +55,7 @@ def test_hours_have_their_own_sets_and_weights(method):
 
 
 @pytest.mark.parametrize(
-    ("by", "expected_shed"), [("carrier", 0), ("side", 12), ("kind", 0), ("load", 12)]
+    ("by", "expected_shed"), [slow("carrier", 0), ("side", 12), slow("kind", 0), slow("load", 12)]
 )
 def test_loads_that_move_apart_overload_a_tie_line(by, expected_shed):
     """The tie carries a third of the difference between west and east, which may be 15 MW."""
@@ -88,13 +89,14 @@ def test_response_follows_the_realised_load(method):
     close(n.generators_t.curtailed["L DR"], 1)
 
 
+@pytest.mark.slow
 def test_net_curtailment_is_limited_in_the_second_stage_too():
     n = one_bus([100], coal={"p_nom": 100, "marginal_cost": 10})
     iges.add_demand_response(n, "L", 0.1, [500], max_curtailed=7)
     close(solve(uncertain(n)).penalty, 0.3 * 1000 * (20 - 7))
 
 
-@pytest.mark.parametrize(("foresight", "shed"), [(False, 20), (True, 10)])
+@pytest.mark.parametrize(("foresight", "shed"), [slow(False, 20), (True, 10)])
 def test_foresight_lets_a_slow_unit_start_its_ramp_early(foresight, shed):
     """Blind, it must be at 90 MW to come down to 80, and so gets no higher than 100."""
     slow = {"p_nom": 200, "marginal_cost": 10, "ramp_limit_up": 0.05, "ramp_limit_down": 0.05}
@@ -104,12 +106,14 @@ def test_foresight_lets_a_slow_unit_start_its_ramp_early(foresight, shed):
 
 
 @both_methods
+@pytest.mark.slow
 def test_a_pipe_limits_the_second_stage(method):
     n = one_pipe([350])
     n.remove("Generator", "dear")
     close(solve(uncertain(n), method=method).penalty, 0.3 * 1000 * (420 - 400), 1e-4)
 
 
+@pytest.mark.slow
 def test_a_pipe_keeps_its_direction_in_the_second_stage():
     """The town can export its own gas or import more, but not both in the same hour."""
     n = one_pipe([100])
@@ -120,6 +124,7 @@ def test_a_pipe_keeps_its_direction_in_the_second_stage():
     close(summary[["production_cost", "penalty"]], [100 * 5 + 50 * 10, 0])
 
 
+@pytest.mark.slow
 def test_the_base_schedule_sheds_nothing_however_cheap_that_is():
     n = five_spare()
     iges.add_load_shedding(n, electricity=1)

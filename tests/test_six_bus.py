@@ -33,6 +33,10 @@ STUDIES = {
     "storm electricity": Study(70727.8, 70239.3, [2, 4], {"response": "electricity"}, storm=True),
     "storm gas": Study(70543.2, 70082.6, [2, 4], {"response": "gas"}, storm=True),
 }
+QUICK = [
+    ("plain", "paper"),
+    *((name, "auto") for name in ("plain", "response", "robust", "cheap lost load", "storm")),
+]
 PENALTY_BY_GAMMA = {0: 0, 0.1: 45.59, 0.2: 91.17, 0.5: 227.94, 0.6: 227.94}
 PEAK_PRICES = {
     **{"B1": 45.25, "B2": 42.0, "B3": 62.0, "B4": 50.18, "B5": 52.42, "B6": 60.91},
@@ -55,8 +59,8 @@ def solved(name, method):
 
 
 def methods(name):
-    """With 150 breakpoints the paper's robust MILP takes minutes."""
-    return [(name, "auto"), (name, "paper") if name == "plain" else slow(name, "paper")]
+    """The paper's robust MILP takes minutes."""
+    return [(name, m) if (name, m) in QUICK else slow(name, m) for m in ("auto", "paper")]
 
 
 def units_on(n):
@@ -87,11 +91,13 @@ def test_peak_prices(method):
 
 @both_methods
 @pytest.mark.parametrize("gamma", PENALTY_BY_GAMMA)
+@pytest.mark.slow
 def test_penalty_is_linear_in_gamma_and_then_flat(gamma, method):
     summary = solve(network("cheap lost load", gamma=gamma), method=method, gap=1e-5)
     assert summary.penalty == pytest.approx(PENALTY_BY_GAMMA[gamma], rel=1e-3, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_oracle_of_the_other_tests_meets_the_reference():
     close(oracles.optimum(network("cheap lost load")), 62624.6, 1e-5)
 

@@ -30,6 +30,7 @@ def test_a_gas_unit_draws_segment_no_load_start_up_and_shut_down_fuel(method, ho
     close(summary.unit_hours, 2 * hours)
 
 
+@pytest.mark.slow
 def test_a_unit_wastes_no_gas_even_when_it_is_paid_to():
     n = with_gas_unit([40, 70], **CURVE)
     n.generators.loc["cheap", "marginal_cost"] = -5
@@ -37,6 +38,7 @@ def test_a_unit_wastes_no_gas_even_when_it_is_paid_to():
     close(n.generators_t.p["cheap"], [100 + 80 + 10, 100 + 100 + 60 + 10])
 
 
+@pytest.mark.slow
 def test_a_full_pipe_moves_output_to_the_other_unit_at_a_breakpoint():
     n = with_gas_unit([95], heat_rate=(2, 6), breakpoints=[70])
     n.loads_t.p_set["town"] = 400.0
@@ -56,6 +58,7 @@ def test_another_unit_pays_for_its_fuel_curve(method):
     close(n.statistics.opex().sum(), summary.production_cost)
 
 
+@pytest.mark.slow
 def test_a_gas_unit_keeps_its_ramps_and_minimum_times_in_electric_terms():
     limits = {"ramp_limit_up": 0.3, "ramp_limit_start_up": 0.25, "min_down_time": 2}
     n = with_gas_unit([90, 90, 0, 30, 30], **limits, **WAS_OFF)
@@ -76,8 +79,8 @@ def triangle():
 @pytest.mark.parametrize(
     ("table", "name", "column", "limit"),
     [
-        ("lines", "ac", "s_nom", 60),
-        ("lines", "ac", "v_ang_max", np.degrees(0.06)),
+        slow("lines", "ac", "s_nom", 60),
+        slow("lines", "ac", "v_ang_max", np.degrees(0.06)),
         ("buses", "c", "v_ang_limit", np.degrees(0.06)),
     ],
 )
@@ -89,6 +92,7 @@ def test_a_rating_or_an_angle_limit_caps_the_dc_flow(table, name, column, limit)
     close(n.buses_t.marginal_price[["a", "b", "c"]], [[10, 25, 40]])
 
 
+@pytest.mark.slow
 def test_a_phase_shifter_moves_the_flow_round_a_loop():
     n = triangle()
     n.remove("Line", "ac")
@@ -108,6 +112,7 @@ def test_the_least_valued_load_is_shed_first_and_no_further_than_to_zero():
     close(n.buses_t.marginal_price["B"], [200, 900])
 
 
+@pytest.mark.slow
 def test_scarce_gas_goes_to_homes_before_power():
     n = with_gas_unit([80], heat_rate=[2])
     n.remove("Generator", ["oil", "dear"])
