@@ -1,6 +1,6 @@
 """Rerun the 24-hour study of He et al. (2019) on `ieee118_gas12`; needs the `pandapipes` extra.
 
-    python examples/paper_118.py [--gap 1e-3] [--time-limit 600] [--output FOLDER]
+    python examples/paper_118.py [--gap 1e-3] [--time-limit 300] [--output FOLDER]
 
 The peaks are the paper's and the grid is pandapower's case118. The gas side, the costs and the
 profiles are our own design, since the paper's input data is not public.
@@ -21,7 +21,6 @@ STUDIES = {
     "response 0.1": {"response": True, "share": 0.1},
     "response 0.2": {"response": True, "share": 0.2},
     "robust": {"deviation": 0.1},
-    "robust, response 0.2": {"deviation": 0.1, "response": True, "share": 0.2},
 }
 
 
@@ -32,8 +31,8 @@ def solve(settings, **options):
         extra_functionality=partial(hook, **options), log_to_console=False
     )
     if status != "ok":
-        raise RuntimeError(f"No schedule was found: {condition}.")
-    return n
+        print(f"No schedule was found: {condition}.")
+    return n if status == "ok" else None
 
 
 def scheduled_load(n, carrier):
@@ -66,13 +65,16 @@ def studies(output=None, **options):
     rows = {}
     for name, settings in STUDIES.items():
         print(f"Solving: {name}", flush=True)
-        n = solve(settings, **options)
+        if (n := solve(settings, **options)) is None:
+            continue
         rows[name] = describe(n)
         if output:
-            stem = name.replace(",", "").replace(" ", "_")
+            stem = name.replace(" ", "_")
             n.export_to_netcdf(output / f"{stem}.nc")
             iges.write_report(n, output / f"{stem}.html")
-    table = pd.DataFrame.from_dict(rows, "index")
+    if not rows:
+        raise SystemExit("No study found a schedule. Give a longer --time-limit.")
+    table = pd.DataFrame.from_dict(rows, "index").reindex(list(STUDIES))
     table.insert(1, "change, %", 100 * (table.objective / table.objective.iloc[0] - 1))
     return table
 
@@ -80,7 +82,7 @@ def studies(output=None, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--gap", type=float, default=1e-3, help="relative gap of each study")
-    parser.add_argument("--time-limit", type=float, default=600, help="seconds for each study")
+    parser.add_argument("--time-limit", type=float, default=300, help="seconds for each study")
     parser.add_argument("--output", type=Path, help="folder for solved networks and reports")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)

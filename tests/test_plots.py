@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex
 from matplotlib.quiver import Quiver
 from matplotlib.text import Text
-from networks import assert_unchanged, close, contents
+from networks import assert_unchanged, clone, close, contents
 from showcases import CJK, FORMULA, MARKUP, awkward, cheap_lost_load, replay_table, solved
 
 import pypsa_iges as iges
@@ -121,6 +121,15 @@ def test_reserve_bands_are_those_of_the_table_of_reserves(n):
     summed = height(steps(chart(figure, "Electricity"))["reserves, summed"])
     close(summed, electric.groupby("snapshot").sum())
     assert summed.min() > 1
+
+
+def test_a_generator_that_consumes_is_drawn_below_zero_with_its_band_mirrored():
+    n = clone(awkward())
+    n.generators.loc[FORMULA, "sign"] = -1.0
+    n.generators_t["reserve_up"] = pd.DataFrame({FORMULA: 5.0}, n.snapshots)
+    band, line, limit = (patch.get_data() for patch in chart(plot.dispatch(n), FORMULA).patches)
+    close([band.baseline, band.values], [[-45, -55], [-40, -50]])
+    close([line.values, limit.values], [[-40, -50], [-99, -99]])
 
 
 def test_shedding_is_drawn_and_only_solved_snapshots_are():

@@ -136,10 +136,13 @@ class Schedule:
         if quantity == "output":
             power = self.result(component, "p1" if is_link else "p", names)
             return -power if is_link else power * table["sign"]
-        scale = self.given(component, "efficiency" if is_link else "sign", names).abs()
+        scale = self.given(component, "efficiency" if is_link else "sign", names)
         if quantity == "capacity":
             return scale * self.capacity(component, names)
-        return scale * self.result(component, quantity, names)
+        # A flexible load is a generator of sign -1: more `p` is less output.
+        opposite = "reserve_down" if quantity == "reserve_up" else "reserve_up"
+        moves = self.result(component, quantity, names)
+        return scale.abs() * moves.where(scale >= 0, self.result(component, opposite, names))
 
     def unit_facts(self) -> pd.DataFrame:
         """For each unit its `bus`, what it makes (`product`), and its PyPSA `carrier`."""

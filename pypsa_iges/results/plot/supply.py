@@ -128,7 +128,7 @@ def _draw_bands(figure: Any, schedule: Schedule, units: pd.Index, rows: int) -> 
         power = output[unit]
         canvas.steps(ax, power + up[unit], power - down[unit], color=BLUE, alpha=0.25, lw=0)
         canvas.steps(ax, power, color=BLUE, lw=1.5)
-        if capacity[unit].max() < 10 * (power + up[unit]).max():
+        if capacity[unit].abs().max() < 10 * (power.abs() + up[unit]).max():
             canvas.steps(ax, capacity[unit], color=INK, lw=0.8, ls=":")
         ax.update_datalim([(0, 0)])
         ax.autoscale_view()
