@@ -8,7 +8,23 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = "errors units lp robust components model gasflow solve results studies io history examples cli __main__".split()
+LAYERS = [
+    "errors",
+    "units",
+    "lp",
+    "robust",
+    "components",
+    "model",
+    "gasflow",
+    "solve",
+    "results",
+    "studies",
+    "io",
+    "history",
+    "examples",
+    "cli",
+    "__main__",
+]
 
 
 def code_blocks(page):

@@ -108,6 +108,16 @@ def test_exact_replay_shows_what_throttling_hides():
     samples = pd.DataFrame({"town": [19, 5]})
     close(iges.evaluate(n, samples).energy_shed, [0, 0])
     close(iges.evaluate(n, samples, flow="exact").energy_shed, [9, 0], 1e-3)
+    close(solve(n, exact_recourse=True).penalty, 0.4 * 9 * 4000, 1e-3)
+
+
+def test_exact_recourse_buys_the_reserve_that_throttling_would_spare():
+    n = throttled()
+    iges.add_gas_supplier(n, "local", "Z", 100, 12, corrective_ramp=0.0)
+    close(solve(n).objective, 1900)
+    figures = solve(n, exact_recourse=True)
+    close([figures.production_cost, figures.penalty], [1900 + 9 * 2, 0], 1e-3)
+    close(iges.evaluate(n, pd.DataFrame({"town": [19]}), flow="exact").energy_shed, 0, 1e-3)
 
 
 def test_compare_ranks_the_stances_as_a_hand_calculation_does():

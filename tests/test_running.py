@@ -51,7 +51,8 @@ def test_a_run_cut_short_keeps_its_best_schedule(
         on_first_schedule(lambda: now.__setitem__(0, 1e12))
     else:
         on_first_schedule(lambda: signal.raise_signal(signal.SIGINT))
-    n, handler = study(), signal.getsignal(signal.SIGINT)
+    n, handler = study(), signal.default_int_handler
+    signal.signal(signal.SIGINT, handler)  # a shell starts its background jobs without one
     assert run(n, time_limit=1000) == ("ok", condition)
     assert_valid(n)
     figures = iges.summary(n)

@@ -17,8 +17,8 @@ class Hull:
         self._ranges = {1: (low, high), -1: (-high, -low)}
 
     def _side(self, sign: int, which: np.ndarray, slope: np.ndarray, level: np.ndarray) -> Rows:
-        limits = (level, INF) if sign > 0 else (-INF, -level)
-        return self._law.take(which).lines(slope, *limits, self._width)
+        lower, upper = (level, INF) if sign > 0 else (-INF, -level)
+        return self._law.take(which).lines(slope, lower, upper, self._width)
 
     def _first_touch(self, sign: int) -> np.ndarray:
         low, _ = self._ranges[sign]

@@ -1,4 +1,4 @@
-"""The pipe law as curves g |g| = d, in which g is a scaled flow and d a drop in squared pressure."""
+"""The pipe law as curves g |g| = d, with g a scaled flow and d a drop in squared pressure."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any

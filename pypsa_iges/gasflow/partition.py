@@ -1,4 +1,6 @@
-"""A relaxation that closes in on the pipe law, by binaries that split each pipe's range of flows."""
+"""A relaxation that closes in on the pipe law, by binaries that split ranges of flows."""
+
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,7 +48,7 @@ class Partition:
                 parts.append(rows(flow - self._times(splits[point], high - point), upper=point))
                 parts.append(rows(flow - self._times(splits[point], point - low), lower=low))
         ends = [low, *sorted(splits), high]
-        pieces = zip(ends, ends[1:], strict=False)
+        pieces = pairwise(ends)
         return parts + [
             self._chord(curve, a, b) for a, b in pieces if (a in new or b in new) and a * b >= 0
         ]

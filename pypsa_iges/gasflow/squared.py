@@ -45,8 +45,8 @@ def square_pressures(m: Matrices) -> Squared:
         bound[is_pressure] = (bound[is_pressure] * scale[is_pressure]) ** 2
     squared = Program(converted, program.cost * ~is_pressure, lower, upper, program.integer)
     # What needs a pressure itself gets a column for it, on one more curve.
-    needed = np.isin(np.arange(program.width), program.rows.matrix[plain_rows].indices)
-    needed = np.flatnonzero(is_pressure & (needed | (program.cost != 0)))
+    in_plain_row = np.isin(np.arange(program.width), program.rows.matrix[plain_rows].indices)
+    needed = np.flatnonzero(is_pressure & (in_plain_row | (program.cost != 0)))
     squared, plain = squared.with_columns(
         len(needed), program.lower[needed], program.upper[needed], program.cost[needed]
     )

@@ -21,6 +21,13 @@ CONDITIONS = {
     _Status.kInterrupt: "user_interrupt",
 }
 _DEVEX = 1
+# Tried in turn, for as long as HiGHS ends without a verdict.
+_ATTEMPTS = (
+    {"solver": "simplex", "presolve": "on"},
+    {"solver": "simplex", "presolve": "on"},
+    {"solver": "ipm", "presolve": "off"},
+    {"solver": "simplex", "presolve": "off"},
+)
 _WATCHED_WIDTH = 5000
 
 
@@ -63,7 +70,7 @@ class LiveLP:
 
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._highs = load(program)
-        self._clock = clock
+        self._clock, self._solved = clock, False
         # The callback costs time on each pivot, and a small program ends soon anyway.
         if clock is not None and program.width > _WATCHED_WIDTH:
             # Python also runs its signal handlers here.
@@ -116,14 +123,19 @@ class LiveLP:
         """Raises OutOfTime if the clock runs out."""
         if self._clock is not None:
             self._clock.check()
-        condition = self._run()
+        for attempt, options in enumerate(_ATTEMPTS):
+            if attempt:
+                self._highs.clearSolver()
+            # A warm start that takes more pivots than a cold one would is stalling.
+            warm = self._solved and not attempt
+            pivots = (self.height + self.width) * (1 if warm else 20) + 500
+            for option, value in {**options, "simplex_iteration_limit": pivots}.items():
+                self._highs.setOptionValue(option, value)
+            if (condition := self._run()) in ("optimal", "infeasible", "unbounded"):
+                break
         # Exact steepest-edge weights would be recomputed after every change to the matrix.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-        for presolve in ("on", "off"):
-            if condition not in ("optimal", "infeasible", "unbounded"):
-                self._highs.clearSolver()
-                self._highs.setOptionValue("presolve", presolve)
-                condition = self._run()
+        self._solved = True
         if condition != "optimal":
             return Solution(condition, INF, *(np.zeros(0) for _ in range(3)))
         found = self._highs.getSolution()

@@ -86,7 +86,7 @@ class Program:
 
     @classmethod
     def empty(cls) -> "Program":
-        return cls(rows((0, 0)), *(np.zeros(0) for _ in range(3)), np.zeros(0, bool))
+        return cls(rows((0, 0)), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool))
 
     @property
     def width(self) -> int:

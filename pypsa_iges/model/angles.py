@@ -29,7 +29,7 @@ def _alternating(a: Assembly, component: str) -> pd.Index:
 
 
 def mend_cycle_law(a: Assembly) -> None:
-    """PyPSA 1.2 leaves phase shifts out of its cycles, and closes them through inactive branches."""
+    """PyPSA 1.2 leaves phase shifts out of its cycles, and closes them over inactive branches."""
     n = a.n
     if _CYCLE_LAW not in a.model.constraints or Version(pypsa.__version__) >= Version("1.3"):
         return

@@ -66,7 +66,7 @@ class Benders:
             return self.blocks[k], self.scenarios[k], links, known, self.clock
 
         with self.clock.phase("scenarios"):
-            return self._update(x, examine, job, self.examinations)
+            return self.update(x, examine, job, self.examinations, bounding=True)
 
     def certify(self, x: np.ndarray) -> float:
         """The same for the affine rules. The point must have been examined."""
@@ -78,9 +78,12 @@ class Benders:
             return block, links, x[block.copied], large and not self.full_rule, hopeful, self.clock
 
         with self.clock.phase("affine rule"):
-            return self._update(x, certify, job, self.certificates)
+            return self.update(x, certify, job, self.certificates, bounding=False)
 
-    def _update(self, x: np.ndarray, task: Callable, job: Callable, latest: dict) -> float:
+    def update(
+        self, x: np.ndarray, task: Callable, job: Callable, latest: dict, bounding: bool
+    ) -> float:
+        """Run `task(*job(k, links))` for each block whose links have moved, and add its cuts."""
         links = [x[block.links] for block in self.blocks]
         stale = [
             k
@@ -92,11 +95,11 @@ class Benders:
         for k, result in zip(stale, results, strict=True):
             latest[k] = (links[k], result)
             if result.value > x[self.penalties[k]] + 1e-6:
-                self._add_cuts(k, result.cuts)
+                self._add_cuts(k, result.cuts, bounding)
         values = np.array([latest[k][1].value for k in range(len(links))])
         return float(np.maximum(values - x[self.penalties], 0).sum())
 
-    def _add_cuts(self, k: int, cuts: list[Cut]) -> None:
+    def _add_cuts(self, k: int, cuts: list[Cut], bounding: bool) -> None:
         """Deviations often give the same plane, which is long, so it goes in once."""
         block, planes = self.blocks[k], dict[bytes, list[Cut]]()
         for cut in cuts:
@@ -121,5 +124,5 @@ class Benders:
                 )
             weights = np.r_[weights, -cut.gradient / size][None]
             row = self._rows(np.r_[columns, block.links], weights, cut.constant / size)
-            added = self.rule_cuts.add(row) if cut.xi is None else self.lp.add_rows(row)
+            added = self.lp.add_rows(row) if bounding else self.rule_cuts.add(row)
             self.history.append((added[0], k, cut.growth / size))

@@ -3,7 +3,6 @@
 Rows enter only at the points of the support where they are broken, until none is broken anywhere.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,8 @@ from pypsa_iges.robust.rule import RuleForm
 from pypsa_iges.robust.scenarios import CURVE_TOLERANCE, NO_COST, Cut
 from pypsa_iges.robust.stages import Block
 from pypsa_iges.robust.support import Support
+
+MOVE_COST = 1e-5  # of the cheapest lost load
 
 
 class Certificate(NamedTuple):
@@ -34,7 +35,7 @@ def certify(
     hopeful: bool,
     clock: Clock | None,
 ) -> Certificate:
-    """With `hopeful`, first look among the rules that never shed, for one that stays near `base`."""
+    """With `hopeful`, first try the much easier program of rules that never shed."""
     form = RuleForm(block, base if narrow else None)
 
     def refine(x: np.ndarray) -> Rows:
@@ -43,33 +44,38 @@ def certify(
 
     flows = np.maximum(block.parabolas.root @ np.r_[links, base], 0)
     which = np.flatnonzero(flows)
-    program = form.program.with_rows(block.parabolas.tangents(which, flows[which]))
+    program, moves = _with_moves(form, base)
+    linked = LinkedLP(
+        program.with_rows(block.parabolas.tangents(which, flows[which])), len(links), clock
+    )
+    verdict = None
     if hopeful:
-        linked = LinkedLP(_calm_and_never_shedding(form, program, base), len(links), clock)
-        if (verdict := linked.cost_at(links, refine)) is not None:
-            return Certificate(0.0, [], form.coefficients(verdict.x))
-    verdict = LinkedLP(program, len(links), clock).judge(links, refine)
-    needed = verdict.value > NO_COST or not verdict.feasible
-    cuts = [Cut(*verdict[:4], None, form.growth(verdict.row_duals))] if needed else []
-    if not verdict.feasible:
-        return Certificate(INF, cuts, None)
-    return Certificate(verdict.value if needed else 0.0, cuts, form.coefficients(verdict.x))
+        shed = form.columns[:, block.program.cost[form.links :] != 0].ravel()
+        linked.lp.set_bounds(shed, np.maximum(program.lower[shed], 0), 0)
+        verdict = linked.cost_at(links, refine)
+        linked.lp.set_bounds(shed, program.lower[shed], program.upper[shed])
+    if not (verdict := verdict or linked.judge(links, refine)).feasible:
+        return Certificate(INF, [Cut(*verdict[:4], None, form.growth(verdict.row_duals))], None)
+    value, rule = form.program.cost @ verdict.x[: form.program.width], form.coefficients(verdict.x)
+    if value <= NO_COST:
+        return Certificate(0.0, [], rule)
+    # A cut must not count the moves. Lazy rows that are still missing leave it valid.
+    linked.lp.set_costs(moves, 0)
+    verdict = linked.judge(links, lambda _: rows((0, 0)))
+    return Certificate(value, [Cut(*verdict[:4], None, form.growth(verdict.row_duals))], rule)
 
 
-def _calm_and_never_shedding(form: RuleForm, program: Program, base: np.ndarray) -> Program:
-    """The cost becomes the size of the moves, so that reserves are no wider than they need be."""
+def _with_moves(form: RuleForm, base: np.ndarray) -> tuple[Program, np.ndarray]:
+    """A slight cost on each unit's moves keeps reserves narrow, and the solver from wandering."""
     block = form.block
-    columns = np.vstack([form.links + np.arange(form.size), form.slope_columns])
-    shed = columns[:, block.program.cost[form.links :] != 0].ravel()
-    program = program.with_bounds(shed, np.maximum(program.lower[shed], 0), 0)
-    steered = columns[:, block.steered]
+    steered, cost = form.columns[:, block.steered], block.program.cost
     level = np.zeros(steered.shape)
     level[0] = base[block.steered]
-    program = replace(program, cost=0 * program.cost)
-    program, moves = program.with_columns(2 * steered.size, 0, cost=1)
+    price = MOVE_COST * np.min(cost[cost > 0], initial=1 / MOVE_COST)
+    program, moves = form.program.with_columns(2 * steered.size, 0, cost=price)
     up, down = (picker(each, program.width) for each in moves.reshape(2, -1))
     moved = picker(steered.ravel(), program.width) - up + down
-    return program.with_rows(rows(moved, level.ravel(), level.ravel()))
+    return program.with_rows(rows(moved, level.ravel(), level.ravel())), moves
 
 
 def _broken_rows(form: RuleForm, centre: np.ndarray, slopes: np.ndarray) -> Rows:

@@ -39,15 +39,20 @@ class LinkedLP:
         self._link_bounds = program.lower[:links], program.upper[:links]
         self._weights = np.where(program.integer[:links], BINARY_WEIGHT, 1.0)
 
-    def cost_at(self, point: np.ndarray, refine: Refine, play: Any = 0.0) -> Verdict | None:
-        """None if the point is not feasible. `refine` returns the lazy rows that x breaks."""
+    def hold(self, point: np.ndarray, play: Any = 0.0) -> None:
         free, (lower, upper) = np.isnan(point), self._link_bounds
         limits = np.where(free, lower, point - play), np.where(free, upper, point + play)
         self.lp.set_bounds(self._links, *limits)
+
+    def cost_at(self, point: np.ndarray, refine: Refine, play: Any = 0.0) -> Verdict | None:
+        """None if the point is not feasible. `refine` returns the lazy rows that x breaks."""
+        self.hold(point, play)
         found = _converge([self.lp], refine)
         if not found.optimal:
             return None
-        return _verdict(True, found, found.column_duals[self._links] * ~free, found.x[self._links])
+        return _verdict(
+            True, found, found.column_duals[self._links] * ~np.isnan(point), found.x[self._links]
+        )
 
     def judge(self, point: np.ndarray, refine: Refine) -> Verdict:
         if (verdict := self.cost_at(point, refine)) is not None:

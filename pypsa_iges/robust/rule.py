@@ -71,6 +71,7 @@ class RuleForm:
         program = replace(block.program, rows=centred)
         program, slopes = program.with_columns(count * self.size)
         self.slope_columns = slopes.reshape(count, self.size)
+        self.columns = np.vstack([self.links + np.arange(self.size), self.slope_columns])
         before = sparse.csr_array((count * terms.shape[0], block.program.width))
         matrix = sparse.hstack([before, sparse.kron(sparse.eye_array(count), terms)])
         targets = np.where(np.abs(self.targets) < 1e-10, 0, self.targets).T.ravel()

@@ -82,7 +82,7 @@ def examine(
         return parabolas.broken(x, CURVE_TOLERANCE)
 
     verdicts: list[Verdict] = []
-    cuts = []
+    cuts: list[Cut] = []
     for count, xi in enumerate(scenarios.points):
         if count == scenarios.outer and (not cuts or not all(cut.feasible for cut in cuts)):
             break

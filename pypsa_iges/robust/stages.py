@@ -88,7 +88,7 @@ def _merge_parallel(recourse: Recourse) -> Recourse:
     matrix.eliminate_zeros()
     lower, upper, keep = lower.copy(), upper.copy(), np.ones(len(lower), bool)
     seen: dict[bytes, int] = {}
-    for row in np.flatnonzero(np.diff(recourse.exposure.indptr) == 0):
+    for row in np.flatnonzero(np.diff(recourse.exposure.indptr) == 0).tolist():
         at = slice(matrix.indptr[row], matrix.indptr[row + 1])
         first = seen.setdefault(matrix.indices[at].tobytes() + matrix.data[at].tobytes(), row)
         if first != row:
@@ -112,7 +112,7 @@ class _Pieces(NamedTuple):
     entry: sparse.coo_array
     piece: np.ndarray  # of each entry
     alone: np.ndarray  # whether the entry is all of its piece
-    count: np.ndarray  # of pieces in each row
+    per_row: np.ndarray
 
 
 class _Splitter:
@@ -134,7 +134,7 @@ class _Splitter:
         recourse = self.recourse
         constants, values = self._fix_constants()
         copies, terms = entries(self.varying, self.is_copy), np.diff(self.varying.indptr)
-        spans = self._pieces(self.varying).count > 1
+        spans = self._pieces(self.varying).per_row > 1
         bounds_one = (terms == 1) & (np.diff(self.first.indptr) > 0) & ~recourse.local
         allowed = (copies > 0) & (spans | bounds_one)
         self.master = self.master.with_rows(self._at_worst(copies == 0))

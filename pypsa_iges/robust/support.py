@@ -4,6 +4,7 @@ Factors that no function joins form separate groups, and the support is the grou
 """
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import comb, prod
 from typing import NamedTuple
@@ -98,6 +99,12 @@ class Support:
         normals = np.vstack([box, -box, np.hstack([part.g, -np.eye(m)])])
         limits = [part.upper, part.largest_excess, -part.lower, np.zeros(m), part.q]
         return _Polytope(axes, normals, np.concatenate(limits))
+
+    def parts(self) -> Iterator[tuple[np.ndarray, np.ndarray, AmbiguitySet]]:
+        """For each group: flags for its factors, its coordinates of z, and its own set."""
+        for group in self._groups:
+            if (members := np.isin(np.arange(self.factors), group.axes)).any():
+                yield members, group.axes, self.ambiguity.only(members)
 
     def furthest(self, directions: np.ndarray) -> np.ndarray:
         """For each row, the point of the support that lies furthest along it."""

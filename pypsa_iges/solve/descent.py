@@ -7,17 +7,22 @@ import numpy as np
 from pypsa_iges.gasflow.linearisation import MISS
 from pypsa_iges.gasflow.newton import GasFlow
 from pypsa_iges.lp.program import INF
+from pypsa_iges.robust.benders import Benders
+from pypsa_iges.robust.scenarios import Examination
+from pypsa_iges.solve.exact_recourse import examine_exactly, law_of
 from pypsa_iges.solve.master import Master
 from pypsa_iges.solve.schedule import Rules, Schedule, logger
+from pypsa_iges.solve.ways import Ways
 
 MOST_STEPS = 150
 PATIENCE = 14  # steps that only the pipes hold up, after which every trust radius shrinks
-MOST_TURNS = 3  # of one pipe's direction, after which it stays
 ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides a MILP
 
 
 class Descent:
-    def __init__(self, master: Master) -> None:
+    def __init__(self, master: Master, exact_recourse: bool) -> None:
+        self._exact_recourse = exact_recourse
+        self._exact: dict[int, tuple[np.ndarray, Examination]] = {}
         self.master, self.problem = master, master.problem
         self.flow = GasFlow(self.problem.master, master.law)
         self.last = np.zeros(0)  # the latest point, on the pipe law
@@ -38,7 +43,9 @@ class Descent:
             start, tolerance, True, np.isin(master.integers.directions, fixed)
         ):
             shortfall = 0.0 if benders is None else benders.certify(x)
-            logger.debug("affine rules cost %.2f more", shortfall)
+            if benders is not None and self._exact_recourse:
+                shortfall = max(shortfall, self._examine_exactly(benders, x))
+            logger.debug("the second stage costs %.2f more", shortfall)
             if shortfall < INF:
                 yield self._schedule(x)
             if shortfall <= tolerance:
@@ -51,7 +58,7 @@ class Descent:
         x = self.flow.settle(start)
         master.linearise(x)
         master.break_ties(True)
-        ways = _Ways(master, x, locked)
+        ways = Ways(master, x, locked)
         previous, waited, stuck = INF, 0, 0
         for step in range(MOST_STEPS):
             found = master.solve()
@@ -78,6 +85,15 @@ class Descent:
             previous = value
             linearisation.advance(x, hurry=waited > PATIENCE)
 
+    def _examine_exactly(self, benders: Benders, x: np.ndarray) -> float:
+        def job(k: int, links: np.ndarray) -> tuple:
+            block = benders.blocks[k]
+            law, start = law_of(block, self.master.law), np.r_[links, x[block.copied]]
+            return block, law, benders.scenarios[k], start, self.problem.price, benders.clock
+
+        with benders.clock.phase("scenarios"):
+            return benders.update(x, examine_exactly, job, self._exact, bounding=False)
+
     def _round(self, x: np.ndarray) -> bool:
         """Round the deferred binaries in x. Fix those that neither value suits."""
         integers = self.master.integers
@@ -94,7 +110,10 @@ class Descent:
         if benders is not None and problem.split is not None:
             found = [benders.certificates[k][1] for k in range(len(benders.blocks))]
             coefficients = [each.coefficients for each in found if each.coefficients is not None]
-            rules = Rules(problem.split, x, coefficients, np.array([each.value for each in found]))
+            penalties = np.array([each.value for each in found])
+            for k, (_, exact) in self._exact.items():
+                penalties[k] = max(penalties[k], exact.value)
+            rules = Rules(problem.split, x, coefficients, penalties)
         if problem.directions is None:
             ways = np.where(x[law.flow[law.climb > 0]] < 0, -1, 1)
         else:
@@ -105,47 +124,3 @@ class Descent:
         in_bar = squared.in_bar(x)
         cost = float(problem.m.cost(in_bar).sum())
         return Schedule(in_bar, cost, ways, rules, pricing, x, squared.scale)
-
-
-class _Ways:
-    """Keeps the direction binaries on the way that the gas flows."""
-
-    def __init__(self, master: Master, x: np.ndarray, locked: np.ndarray | bool) -> None:
-        self._master, self._binaries = master, master.integers.directions
-        directions = master.problem.directions
-        self._flows = self._binaries if directions is None else directions.open.flow
-        self._turns = np.zeros(len(self._binaries), int) + MOST_TURNS * locked
-        self._forward = x[self._binaries] >= 0.5
-        self._turned = np.zeros(len(self._binaries), bool)
-        master.free(self._flows)
-        self.follow(x)
-
-    def follow(self, x: np.ndarray) -> bool:
-        """Also writes the directions into x. Returns whether any pipe flows against its old way."""
-        flow = x[self._flows]
-        against = np.where(self._forward, -flow, flow) > 1e-7 * np.abs(flow).max(initial=1)
-        self._turned = against & (self._turns < MOST_TURNS)
-        self._turns += self._turned
-        self._forward ^= self._turned
-        self._apply()
-        x[self._binaries] = self._forward
-        return bool(against.any())
-
-    def turn_back(self) -> bool:
-        """Undo the last turns for good, since they left no schedule. False if there were none."""
-        turned, self._turned = self._turned, np.zeros_like(self._turned)
-        self._forward ^= turned
-        self._turns[turned] = MOST_TURNS
-        self._apply()
-        return bool(turned.any())
-
-    def _apply(self) -> None:
-        master, stays = self._master, self._turns >= MOST_TURNS
-        master.fix(self._binaries, 1.0 * self._forward)
-        flows, forward = self._flows[stays], self._forward[stays]
-        lower, upper = master.problem.master.lower[flows], master.problem.master.upper[flows]
-        master.lp.set_bounds(
-            flows,
-            np.where(forward, lower.clip(min=0), lower),
-            np.where(forward, upper, upper.clip(max=0)),
-        )

@@ -35,16 +35,16 @@ class Kind(NamedTuple):
 BALANCE = Kind(".*nodal_balance", 10, "short of supply", "left with a surplus")
 KINDS = (
     BALANCE,
-    Kind("(Line|Transformer)-fix-s-.*", 1, *["over its flow limit"] * 2),
-    Kind("Link-flow-.*", 1, *["beyond its flow limits"] * 2),
-    Kind(".*-v_ang-.*", 20, *["over its angle limit"] * 2, "degrees"),
+    Kind("(Line|Transformer)-fix-s-.*", 1, "over its flow limit", "over its flow limit"),
+    Kind("Link-flow-.*", 1, "beyond its flow limits", "beyond its flow limits"),
+    Kind(".*-v_ang-.*", 20, "over its angle limit", "over its angle limit", "degrees"),
     Kind("Bus-pressure-limits", 20, "below `pressure_min`", "above `pressure_max`", "bar"),
     Kind("(Generator|Link)-(fix|com)-p-lower", 3, "below its least output", ""),
-    Kind(".*-ramp_limit_(up|down).*", 3, *["over its ramp limit"] * 2),
+    Kind(".*-ramp_limit_(up|down).*", 3, "over its ramp limit", "over its ramp limit"),
     Kind(".*-e_sum_(min|max)", 3, "below `e_sum_min`", "above `e_sum_max`", "MWh"),
     Kind(".*-p_set", 3, "below its `p_set`", "above its `p_set`"),
     Kind(".*-energy_balance", 30, "short of stored energy", "left with too much energy", "MWh"),
-    Kind("Link-direction-kept", 3, *["against its kept direction"] * 2, ""),
+    Kind("Link-direction-kept", 3, "against its kept direction", "against its kept direction", ""),
     # Whatever PyPSA and we did not write is the caller's.
     Kind(
         "(?!(Bus|Generator|Link|Line|Transformer|Store|StorageUnit|Process|Kirchhoff)-).*",

@@ -16,6 +16,7 @@ _CHOICES = {
     "method": ("auto", "paper"),
     "prices": ("paper", "robust"),
     "foresight": (False, True),
+    "exact_recourse": (False, True),
     "ambiguity": ("moments", "support"),
 }
 # linopy's own arguments, which steer files and interfaces that we do not use.
@@ -71,8 +72,12 @@ class Options:
             raise InputError("`keep` must be a solved network.")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError("`executor` must be a concurrent.futures executor.")
-        if self.method == "paper" and self.prices == "robust":
-            raise UnsupportedError('`prices="robust"` needs `method="auto"`. Change one of them.')
+        for name, asked in (
+            ('prices="robust"', self.prices == "robust"),
+            ("exact_recourse", self.exact_recourse),
+        ):
+            if asked and self.method == "paper":
+                raise UnsupportedError(f'`{name}` needs `method="auto"`. Change one of them.')
 
     def with_solver(self, name: str | None, given: dict[str, Any]) -> tuple["Options", MipSolver]:
         """The gap and the time limit may come from either side; the tighter one holds."""

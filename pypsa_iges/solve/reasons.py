@@ -109,9 +109,10 @@ def worst_case_table(m: Matrices, hours: list[HourlyUncertainty], rules: Rules) 
             xi = points[:, ends[t] : ends[t + 1]] if len(blocks) == 1 else points
             factors = pd.DataFrame(xi, columns=hours[t].loads.columns)
             shed = np.where(y[:, shed_columns[t]] > 1e-6, y[:, shed_columns[t]], 0.0)
+            loading = pd.concat([hours[t].loads, hours[t].generators])
             tables = {
                 "factors": factors,
-                "errors": factors @ pd.concat([hours[t].loads, hours[t].generators]).T,
+                "errors": pd.DataFrame(xi @ loading.to_numpy(float).T, columns=loading.index),
                 "shed": pd.DataFrame(shed, columns=loads),
             }
             table = pd.concat([each.add_prefix(f"{key}: ") for key, each in tables.items()], axis=1)

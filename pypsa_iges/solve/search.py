@@ -16,7 +16,7 @@ SMALL_GAP = 2e-6  # a small problem is solved to this, since it costs next to no
 INNER_SHARE = 0.03  # of the gap, that an inner loop may leave
 MIP_TIME_SHARE = 0.6  # of the time left; the rest turns the MILP's answer into a schedule
 MOST_CUT_ROUNDS, MOST_COMMITMENTS, MOST_SPLITS = 80, 40, 150
-MOST_NODES = 300  # of a large MILP, unless the caller has set a time limit or a tighter gap
+MOST_NODES = 300  # of a large MILP, unless the caller asks for less than the default gap
 MOST_FREE_CONSTANTS = 2000  # above this they are tied to the base, or each LP takes minutes
 
 
@@ -31,10 +31,13 @@ class Search:
             outcome.clock,
         )
         self.master = Master(problem, options, self.clock)
-        self.descent, self.integers = Descent(self.master), self.master.integers
+        self.descent, self.integers = (
+            Descent(self.master, options.exact_recourse),
+            self.master.integers,
+        )
         self.wanted = max(options.gap or 0, LEAST_GAP)
         self.gap = min(self.wanted, SMALL_GAP) if problem.small else self.wanted
-        self.thorough = problem.small or self.wanted < DEFAULT_GAP or options.time_limit is not None
+        self.thorough = problem.small or self.wanted < DEFAULT_GAP
         self._scale = 1.0
         self._floor = -INF  # the cost with exact pipes and relaxed integers, where that was sought
         self._tried: set[bytes] = set()
@@ -65,6 +68,9 @@ class Search:
         closable = self._floor - self.outcome.bound < self.gap * self._scale
         if not self.done and (closable or self.outcome.schedule is None):
             self._branch()
+        # The relaxation is blind to cuts from rules and exact flows, and may miss what they favour.
+        if small and self.outcome.condition != "infeasible" and self.outcome.gap > self.wanted:
+            self._commit_near(self.outcome.schedule.point if self.outcome.schedule else relaxed)
 
     def _bound_by_lp(self, with_recourse: bool) -> np.ndarray | None:
         """The relaxation without integers. None if it has no solution."""
@@ -103,7 +109,7 @@ class Search:
         self.outcome.log(step)
 
     def _commit_near(self, x: np.ndarray) -> None:
-        """Commitments from MILPs on the linearised pipes, over the units that the LP leaves open."""
+        """Commitments from MILPs on the linearised pipes, over the units left open by the LP."""
         master, branched, statuses = self.master, self.integers.branched, self.integers.statuses
         if not len(branched):
             self._complete(x, branched)
@@ -144,7 +150,7 @@ class Search:
             master.relax()
             chosen = np.r_[integer, master.partition.binaries]
             best = None if small else self.outcome.schedule
-            found = self._mip(master.as_mip(chosen), self.gap / 2, best and best.point)
+            found = self._mip(master.as_mip(chosen), self.gap / 2, best.point if best else None)
             if found.x is None:
                 self.outcome.condition = found.condition
                 return

@@ -15,7 +15,7 @@ REWARD = 2e-5  # of a typical price, for each MW of band
 
 
 class TieBreaks(NamedTuple):
-    """`apart` are the columns by which the second stage's constants lie above and below the base."""
+    """`apart` are the columns by which second-stage constants lie above and below the base."""
 
     cost: np.ndarray
     apart: np.ndarray

@@ -26,7 +26,7 @@ STANCES = {"deterministic": None, "robust": "moments", "worst-case robust": "sup
 
 
 def _worth_threads(n: Network) -> bool:
-    """Below this size Python's model building takes most of the time, and threads cannot share it."""
+    """Below this size most time goes to building models, which threads cannot share."""
     return len(n.buses) * len(n.snapshots) > 1000
 
 

@@ -40,9 +40,9 @@ def as_days(
 
 def _hours(when: pd.Index, snapshots: pd.Index) -> np.ndarray:
     """By label, by the label's text, or by position if the labels are numbers and ours are not."""
-    if pd.api.types.is_integer_dtype(when) and not pd.api.types.is_numeric_dtype(snapshots):
-        if when.nunique() == len(snapshots) == when.max() - when.min() + 1:
-            return (when - when.min()).to_numpy()
+    counted = pd.api.types.is_integer_dtype(when) and not pd.api.types.is_numeric_dtype(snapshots)
+    if counted and when.nunique() == len(snapshots) == when.max() - when.min() + 1:
+        return (when - when.min()).to_numpy()
     if isinstance(snapshots, pd.DatetimeIndex) and not pd.api.types.is_numeric_dtype(when):
         return snapshots.get_indexer(pd.to_datetime(when, errors="coerce"))
     return snapshots.map(str).get_indexer(when.map(str))

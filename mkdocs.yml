@@ -1,0 +1,23 @@
+site_name: pypsa-iges
+theme: readthedocs
+exclude_docs: "*.py"
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, fenced_code]
+nav:
+  - Quick start: index.md
+  - Building a network: building.md
+  - Your own grids: own-grids.md
+  - Demand response: response.md
+  - Uncertainty: uncertainty.md
+  - Reading results: results.md
+  - Replay and comparison: replay.md
+  - Command line: command-line.md
+  - The formulation: formulation.md
+  - The algorithm: algorithm.md
+  - Performance: performance.md
+  - The paper's studies: paper.md
+  - Limits: limits.md
+  - Reference: reference.md
+  - Contributing: contributing.md
