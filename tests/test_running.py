@@ -121,7 +121,7 @@ def test_the_route_for_large_problems_brackets_the_optimum(settings, optimum, as
 
 def test_the_shortcuts_for_many_factors_and_loads_stay_safe(as_if_large, monkeypatch):
     monkeypatch.setattr(benders, "MOST_FULL_COEFFICIENTS", 0)
-    monkeypatch.setattr(search, "MOST_FREE_CONSTANTS", 0)
+    monkeypatch.setattr(search, "MOST_FREE_CONSTANTS", 4)
     n = study(by="load")
     figures = solve(n, gap=1e-3)
     forecast = n.loads_t.p_set

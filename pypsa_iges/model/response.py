@@ -1,9 +1,10 @@
-"""Demand response (16)-(23), (33)-(40). `Emax` is PyPSA's own `e_sum_max`."""
+"""Demand response (16)-(23), (33)-(40)."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.lookup import RESPONSE
@@ -27,6 +28,7 @@ def define_response(a: Assembly, largest_load: pd.DataFrame) -> None:
         a.rewrite(f"Generator-fix-p-{side}", labels, limit)
         a.expose(labels, "Load", loads, per_mw)
     _release_set_point(a, names)
+    _define_energy(a, names)
     _define_bids(a, names, share * load, room)
     extra = largest_load[loads].to_numpy() - load
     _define_status(a, names, share * (load + extra), room + room_share * extra)
@@ -37,6 +39,17 @@ def _release_set_point(a: Assembly, names: pd.Index) -> None:
     idle = names[(a.n.generators.p_set[names] == 0) & ~names.isin(a.n.generators_t.p_set.columns)]
     if len(idle):
         a.rewrite("Generator-p_set", a.row_labels("Generator-p_set", idle), np.inf, "<=")
+
+
+def _define_energy(a: Assembly, names: pd.Index) -> None:
+    """`Emax`. PyPSA's `e_sum_max` would do, but 1.4 fails on it for an inactive generator."""
+    most = lookup.static(a.n, "Generator", "dr_max_curtailed")[names].dropna()
+    if most.empty:
+        return
+    given_up = (a.variable("Generator-p", most.index) * a.weights("generators")).sum("snapshot")
+    limit = xr.DataArray(most.to_numpy(), [most.index.rename("name")])
+    a.add("Generator-response-energy-lower", given_up >= 0)
+    a.add("Generator-response-energy-upper", given_up <= limit, mask=np.isfinite(limit))
 
 
 def _define_bids(a: Assembly, names: pd.Index, less: np.ndarray, more: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """The first stage as one live LP, with the pipe law either relaxed or linearised."""
 
 import numpy as np
+import pandas as pd
 
 from pypsa_iges.gasflow.hull import Hull
 from pypsa_iges.gasflow.linearisation import Linearisation
@@ -44,14 +45,24 @@ class Master:
                 self._by_direction = directions.parabolas(lp.width)
                 self._relaxation.add(self._by_direction.at_zero())
 
-    @property
-    def constants(self) -> int:
-        """How many second-stage values the master chooses: response and stored energy."""
-        return self._ties.apart.shape[1]
+    def tie_constants(self, most_free: float) -> np.ndarray:
+        """Hold all but the widest of the second stage's constants at their base values.
 
-    def tie_constants(self, tied: bool) -> None:
-        """Hold them at their base values. That narrows the search, so it must not give a bound."""
-        self.lp.set_bounds(self._ties.apart.ravel(), 0, 0 if tied else INF)
+        That narrows the search, so it must not give a bound. Returns the columns by which the
+        others may differ from the base, if any are held.
+        """
+        apart, problem = self._ties.apart, self.problem
+        self.lp.set_bounds(apart.ravel(), 0, INF)
+        if problem.split is None or apart.shape[1] <= most_free:
+            return np.zeros(0, int)
+        bands = problem.split.allowances
+        base = bands.base[bands.low == bands.high]
+        span = pd.Series((problem.master.upper - problem.master.lower)[base]).replace(INF, 0)
+        # By component, since one hour's response cannot move without another's.
+        width = span.groupby(problem.m.column_index.name[base]).transform("mean").to_numpy()
+        order = np.argsort(-width, kind="stable")
+        self.lp.set_bounds(apart[:, order[int(most_free) :]].ravel(), 0, 0)
+        return apart[:, order[: int(most_free)]].ravel()
 
     def relax(self) -> None:
         self._switch(relaxed=True)

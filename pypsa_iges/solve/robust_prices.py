@@ -5,6 +5,7 @@ import numpy as np
 from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.lp.live import Solution
+from pypsa_iges.lp.program import INF
 from pypsa_iges.robust.benders import Benders
 from pypsa_iges.solve.master import Master
 from pypsa_iges.solve.schedule import Schedule, logger
@@ -43,7 +44,7 @@ def robust_prices(master: Master, schedule: Schedule, hours: list[HourlyUncertai
 def _converge(master: Master, benders: Benders, schedule: Schedule) -> Solution:
     integers, tolerance = master.integers.all, TOLERANCE * max(abs(schedule.objective), 1)
     master.relax()
-    master.tie_constants(False)
+    master.tie_constants(INF)
     master.linearise(schedule.point, firm=True)
     master.linearisation.release()
     master.fix(integers, schedule.point[integers])

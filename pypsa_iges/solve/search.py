@@ -17,7 +17,7 @@ INNER_SHARE = 0.03  # of the gap, that an inner loop may leave
 MIP_TIME_SHARE = 0.6  # of the time left; the rest turns the MILP's answer into a schedule
 MOST_CUT_ROUNDS, MOST_COMMITMENTS, MOST_SPLITS = 80, 40, 150
 MOST_NODES = 300  # of a large MILP, unless the caller asks for less than the default gap
-MOST_FREE_CONSTANTS = 2000  # above this they are tied to the base, or each LP takes minutes
+MOST_FREE_CONSTANTS = 1200  # further ones are tied to the base, or each LP takes minutes
 
 
 class Search:
@@ -53,14 +53,13 @@ class Search:
 
     def run(self) -> None:
         small = self.problem.small
-        tied = self.master.constants > MOST_FREE_CONSTANTS
         if (relaxed := self._bound_by_lp(with_recourse=small)) is None:
             return
         if not small:
-            self.master.tie_constants(tied)
-            self._commit_near(relaxed)
-            self.master.tie_constants(False)
-            if self.done or (tied and self.outcome.schedule is not None and not self.thorough):
+            offsets = self.master.tie_constants(MOST_FREE_CONSTANTS)
+            self._commit_near(relaxed, offsets)
+            self.master.tie_constants(INF)
+            if self.done or (len(offsets) and self.outcome.schedule and not self.thorough):
                 return
             if self.master.benders is not None and self._bound_by_lp(with_recourse=True) is None:
                 return
@@ -70,7 +69,9 @@ class Search:
             self._branch()
         # The relaxation is blind to cuts from rules and exact flows, and may miss what they favour.
         if small and self.outcome.condition != "infeasible" and self.outcome.gap > self.wanted:
-            self._commit_near(self.outcome.schedule.point if self.outcome.schedule else relaxed)
+            self._commit_near(
+                self.outcome.schedule.point if self.outcome.schedule else relaxed, np.zeros(0, int)
+            )
 
     def _bound_by_lp(self, with_recourse: bool) -> np.ndarray | None:
         """The relaxation without integers. None if it has no solution."""
@@ -108,8 +109,11 @@ class Search:
         self.outcome.bound = min(max(self.outcome.bound, bound), self.outcome.objective)
         self.outcome.log(step)
 
-    def _commit_near(self, x: np.ndarray) -> None:
-        """Commitments from MILPs on the linearised pipes, over the units left open by the LP."""
+    def _commit_near(self, x: np.ndarray, offsets: np.ndarray) -> None:
+        """Commitments from MILPs on the linearised pipes, over the units left open by the LP.
+
+        The columns `offsets` are also left where the LP puts them.
+        """
         master, branched, statuses = self.master, self.integers.branched, self.integers.statuses
         if not len(branched):
             self._complete(x, branched)
@@ -125,12 +129,13 @@ class Search:
             master.linearisation.release()
             program = master.as_mip(branched)
             whole = statuses[np.abs(sketch[statuses] - sketch[statuses].round()) < WHOLE]
+            held = np.r_[sketch[whole].round(), sketch[offsets]]
             # A finer commitment is not worth its time once the bound is known to stay far off.
             gap = (
                 np.clip((self._floor - self.outcome.bound) / self._scale, self.gap, 4 * self.gap)
                 / 4
             )
-            found = self._mip(program.with_bounds(whole, *[sketch[whole].round()] * 2), gap)
+            found = self._mip(program.with_bounds(np.r_[whole, offsets], held, held), gap)
             if found.x is None:
                 found = self._mip(program, self.gap / 2)
             if found.x is None or not self._is_new(found.x[branched]):
@@ -150,7 +155,7 @@ class Search:
             master.relax()
             chosen = np.r_[integer, master.partition.binaries]
             best = None if small else self.outcome.schedule
-            found = self._mip(master.as_mip(chosen), self.gap / 2, best.point if best else None)
+            found = self._mip(master.as_mip(chosen), self.gap / 4, best.point if best else None)
             if found.x is None:
                 self.outcome.condition = found.condition
                 return
