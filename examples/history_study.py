@@ -48,14 +48,14 @@ def halves(errors):
     return errors[is_fitted], errors[~is_fitted]
 
 
-def study(case, errors_file, scale=1 / 3, wind=False, **options):
+def study(case, errors_file, scale=1 / 3, wind=False, cutoffs=1, **options):
     """The fit's report, and the comparison of schedules on the days that it did not see."""
     n = iges.examples.add_study(iges.read_network(case), response=True)
     history = pd.read_csv(errors_file, index_col=0, parse_dates=True).sort_index()
     if not wind:
         history = history.filter(regex="^load")
     seen, unseen = halves(errors_in_mw(n, history, scale))
-    report = iges.fit_uncertainty(n, seen, by_hour=True)
+    report = iges.fit_uncertainty(n, seen, by_hour=True, cutoffs=cutoffs)
     return report, iges.compare(n, unseen, **options)
 
 
@@ -65,11 +65,12 @@ if __name__ == "__main__":
     parser.add_argument("errors", help="a CSV file of relative errors, with the time first")
     parser.add_argument("--scale", type=float, default=1 / 3, help="the factor on every error")
     parser.add_argument("--wind", action="store_true", help="make the wind uncertain too")
+    parser.add_argument("--cutoffs", type=int, default=1, help="more are tighter, and slower")
     parser.add_argument("--gap", type=float, default=1e-3)
     parser.add_argument("--time-limit", type=float, help="seconds for each schedule")
     given = parser.parse_args()
     logging.basicConfig(level=logging.ERROR, format="%(message)s", force=True)
     logging.getLogger("pypsa_iges").setLevel(logging.INFO)
-    limits = {"gap": given.gap, "time_limit": given.time_limit}
-    report, table = study(given.case, given.errors, given.scale, given.wind, **limits)
+    options = {"cutoffs": given.cutoffs, "gap": given.gap, "time_limit": given.time_limit}
+    report, table = study(given.case, given.errors, given.scale, given.wind, **options)
     print(report, table.round(3).to_string(), sep="\n\n")

@@ -141,7 +141,7 @@ def test_the_config_reaches_single_loads(write):
     n = prepared("six_bus", "-c", config)[0]
     values = n.generators.marginal_cost[["B2 load shed", "B3 load shed", "N1 load shed"]]
     assert values.tolist() == [1000, 2500, 3000]
-    assert n.generators.dropna(subset="dr_share").e_sum_max.to_dict() == {"B4 load DR": 5}
+    assert n.generators.dropna(subset="dr_share").dr_max_curtailed.to_dict() == {"B4 load DR": 5}
     hour = hourly_uncertainty(n)[0]
     assert hour.loads.electricity["B3 load"] == pytest.approx(14)
     assert hour.ambiguity.lower.tolist() == [-0.25]
