@@ -298,7 +298,7 @@ class Formulation:
         for name, row in self.rows("Generator", 0):
             if given(row.get("dr_share")):
                 net = sum(self.weights[t] * x["Generator-p", name] for t, x in enumerate(hours))
-                self.between(0, net, row["e_sum_max"])
+                self.between(0, net, row["dr_max_curtailed"])
 
     def react(self, t, knowledge, hour, xi, base):
         """The second stage of one hour at the factors `xi`, and what its shedding costs."""

@@ -167,7 +167,7 @@ def test_shares_and_bids_may_vary_by_hour_and_load():
     close(lookup.series(n, "Generator", "dr_share", names), [[0.5, 0.1], [0.5, 0.2], [0.5, 0.3]])
     close(lookup.series(n, "Generator", "dr_bid_1", names), [[90, 90], [80, 80], [70, 70]])
     close(lookup.series(n, "Generator", "dr_bid_2", names), [[40, 10]] * 3)
-    close(n.generators.e_sum_max[names], [5, 6])
+    close(n.generators.dr_max_curtailed[names], [5, 6])
 
 
 def test_bids_by_snapshot_are_not_taken_for_segments():

@@ -87,12 +87,13 @@ def test_inactive_components_are_as_good_as_absent(robust, method):
     n.add("Load", "closed", bus="Z", p_set=70, active=False)
     iges.add_load_shedding(n, gas=1, loads="closed")
     iges.add_demand_response(n, "closed", 0.5, [1], max_curtailed=99)
+    iges.add_demand_response(n, "town", 0.5, [1], max_curtailed=99, active=False)
     iges.add_pipeline(n, "twin", "A", "Z", 10, active=False)
     iges.add_compressor(n, "station", "A", "Z", 1.2, 1.5, active=False)
     iges.add_gas_supplier(n, "free", "Z", 500, 0, corrective_ramp=0.1, active=False)
-    iges.add_gas_unit(n, "u", "A", "B", 50, [2, 3], no_load_fuel=5, active=False)
-    # PyPSA 1.2 cannot build its model if every committable link is inactive.
-    iges.add_gas_unit(n, "idle", "A", "B", 50, 99)
+    # PyPSA 1.2 cannot build its model with an inactive unit that is committable.
+    switched = not pypsa.__version__.startswith("1.2.")
+    iges.add_gas_unit(n, "u", "A", "B", 50, [2, 3], 5, committable=switched, active=False)
     summary = solve(n, robust=robust, method=method)
     close(summary.objective, 3500 + 1500 + robust * 0.3 * 20 * 1000)
 

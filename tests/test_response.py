@@ -68,7 +68,10 @@ def test_shares_bids_widths_and_the_ceiling_limit_the_move(dear_evening, load, e
 
 def test_net_curtailment_lies_between_zero_and_its_limit_in_weighted_hours():
     n = price_takers(
-        [70, 75], limited={"max_curtailed": 26}, unlimited={"max_curtailed": 1e3}, keen={"bids": 99}
+        [70, 75],
+        limited={"max_curtailed": 26},
+        unlimited={"max_curtailed": float("inf")},
+        keen={"bids": 99},
     )
     n.snapshot_weightings.loc[:, :] = [[3.0] * 3, [2.0] * 3]
     solve(n)

@@ -51,15 +51,19 @@ def network(name, **changes):
     return iges.examples.add_study(n, **study.settings | changes)
 
 
+def breakpoints(n):
+    """With its own 150, the paper's robust MILP takes minutes."""
+    return 40 if iges.has_uncertainty(n) else 150
+
+
 @cache
 def solved(name, method):
     n = network(name)
-    solve(n, method=method, gap=1e-5)
+    solve(n, method=method, gap=1e-5, breakpoints=breakpoints(n))
     return n
 
 
 def methods(name):
-    """The paper's robust MILP takes minutes."""
     return [(name, m) if (name, m) in QUICK else slow(name, m) for m in ("auto", "paper")]
 
 
@@ -93,7 +97,8 @@ def test_peak_prices(method):
 @pytest.mark.parametrize("gamma", PENALTY_BY_GAMMA)
 @pytest.mark.slow
 def test_penalty_is_linear_in_gamma_and_then_flat(gamma, method):
-    summary = solve(network("cheap lost load", gamma=gamma), method=method, gap=1e-5)
+    n = network("cheap lost load", gamma=gamma)
+    summary = solve(n, method=method, gap=1e-5, breakpoints=breakpoints(n))
     assert summary.penalty == pytest.approx(PENALTY_BY_GAMMA[gamma], rel=1e-3, abs=0.01)
 
 

@@ -58,6 +58,13 @@ INPUTS = (
         "Ceiling on the scheduled load. Empty means the forecast times 1 + `dr_share`.",
         varying=True,
     ),
+    Attribute(
+        GENERATOR,
+        "dr_max_curtailed",
+        "MWh",
+        "Most net energy given up in one solve; may be infinite.",
+        default=0.0,
+    ),
     Attribute(GENERATOR, "dr_min_on_time", "snapshots", "Least time restored.", default=1.0),
     Attribute(GENERATOR, "dr_min_off_time", "snapshots", "Least time curtailed.", default=1.0),
 )

@@ -62,7 +62,7 @@ def _check_columns(n: Network, component: str, names: pd.Index) -> None:
         values = lookup.series(n, component, column, names)
         if not attribute.signed:
             refuse(component, values < 0, f"`{column}` is negative. Give 0 or more.")
-        if column not in ("corrective_ramp", "v_ang_limit"):
+        if column not in ("corrective_ramp", "v_ang_limit", "dr_max_curtailed"):
             refuse(component, np.isinf(values), f"`{column}` is infinite. Give a finite number.")
 
 
@@ -185,5 +185,3 @@ def _check_response(n: Network, names: pd.Index) -> None:
     for column in ("dr_min_on_time", "dr_min_off_time"):
         broken = lookup.static(n, "Generator", column)[names] % 1 != 0
         refuse("Generator", broken, f"`{column}` counts snapshots. Give a whole number.")
-    negative = ~(n.generators.e_sum_max[names] >= 0)
-    refuse("Generator", negative, "`e_sum_max` (`max_curtailed`) must be 0 or more.")

@@ -78,7 +78,7 @@ def add_demand_response(
     }
     columns = {key: _for_generators(value, names) for key, value in columns.items()}
     for key, argument, value in (
-        ("e_sum_max", "max_curtailed", max_curtailed),
+        ("dr_max_curtailed", "max_curtailed", max_curtailed),
         ("dr_min_on_time", "min_on_time", min_on_time),
         ("dr_min_off_time", "min_off_time", min_off_time),
     ):
@@ -86,7 +86,7 @@ def add_demand_response(
         if len(bad := names[~(columns[key] >= 0)]):
             raise InputError(f"Load {name_list(bad)}: `{argument}` must be a number, 0 or more.")
     # p_set keeps the generator idle in a run without our hook, which knows no bids.
-    native = {"carrier": "demand response", "p_min_pu": -1.0, "e_sum_min": 0.0, "p_set": 0.0}
+    native = {"carrier": "demand response", "p_min_pu": -1.0, "p_set": 0.0}
     with all_or_nothing(n):
         added = _replace(n, names, RESPONSE, **(native | columns | kwargs))
         last_bid = f"dr_bid_{len(segments)}"

@@ -43,12 +43,17 @@ class Responders:
 
 
 def response(t: Tables) -> Checks:
-    """Range, ceiling, status and minimum times. Net energy is checked with every generator's."""
+    """Range, ceiling, net energy, status and minimum times."""
     if t.having("Generator", "dr_share").empty:
         return
     r = Responders(t)
     yield Check("Generator", "curtailed beyond its share", r.p - r.fall, r.load)
     yield Check("Generator", "load above its ceiling", -r.p - r.rise, r.load)
+    if t.covers_window:
+        net, size = t.total(r.p, "generators"), t.total(r.p.abs(), "generators")
+        most = t.static("Generator", "dr_max_curtailed", r.names).fillna(0)
+        yield Check("Generator", "net curtailment below 0", -net, size, "MWh")
+        yield Check("Generator", "net curtailment above maximum", net - most, size, "MWh")
     curtailed = r.get("curtailed")
     yield binary("Generator", "curtailed", curtailed)
     yield Check("Generator", "response against status", r.p * (1 - 2 * curtailed.round()), r.load)

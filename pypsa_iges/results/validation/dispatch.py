@@ -102,7 +102,7 @@ def ramps(t: Tables) -> Checks:
 
 
 def energy_limits(t: Tables) -> Checks:
-    """A generator's energy over the last solve; for a responsive load, its net curtailment."""
+    """A generator's energy over the last solve."""
     if t.covers_window:
         names = t.names("Generator")
         p = t.series("Generator", "p", names)
