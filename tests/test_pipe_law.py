@@ -11,7 +11,7 @@ from pypsa_iges.gasflow.newton import GasFlow
 from pypsa_iges.lp.parabolas import Parabolas
 from pypsa_iges.lp.program import Program
 from pypsa_iges.robust.ambiguity import AmbiguitySet
-from pypsa_iges.robust.certificate import worst_points
+from pypsa_iges.robust.separation import worst_points
 from pypsa_iges.robust.support import Support
 
 seeds = given(st.integers(0, 10**6))

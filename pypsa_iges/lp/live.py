@@ -1,5 +1,6 @@
 """A linear program that stays inside HiGHS, so that each solve starts from the last basis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -142,12 +143,24 @@ class LiveLP:
         arrays = (np.array(each) for each in (found.col_value, found.row_dual, found.col_dual))
         return Solution(condition, self._highs.getObjectiveValue(), *arrays)
 
+    def converge(self, refine: Callable[[Solution], bool]) -> Solution:
+        """Solve for as long as `refine` says that it has changed the program."""
+        found, repeats = self.solve(), 0
+        # The same point again and again means that new rows hold within the solver's tolerance.
+        while repeats < 3 and refine(found):
+            previous, found = found.x, self.solve()
+            repeats = (repeats + 1) * np.array_equal(previous, found.x[: len(previous) or None])
+        return found
+
     def _run(self) -> str:
         self._highs.run()
         condition = CONDITIONS.get(self._highs.getModelStatus(), "unknown")
         if self._clock is not None and condition != "optimal":
             self._clock.check()
         return condition
+
+    def costs(self) -> np.ndarray:
+        return np.array(self._highs.getLp().col_cost_)
 
     def program(self, integer: np.ndarray | None = None) -> Program:
         """The program as it stands, with these columns marked as integers."""

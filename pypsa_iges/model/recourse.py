@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from networkx.utils import UnionFind
 from pypsa import Network
 from scipy import sparse
 
@@ -105,9 +106,15 @@ def unit_columns(m: Matrices) -> np.ndarray:
 
 
 def _passive(m: Matrices) -> np.ndarray:
-    """Flows that follow from the injections."""
+    """Flows that follow from the injections. A compressor that closes a loop has a choice."""
+    pipes, stations = lookup.pipelines(m.n), lookup.compressors(m.n)
+    joined, bridges = UnionFind(), []
+    for name, inlet, outlet in m.n.links.loc[pipes.append(stations), ["bus0", "bus1"]].itertuples():
+        if name in pipes or joined[inlet] != joined[outlet]:
+            bridges.append(name)
+        joined.union(inlet, outlet)
     flags = m.column_index.of("Line-s", "Transformer-s", ANGLE)
-    flags[m.columns("Link-p", lookup.pipelines(m.n).union(lookup.compressors(m.n)))] = True
+    flags[m.columns("Link-p", bridges)] = True
     return flags
 
 

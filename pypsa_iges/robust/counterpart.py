@@ -1,42 +1,58 @@
 """The paper's single MILP (77)-(83): every row of every block, held on the support by duality."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_iges.lp.program import INF, Program, picker, rows, scaled, stacked
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, scaled, stacked
 from pypsa_iges.robust.rule import RuleForm
 
 
-def counterpart(form: RuleForm) -> Program:
-    """The full rule's program, with multipliers for each side of each inequality."""
-    limits, dual, centre = form.inequalities, form.support.dual(), form.support.centre
+def everywhere(
+    form: RuleForm, limits: Rows, exposure: np.ndarray, start: int
+) -> tuple[Rows, np.ndarray]:
+    """Rows that hold `limits` on the whole support, for a full rule.
+
+    They need multipliers, whose columns begin at `start`. Also returns their lower bounds.
+    """
+    dual, centre = form.dual, form.support.centre
     upper, lower = (np.flatnonzero(np.isfinite(end)) for end in (limits.upper, limits.lower))
     which, sign = np.r_[upper, lower], np.r_[np.ones(len(upper)), -np.ones(len(lower))]
-    matrix, exposure = scaled(limits.matrix[which], sign), form.exposure[which] * sign[:, None]
+    matrix, exposure = scaled(limits.matrix[which], sign), exposure[which] * sign[:, None]
     limit, count = np.r_[limits.upper[upper], -limits.lower[lower]], len(which)
     terms, each = matrix[:, form.links :], sparse.eye_array(count)
-    program, _ = form.program.with_columns(count * len(dual.cost), np.repeat(dual.floor, count))
-    between = form.program.width - form.block.program.width - form.slope_columns.size
+    between = start - form.block.program.width - form.slope_columns.size
+
+    def kron(first: Any, second: Any) -> sparse.csr_array:
+        return sparse.kron(sparse.coo_array(first), second, "csr")
+
     holds = [
         matrix,
-        sparse.kron(-centre[None], terms),
+        kron(-centre[None], terms),
         sparse.csr_array((count, between)),
-        sparse.kron(dual.cost[None], each),
+        kron(dual.cost[None], each),
     ]
     height = count * len(dual.equal)
     covers = [
         sparse.csr_array((height, matrix.shape[1])),
-        sparse.kron(-dual.given, terms),
+        kron(-dual.given, terms),
         sparse.csr_array((height, between)),
-        sparse.kron(dual.own, each),
+        kron(dual.own, each),
     ]
     level = -(dual.given @ exposure.T).ravel()
-    return program.with_rows(
+    found = stacked(
         rows(sparse.hstack(holds), upper=limit),
         rows(sparse.hstack(covers), level, np.where(np.repeat(dual.equal, count), level, INF)),
     )
+    return found, np.repeat(dual.floor, count)
+
+
+def counterpart(form: RuleForm) -> Program:
+    """The full rule's program, with multipliers for each side of each inequality."""
+    limits, floor = everywhere(form, form.inequalities, form.exposure, form.program.width)
+    return form.program.with_columns(len(floor), floor)[0].with_rows(limits)
 
 
 def inline(master: Program, forms: list[RuleForm]) -> tuple[Program, list[np.ndarray]]:

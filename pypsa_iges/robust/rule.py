@@ -26,7 +26,7 @@ class RuleForm:
 
     def __init__(self, block: Block, base: np.ndarray | None = None) -> None:
         """With the `base` values of the copied columns, the rule is the narrow one."""
-        self.block, self.support = block, block.support
+        self.block, self.support, self.dual = block, block.support, block.support.dual()
         self.links, self.size = len(block.links), len(block.copied)
         program = block.program
         own = np.arange(self.links, program.width)
@@ -79,7 +79,7 @@ class RuleForm:
 
     def _with_worst_cost(self, program: Program) -> Program:
         """The dual (66) of the worst expectation, for a cost that is affine in z."""
-        ambiguity, dual = self.support.ambiguity, self.support.dual()
+        ambiguity, dual = self.support.ambiguity, self.dual
         count, cost = len(self.features), self.block.program.cost[self.links :]
         start = program.width
         program, _ = program.with_columns(count, cost=-self.features @ self.support.centre)
@@ -95,6 +95,9 @@ class RuleForm:
         return program.with_rows(
             rows(cost_slopes, 0, 0), rows(covers, 0, np.where(dual.equal, 0, INF))
         )
+
+    def cost(self, x: np.ndarray) -> float:
+        return float(self.program.cost @ x[: self.program.width])
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """For each of the block's columns, its change along each coordinate of z."""

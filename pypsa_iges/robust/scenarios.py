@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.program import INF, Rows
+from pypsa_iges.lp.live import Solution
+from pypsa_iges.lp.program import INF
 from pypsa_iges.robust.distribution import Distribution, worst_on_points
 from pypsa_iges.robust.linked import LinkedLP, Verdict
 from pypsa_iges.robust.stages import Block
 from pypsa_iges.robust.support import Support
 
-MOST_VERTICES = 81
+MOST_VERTICES, MOST_CORNERS = 150, 32
 CURVE_TOLERANCE = 1e-7  # share by which a squared flow may pass its parabola
 NO_COST = 1e-6
 
@@ -55,15 +56,15 @@ class Examination(NamedTuple):
 def choose_scenarios(support: Support, directions: np.ndarray) -> Scenarios:
     """All vertices if they are few; otherwise those furthest along mixes of the directions."""
     box = support.ambiguity
-    points = support.vertices(MOST_VERTICES)
+    points, moved = support.vertices(MOST_VERTICES), np.ones(support.factors, bool)
     if points is None:
-        signs = np.array(list(itertools.product((1, 0, -1), repeat=len(directions))))
-        along = signs @ directions
+        along = np.array(list(itertools.product((1, 0, -1), repeat=len(directions)))) @ directions
+        if 2**support.factors <= MOST_CORNERS:
+            along = np.vstack([along, list(itertools.product((1, -1), repeat=support.factors))])
+        else:
+            moved = directions.any(axis=0)
         points = np.where(along > 0, box.upper, np.where(along < 0, box.lower, box.mean))
         points = points[np.unique(points, axis=0, return_index=True)[1]]
-        moved = directions.any(axis=0)
-    else:
-        moved = np.ones(support.factors, bool)
     corner = ((points <= box.lower + 1e-9) | (points >= box.upper - 1e-9))[:, moved].all(axis=1)
     if not corner.any():
         return Scenarios(points, len(points))
@@ -78,8 +79,11 @@ def examine(
     linked = LinkedLP(block.program.with_rows(parabolas.tangents(*known)), len(links), clock)
     exposed = np.flatnonzero(np.diff(block.exposure.indptr))
 
-    def refine(x: np.ndarray) -> Rows:
-        return parabolas.broken(x, CURVE_TOLERANCE)
+    def refine(found: Solution) -> bool:
+        return (
+            found.optimal
+            and len(linked.lp.add_rows(parabolas.broken(found.x, CURVE_TOLERANCE))) > 0
+        )
 
     verdicts: list[Verdict] = []
     cuts: list[Cut] = []

@@ -42,6 +42,9 @@ KINDS = (
     Kind("(Generator|Link)-(fix|com)-p-lower", 3, "below its least output", ""),
     Kind(".*-ramp_limit_(up|down).*", 3, "over its ramp limit", "over its ramp limit"),
     Kind(".*-e_sum_(min|max)", 3, "below `e_sum_min`", "above `e_sum_max`", "MWh"),
+    Kind(
+        "Generator-response-energy-.*", 3, "below 0 net response", "above `dr_max_curtailed`", "MWh"
+    ),
     Kind(".*-p_set", 3, "below its `p_set`", "above its `p_set`"),
     Kind(".*-energy_balance", 30, "short of stored energy", "left with too much energy", "MWh"),
     Kind("Link-direction-kept", 3, "against its kept direction", "against its kept direction", ""),

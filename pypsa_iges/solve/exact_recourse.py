@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_iges.gasflow.exact import ExactLP
 from pypsa_iges.gasflow.law import PipeLaw
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.program import INF, rows
+from pypsa_iges.lp.program import INF
 from pypsa_iges.robust.distribution import worst_on_points
 from pypsa_iges.robust.linked import LinkedLP
 from pypsa_iges.robust.scenarios import Cut, Examination, Scenarios, Tangents
@@ -40,7 +40,7 @@ def examine_exactly(
         )
         linked.hold(links)
         met = exact.solve(start) is not None
-        verdict = linked.judge(links, lambda _: rows((0, 0)))
+        verdict = linked.judge(links, lambda _: False)
         costs.append(verdict.value * (verdict.value > NO_COST) if met else INF)
         if costs[-1] > 0:
             cuts.append(Cut(*verdict[:4], xi, verdict.row_duals[: limits.size] * shift))

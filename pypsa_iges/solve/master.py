@@ -33,7 +33,7 @@ class Master:
             self.benders = Benders(lp, blocks, scenarios, clock, options.executor, full_rule)
             self._ties = add_tie_breaks(lp, problem.split.allowances, problem.price)
         self.linearisation = Linearisation(lp, self.law, problem.price)
-        self._cost = lp.program().cost
+        self._cost = lp.costs()
         self._relaxation = RowGroup(lp)
         self._hull = Hull(self.law, problem.implied.lower, problem.implied.upper, lp.width)
         self._relaxation.add(self._hull.outline())

@@ -64,7 +64,7 @@ class PaperMethod:
         x = np.where(self.program.integer, x.round(), x)
         if self.split is not None:
             parts = [(form, x[place]) for form, place in zip(self.forms, self.places, strict=True)]
-            penalties = [max(form.program.cost @ y[: form.program.width], 0) for form, y in parts]
+            penalties = [max(form.cost(y), 0) for form, y in parts]
             coefficients = [form.coefficients(y) for form, y in parts]
             penalty = np.where(np.array(penalties) > 1e-6, penalties, 0.0)
             rules = Rules(self.split, x, coefficients, penalty)

@@ -53,6 +53,7 @@ class Search:
 
     def run(self) -> None:
         small = self.problem.small
+        self.master.tie_constants(INF if small else 0)  # which halves the time of the first LP
         if (relaxed := self._bound_by_lp(with_recourse=small)) is None:
             return
         if not small:
@@ -78,10 +79,13 @@ class Search:
         master = self.master
         with self.clock.phase("bound"):
             master.relax()
-            if (x := self._tighten_relaxation(with_recourse, self.integers.directions)) is not None:
-                master.break_ties(False)
-                if (found := master.solve()).optimal:
-                    self._raise_bound(found.objective, "linear relaxation")
+            x = self._tighten_relaxation(with_recourse, self.integers.directions)
+            master.tie_constants(INF)
+            if x is None:
+                x = self._tighten_relaxation(with_recourse, self.integers.directions)
+            master.break_ties(False)
+            if x is not None and (found := master.solve()).optimal:
+                self._raise_bound(found.objective, "linear relaxation")
         return x
 
     def _tighten_relaxation(self, with_recourse: bool, unknown: np.ndarray) -> np.ndarray | None:
@@ -211,3 +215,7 @@ class Search:
                 if schedule.objective < self.outcome.objective:
                     self.outcome.schedule = schedule
                 self.outcome.log("schedule")
+                # Each further round finds the rules again, which is the dearest step of all.
+                at_stake = self.outcome.objective - self.master.value(schedule.point)
+                if self.done or at_stake < 0.1 * (self.outcome.objective - self.outcome.bound):
+                    return

@@ -10,12 +10,13 @@ from scipy import sparse
 
 from pypsa_iges.gasflow.exact import ExactLP
 from pypsa_iges.gasflow.law import PipeLaw
-from pypsa_iges.lp.cushions import CushionedLP
-from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.cushions import Cushions
+from pypsa_iges.lp.live import LiveLP, Solution
 from pypsa_iges.lp.parabolas import Parabolas
 from pypsa_iges.lp.program import Program
-from pypsa_iges.robust.scenarios import CURVE_TOLERANCE
+from pypsa_iges.robust.scenarios import NO_COST
 
+TOLERANCE = 1e-6  # share by which a squared flow may pass its parabola
 NO_ENERGY = 1e-4  # MW below which a figure is the solver's round-off
 
 
@@ -94,7 +95,19 @@ def _solver(lp: LiveLP, replay: Replay, exposed: np.ndarray) -> Callable[[], np.
     if replay.law is not None:
         steady = replace(replay.program, rows=replay.program.rows.take(~exposed))
         return partial(ExactLP(lp, steady, replay.law, replay.price).solve, replay.base)
-    cushioned = CushionedLP(lp, replay.parabolas, 10 * CURVE_TOLERANCE)
-    flows = np.maximum(replay.parabolas.root @ replay.base, 0)
-    cushioned.add(np.arange(len(flows)), flows)
-    return lambda: found.x if (found := cushioned.solve()).optimal else None
+    parabolas, cushions = replay.parabolas, Cushions(lp, replay.parabolas.size)
+
+    def add_tangents(which: np.ndarray, at: np.ndarray) -> bool:
+        cushions.add(parabolas.tangents(which, at), which, at)
+        return len(which) > 0
+
+    def refine(found: Solution) -> bool:
+        eased = found.objective > NO_COST and cushions.ease(found, NO_COST)
+        return (found.optimal and add_tangents(*parabolas.violated(found.x, TOLERANCE))) or eased
+
+    def solve() -> np.ndarray | None:
+        cushions.strip(False)
+        return found.x if (found := lp.converge(refine)).optimal else None
+
+    add_tangents(np.arange(parabolas.size), np.maximum(parabolas.root @ replay.base, 0))
+    return solve
