@@ -18,7 +18,9 @@ GAP = 1e-3
 BREAKPOINTS = 150
 
 
-def measure(folder, kind, hours=None, copies=1, deviation=None, by="carrier", time_limit=None):
+def measure(
+    folder, kind, hours=None, copies=1, deviation=None, by="carrier", time_limit=None, days=()
+):
     n = cases.load(folder, hours, copies)
     if by == "zone":
         cases.add_zones(n)
@@ -51,13 +53,13 @@ def measure(folder, kind, hours=None, copies=1, deviation=None, by="carrier", ti
     if status == "ok":
         found |= iges.summary(n).to_dict() | {"phases": iges.run_info(n)["seconds"]}
         found["violations"] = len(iges.validate(n))
-    return found | (replay(n, deviation) if kind == "replay" else {})
+    return found | (replay(n, deviation, *days) if kind == "replay" else {})
 
 
-def replay(n, deviation, days=1000, exact_days=100):
-    """Each carrier's error is drawn anew for each hour, uniformly over the support."""
+def replay(n, deviation, days, exact_days):
+    """Each carrier's error is drawn anew for each hour, from the ends of its range."""
     is_gas = n.loads.bus.map(n.buses.pressure_max).notna().to_numpy()
-    draws = np.random.default_rng(0).uniform(-1, 1, (days, len(n.snapshots), 2))
+    draws = np.random.default_rng(0).choice([-1, 1], (days, len(n.snapshots), 2))
     forecast = n.get_switchable_as_dense("Load", "p_set").to_numpy()
     errors = (deviation * forecast * draws[:, :, is_gas.astype(int)]).reshape(-1, len(n.loads))
     samples = pd.DataFrame(

@@ -31,6 +31,7 @@ GROWTH = (
     ("72 hours", {"hours": 72}),
     ("240 hours", {"hours": 240}),
     ("10 copies, 24 hours", {"copies": 10}),
+    ("10 copies, no uncertainty or response", {"copies": 10, "deviation": None}),
 )
 
 
@@ -144,18 +145,13 @@ def peers(run, cap):
 
 
 def growth(run, cap):
-    heading(
-        f"Growth of `{SMALL}`, with a time limit of {5 * cap} s",
-        "Size",
-        "Our model (s)",
-        "Whole call (s)",
-        "Ends as",
-        *QUALITY,
-    )
+    title = f"Growth of `{SMALL}`, with a time limit of {2 * cap} s"
+    heading(title, "Size", "Building (s)", "Whole call (s)", "Ends as", *QUALITY)
     for label, settings in GROWTH:
-        found = run(SMALL, "auto", **settings, time_limit=5 * cap)
-        model = figure(found.get("phases", {}), "model", ".1f")
-        line(label, model, figure(found, "seconds", ".1f"), found["condition"], *quality(found))
+        # A run with no time at all builds every model and solves none.
+        built, found = (run(SMALL, "auto", **settings, time_limit=t) for t in (0, 2 * cap))
+        times = (figure(each, "seconds", ".1f") for each in (built, found))
+        line(label, *times, found["condition"], *quality(found))
 
 
 def replay(run, _):
@@ -173,8 +169,8 @@ def replay(run, _):
         "Flow",
         *(c[0].upper() + c[1:] for c in columns),
     )
-    for case in (SMALL, LARGE):
-        found = run(case, "replay")
+    for case, days in ((SMALL, (1000, 100)), (LARGE, (100, 10))):
+        found = run(case, "replay", days=days)
         for flow, figures in found.get("replay", {}).items():
             line(
                 f"`{case}`",

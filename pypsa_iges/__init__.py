@@ -21,7 +21,7 @@ from pypsa_iges.history import fit_uncertainty
 from pypsa_iges.io.errors_table import read_errors
 from pypsa_iges.io.import_report import import_report
 from pypsa_iges.io.multinet import from_multinet
-from pypsa_iges.io.networks import read_network
+from pypsa_iges.io.networks import read_network, write_network
 from pypsa_iges.io.pandapipes import from_pandapipes, recalibrate, to_pandapipes
 from pypsa_iges.io.pandapower import from_pandapower, to_pandapower
 from pypsa_iges.io.profiles import attach_profiles
@@ -88,5 +88,6 @@ __all__ = [
     "validate",
     "weymouth_constant",
     "worst_case",
+    "write_network",
     "write_report",
 ]

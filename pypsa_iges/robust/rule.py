@@ -11,12 +11,17 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import orth
+from scipy.linalg import null_space, orth
 
 from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
 from pypsa_iges.robust.stages import Block
 
 LEAST_SHARE = 1e-4
+
+
+def _cleaned(values: np.ndarray) -> np.ndarray:
+    """Round-off would enter the program as entries that upset its scaling."""
+    return np.where(np.abs(values) < 1e-9, 0.0, values)
 
 
 class RuleForm:
@@ -40,7 +45,11 @@ class RuleForm:
         self.equal = np.flatnonzero(equal)
         terms, moved = every.matrix[equal][:, self.links :], exposure[equal].toarray()
         self.given, self.features = self._basis(terms, moved, base)
-        self.targets = (moved - terms @ self.given) @ self.features.T
+        left = moved - terms @ self.given
+        if np.abs(left - left @ self.features.T @ self.features).max(initial=0) > 1e-6:
+            # The pools do not carry every deviation, so only the full rule would balance.
+            (self.given, self.features), left = self._basis(terms, moved, None), moved
+        self.targets = left @ self.features.T
         self.program = self._with_worst_cost(self._with_slopes(terms))
 
     def _basis(
@@ -49,20 +58,21 @@ class RuleForm:
         given = np.zeros((self.size, self.support.dimension))
         if base is None:
             return given, np.eye(self.support.dimension)
-        # Each flow takes a part by its size, so that no small one is made to turn round.
         passive = self.block.passive
-        share = np.sqrt(np.abs(base)) + LEAST_SHARE
         flows = terms[:, passive].toarray()
         sizes = np.abs(flows).max(axis=1, initial=0, keepdims=True).clip(min=1)
-        found = np.linalg.lstsq(flows * share[passive] / sizes, moved / sizes, rcond=1e-10)[0]
-        given[passive] = found * share[passive, None]
-        given[np.abs(given) < 1e-9] = 0
-        sums = orth((moved - terms @ given).T, rcond=1e-7).T
-        g = self.support.ambiguity.g
-        excesses = np.zeros(sums.shape)
+        flows, moved = flows / sizes, moved / sizes
+        pools = null_space(flows.T, rcond=1e-10)
+        pooled = pools.T @ moved
+        # Each flow takes a part by its size, so that no small one is made to turn round.
+        share = np.sqrt(np.abs(base[passive])) + LEAST_SHARE
+        given[passive] = np.linalg.lstsq(flows * share, moved - pools @ pooled)[0] * share[:, None]
+        sums, g = orth(pooled.T, rcond=1e-9).T, self.support.ambiguity.g
         # An excess counts in a sum as its own direction does.
+        excesses = np.zeros(sums.shape)
         excesses[:, g.shape[1] :] = sums[:, : g.shape[1]] @ g.T / (g**2).sum(axis=1).clip(min=1e-12)
-        return given, np.vstack([sums, orth(excesses.T, rcond=1e-9).T if len(g) else sums[:0]])
+        features = _cleaned(np.vstack([sums, excesses]))
+        return _cleaned(given), features[features.any(axis=1)]
 
     def _with_slopes(self, terms: sparse.csr_array) -> Program:
         block, count = self.block, len(self.features)
@@ -74,7 +84,7 @@ class RuleForm:
         self.columns = np.vstack([self.links + np.arange(self.size), self.slope_columns])
         before = sparse.csr_array((count * terms.shape[0], block.program.width))
         matrix = sparse.hstack([before, sparse.kron(sparse.eye_array(count), terms)])
-        targets = np.where(np.abs(self.targets) < 1e-10, 0, self.targets).T.ravel()
+        targets = _cleaned(self.targets).T.ravel()
         return program.with_rows(rows(matrix, targets, targets))
 
     def _with_worst_cost(self, program: Program) -> Program:

@@ -20,6 +20,7 @@ from pypsa_iges.solve.schedule import Schedule
 Solve = Callable[[Matrices, list[HourlyUncertainty] | None], Schedule | None]
 COLUMNS = ["hour", "component", "name", "problem", "amount", "unit", "cause", "detail"]
 LEAST_AMOUNT = 1e-4
+MOST_GIVE = 0.2  # of a pressure limit; beyond this, the gas that is short says more
 
 
 class Kind(NamedTuple):
@@ -114,7 +115,9 @@ def _with_pressure_rows(m: Matrices) -> Matrices:
         np.full(len(at), "Bus-pressure-limits", object), *(each[at] for each in m.column_index[1:])
     )
     m = with_rows(m, rows(picker(at, program.width), program.lower[at], program.upper[at]), index)
-    m.program = m.program.with_bounds(at, program.lower[at] / 2, program.upper[at] * 1.5)
+    m.program = m.program.with_bounds(
+        at, program.lower[at] * (1 - MOST_GIVE), program.upper[at] * (1 + MOST_GIVE)
+    )
     return m
 
 

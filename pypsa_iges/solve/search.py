@@ -13,6 +13,7 @@ from pypsa_iges.solve.schedule import Outcome, logger
 
 LEAST_GAP = 1e-7
 SMALL_GAP = 2e-6  # a small problem is solved to this, since it costs next to nothing
+WIDE_GAP = 10  # times the gap asked for
 INNER_SHARE = 0.03  # of the gap, that an inner loop may leave
 MIP_TIME_SHARE = 0.6  # of the time left; the rest turns the MILP's answer into a schedule
 MOST_CUT_ROUNDS, MOST_COMMITMENTS, MOST_SPLITS = 80, 40, 150
@@ -60,7 +61,9 @@ class Search:
             offsets = self.master.tie_constants(MOST_FREE_CONSTANTS)
             self._commit_near(relaxed, offsets)
             self.master.tie_constants(INF)
-            if self.done or (len(offsets) and self.outcome.schedule and not self.thorough):
+            # With every constant free the next LP is slow, and only a wide gap is worth that.
+            near = self.outcome.gap < WIDE_GAP * self.gap and not self.thorough
+            if self.done or (len(offsets) and near):
                 return
             if self.master.benders is not None and self._bound_by_lp(with_recourse=True) is None:
                 return

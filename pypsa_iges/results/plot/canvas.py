@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import GraphicsContextBase, RendererBase
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
@@ -30,6 +31,9 @@ class Picture(Figure):
 
 def new_figure(height: float) -> Figure:
     """An empty figure of the common width."""
+    # Importing pandapipes swaps in a graphics context on which SVG and PDF output fail.
+    if type(RendererBase().new_gc()).__module__.startswith("pandapipes"):
+        RendererBase.new_gc = lambda self: GraphicsContextBase()  # type: ignore[method-assign]
     return Picture(figsize=(WIDTH, height), layout="constrained")
 
 

@@ -84,7 +84,7 @@ def _response(schedule: Schedule) -> Table:
         "share": _spans(schedule, "dr_share", ours),
         "bids, per MWh": ["; ".join(filter(None, curve)) for curve in zip(*bids, strict=True)],
         "ceiling, MW": _spans(schedule, "dr_load_max", ours),
-        "most curtailed, MWh": _spans(schedule, "e_sum_max", ours),
+        "most curtailed, MWh": _spans(schedule, "dr_max_curtailed", ours),
         "least snapshots on": _spans(schedule, "dr_min_on_time", ours),
         "least snapshots off": _spans(schedule, "dr_min_off_time", ours),
     }
