@@ -29,7 +29,7 @@ def measure(
     start = time.perf_counter()
     if kind == "plain":
         limits = {"mip_rel_gap": GAP} | ({"time_limit": time_limit} if time_limit else {})
-        _, condition = n.optimize(solver_options=limits, log_to_console=False)
+        _, condition = n.optimize(solver_options=limits, log_to_console=False, progress=False)
         return {
             "seconds": time.perf_counter() - start,
             "condition": condition,

@@ -9,13 +9,13 @@ from pypsa_iges.cli import findings, study, targets
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.components import meta
 from pypsa_iges.errors import InputError
+from pypsa_iges.files import replacing
 from pypsa_iges.io.errors_table import read_errors
 from pypsa_iges.io.tables import writing
-from pypsa_iges.results.files import replacing
-from pypsa_iges.results.plot.replay import NO_SHEDDING, costed, unbalanced
+from pypsa_iges.results.replays import costed, replay_figures
 from pypsa_iges.results.report import write_report
-from pypsa_iges.results.report.text import number
 from pypsa_iges.results.summary import summary
+from pypsa_iges.results.text import number
 from pypsa_iges.studies.evaluate import evaluate
 
 _LABELS = {
@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> Answer:
         _save(replay, arguments.output)
     if arguments.report:
         write_report(n, arguments.report, replay=replay)
-    figures = _figures(replay) | {"objective": summary(n)["objective"]}
+    figures = replay_figures(replay) | {"objective": summary(n)["objective"]}
     text = findings.aligned(
         {_LABELS[k]: f"{x:,}" if isinstance(x, int) else number(x) for k, x in figures.items()}
     )
@@ -66,19 +66,6 @@ def run(arguments: Namespace) -> Answer:
         "written": written,
     }
     return Answer(Exit.OK, text + targets.written_text(written), data)
-
-
-def _figures(replay: pd.DataFrame) -> dict[str, float]:
-    shed, cost = (costed(replay)[key].astype(float) for key in ("energy_shed", "total_cost"))
-    return {
-        "samples": len(replay),
-        "samples_with_shedding": int((shed > NO_SHEDDING).sum()),
-        "samples_not_balanced": unbalanced(replay),
-        "mean_energy_shed": shed.mean(),
-        "most_energy_shed": shed.max(),
-        "mean_cost": cost.mean(),
-        "highest_cost": cost.max(),
-    }
 
 
 def _save(replay: pd.DataFrame, path: Path) -> None:

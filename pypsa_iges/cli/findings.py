@@ -7,17 +7,13 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.results.plot.schedule import Schedule
-from pypsa_iges.results.report.text import cell, count, number, percent
+from pypsa_iges.results.schedule import Schedule
 from pypsa_iges.results.summary import run_info, summary
+from pypsa_iges.results.text import COST_PARTS, cell, count, number, percent
 
 MOST_ROWS, MOST_SNAPSHOTS = 16, 6
-_COSTS = {
-    "objective": "Total cost",
-    "production_cost": "  suppliers and units",
-    "demand_response_cost": "  value lost by response",
-    "shedding_cost": "  shedding at the forecast",
-    "penalty": "  worst-case expected shedding",
+_COSTS = {"objective": "Total cost"} | {
+    key: f"  {text.lower()}" for key, text in COST_PARTS.items()
 }
 _NOTICEABLE_MW = 1e-6
 

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.errors import InputError
-from pypsa_iges.results.files import replacing
+from pypsa_iges.files import replacing
 
 
 def run(arguments: Namespace) -> Answer:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pypsa_iges.errors import InputError
-from pypsa_iges.io.atomic import require_writable
+from pypsa_iges.files import require_writable
 
 
 def require_file(path: Path | None, flag: str, *suffixes: str) -> None:

@@ -60,11 +60,13 @@ def square_pressures(m: Matrices) -> Squared:
     return Squared(squared, law, scale, plain_rows)
 
 
-def with_flow_ranges(program: Program, law: PipeLaw) -> Program:
-    """No pipe carries more than its widest pressure drop drives."""
+def with_flow_ranges(program: Program, law: PipeLaw, throttling: bool) -> Program:
+    """No pipe carries more than its widest drop drives, nor, unless it throttles, less."""
     least, most = (
         signed_root(d) / law.weight for d in law.drop_range(program.lower, program.upper)
     )
+    if throttling:
+        least, most = np.minimum(least, 0), np.maximum(most, 0)
     lower, upper = program.lower[law.flow], program.upper[law.flow]
     return program.with_bounds(law.flow, np.maximum(lower, least), np.minimum(upper, most))
 

@@ -16,7 +16,7 @@ def text_column(table: pd.DataFrame, column: str) -> pd.Series:
     return table[column].astype(object).fillna("").astype(str).replace("nan", "")
 
 
-def solved_snapshots(n: Network, snapshots: Any = None) -> pd.Index:
+def scheduled_snapshots(n: Network, snapshots: Any = None) -> pd.Index:
     """The given snapshots, or all that hold a schedule. Refuses those that hold none."""
     dispatch = pd.concat([n.generators_t.p, n.links_t.p0, n.loads_t.p], axis=1)
     solved = dispatch.reindex(n.snapshots).notna().any(axis=1)

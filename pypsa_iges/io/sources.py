@@ -29,7 +29,7 @@ def require_extra(module: str) -> Any:
     except ImportError as error:
         raise ImportError(
             f"This needs {module.partition('.')[0]}, which cannot be imported ({error}). "
-            "Install it with: pip install 'pypsa-iges[pandapipes]'"
+            "Install pypsa-iges[pandapipes]; in a checkout: pip install '.[pandapipes]'"
         ) from None
 
 

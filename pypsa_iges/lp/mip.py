@@ -62,7 +62,7 @@ class MipSolver:
         start: np.ndarray | None = None,
         nodes: int | None = None,
     ) -> MipSolution:
-        """HiGHS stops after `nodes` nodes, once it has a solution."""
+        """Stops after `seconds`. HiGHS does so, and after `nodes`, only once it has a solution."""
         clock.check()
         program, _ = fold_single_rows(program)
         seconds = min(seconds, clock.remaining)
@@ -71,11 +71,12 @@ class MipSolver:
         highs = live.load(program, integer=True)
         self._configure(highs)
         highs.setOptionValue("mip_rel_gap", gap)
-        highs.setOptionValue("time_limit", seconds)
+        highs.setOptionValue("time_limit", clock.remaining)
+        due = clock.elapsed + seconds
 
         def stop_if_due(event: Any) -> None:
             state = event.data_out
-            spent = nodes is not None and state.mip_node_count > nodes
+            spent = clock.elapsed > due or (nodes is not None and state.mip_node_count > nodes)
             event.interrupt(clock.remaining <= 0 or (spent and state.mip_primal_bound < 1e30))
 
         highs.cbMipInterrupt.subscribe(stop_if_due)
@@ -88,6 +89,8 @@ class MipSolver:
         self._reset_threads()
         info = highs.getInfo()
         condition = live.CONDITIONS.get(highs.getModelStatus(), "unknown")
+        if condition == "user_interrupt" and not clock.interrupted:
+            condition = "time_limit" if clock.elapsed >= due else "suboptimal"
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         bound = info.mip_dual_bound
         if not program.integer.any():

@@ -127,13 +127,14 @@ def _corrective_ramps(m: Matrices, width: int) -> list[Rows]:
             continue
         table = m.n.c[component].static.loc[names]
         ramp = lookup.series(m.n, component, "corrective_ramp", names, m.snapshots).to_numpy()
-        limited = np.isfinite(ramp)
+        unlimited = np.isinf(table.p_nom) & ~table.p_nom_extendable
+        limited = np.isfinite(ramp) & ~unlimited.to_numpy(bool)
         dispatch = m.columns(f"{component}-p", names)[limited]
         built, status = (
             np.broadcast_to(m.columns(f"{component}-{key}", names), ramp.shape)[limited]
             for key in ("p_nom", "status")
         )
-        room = (ramp * table.p_nom.to_numpy(float))[limited]
+        room = (ramp * np.nan_to_num(table.p_nom.to_numpy(float), posinf=0))[limited]
         # A unit that is off cannot move. Saying so makes the linear relaxation far tighter.
         scaled_by = np.where(built >= 0, built, status)
         weight = np.where(built >= 0, ramp[limited], room) * (scaled_by >= 0)

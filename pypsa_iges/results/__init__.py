@@ -1,1 +1,1 @@
-"""Reading, checking and replaying a solved schedule."""
+"""Reading, checking and showing a solved network."""

@@ -94,8 +94,10 @@ class Benders:
         results = run_all(task, [job(k, links[k]) for k in stale], self.executor, large)
         for k, result in zip(stale, results, strict=True):
             latest[k] = (links[k], result)
-            if result.value > x[self.penalties[k]] + 1e-6:
+        for k, (point, result) in latest.items():
+            if result.cuts and result.value > x[self.penalties[k]] + 1e-6:
                 self._add_cuts(k, result.cuts, bounding)
+                latest[k] = (point, result._replace(cuts=[]))
         values = np.array([latest[k][1].value for k in range(len(links))])
         return float(np.maximum(values - x[self.penalties], 0).sum())
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import HourlyUncertainty
-from pypsa_iges.lp.program import picker, rows
+from pypsa_iges.lp.program import Program, picker, rows
 from pypsa_iges.model.matrices import Index, Matrices
 from pypsa_iges.model.pressure import PRESSURE
 from pypsa_iges.model.relief import RELIEF, with_relief, with_rows
@@ -85,27 +85,20 @@ def _forecast(m: Matrices, solve: Solve, robust: bool) -> pd.DataFrame:
     which = np.flatnonzero((kind >= 0) & ~at_zero)
     kinds = [KINDS[k] for k in kind[which]]
     relieved, columns = with_relief(m, which, [each.price for each in kinds])
-    switched = family.str.endswith("com-p-lower").to_numpy(bool)
-    outputs = np.flatnonzero(
-        m.column_index.ending("-p")
-        & np.isin(np.arange(m.program.width), m.program.rows.matrix[switched].indices)
-    )
-    relieved.program = relieved.program.with_bounds(
-        outputs,
-        np.where(_may_reverse(m, switched, outputs), m.program.lower[outputs], 0),
-        m.program.upper[outputs],
-    )
+    relieved.program = _without_reversal(relieved)
     schedule = solve(relieved, None)
     amounts = np.zeros(columns.shape) if schedule is None else schedule.x[columns]
     detail = "at the forecast" + robust * ", where a robust schedule may shed nothing"
     return _table(m, which, kinds, amounts, "forecast", detail)
 
 
-def _may_reverse(m: Matrices, switched: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-    """Whether a committable unit's least output is below 0."""
-    lower = m.program.rows.matrix[switched]
-    negative = (lower[:, m.program.integer] > 0).sum(axis=1) > 0
-    return np.isin(outputs, lower[negative].indices)
+def _without_reversal(m: Matrices) -> Program:
+    """Relief may take a committable unit's output down to 0, and no further."""
+    program = m.program
+    least = program.rows.matrix[m.row_index.ending("com-p-lower")]
+    above_zero = (least[:, program.integer] > 0).sum(axis=1) == 0
+    outputs = np.intersect1d(least[above_zero].indices, np.flatnonzero(m.column_index.ending("-p")))
+    return program.with_bounds(outputs, 0, program.upper[outputs])
 
 
 def _with_pressure_rows(m: Matrices) -> Matrices:

@@ -1,5 +1,8 @@
 """The lines, pipes, compressors and pressures that bind, from the pricing program's duals."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -15,55 +18,42 @@ LEAST_PRICE = 1e-4
 
 def binding_table(m: Matrices, schedule: Schedule, duals: Duals) -> pd.DataFrame:
     """Each shadow price is the saving from one more unit of room."""
-    rows, columns = m.row_index, m.column_index
-    row_duals, column_duals = duals.rows[: len(rows.hour)], duals.columns[: len(columns.hour)]
-    # How far a pressure column moves for 1 bar.
-    per_bar = (
-        np.ones(len(schedule.x)) if schedule.scale is None else 2 * schedule.scale**2 * schedule.x
-    )
-    links = ~pd.Index(rows.name).isin(lookup.gas_units(m.n))
-    parts = [_pipes(m, row_duals)]
-    for component, flow, among in (
-        ("Line", "s", True),
-        ("Transformer", "s", True),
-        ("Link", "p", links),
-    ):
-        sides = (
-            f"{component}-{kind}-{flow}-{side}"
-            for kind in ("fix", "ext")
-            for side in ("lower", "upper")
-        )
-        limits = rows.of(*sides) & among
-        # A one-way link that stands idle is not congested.
-        limits &= (
-            np.abs(m.program.rows.matrix @ schedule.x)
-            + rows.ending("ext-s-lower", "ext-s-upper", "ext-p-upper")
-            > 1e-6
-        )
-        parts.append(_table(rows, limits, component, "flow", row_duals, PER_MWH))
-        angles = rows.of(f"{component}-v_ang-lower", f"{component}-v_ang-upper")
-        parts.append(_table(rows, angles, component, "v_ang_max", row_duals * _per_mw(m), PER_MWH))
-    for end, sign in (("min", 1), ("max", -1)):
-        held = columns.of(PRESSURE) & (sign * column_duals > 0)
-        parts.append(
-            _table(columns, held, "Bus", f"pressure_{end}", column_duals * per_bar, PER_BAR)
-        )
-    stations = lookup.compressors(m.n)
-    outlets = m.columns(PRESSURE, m.n.links.bus1[stations]).ravel()
-    for end, side in (("min", "lower"), ("max", "upper")):
-        at = m.rows(m.assembly.row_labels(f"Link-ratio-{side}", stations)).ravel()
-        value = np.zeros(len(row_duals))
-        if len(at):
-            value[at] = row_duals[at] * schedule.pricing.rows.matrix[at, outlets] * per_bar[outlets]
-        parts.append(_table(rows, value != 0, "Link", f"ratio_{end}", value, PER_BAR))
+    row_duals = duals.rows[: m.program.rows.size]
+    parts = [_pipes(m, row_duals), *_flows(m, schedule, row_duals), *_pressures(m, schedule, duals)]
     table = pd.concat(parts, ignore_index=True)
     table["shadow_price"] /= m.assembly.weights("objective").to_numpy()[table["hour"]]
     table = table[table["shadow_price"] > LEAST_PRICE]
     return table.sort_values(["hour", "shadow_price"], ascending=[True, False])
 
 
-def _per_mw(m: Matrices) -> np.ndarray:
-    return abs(m.program.rows.matrix).sum(axis=1)
+def _flows(m: Matrices, schedule: Schedule, row_duals: np.ndarray) -> Iterator[pd.DataFrame]:
+    rows, matrix = m.row_index, m.program.rows.matrix
+    # A one-way link that stands idle is not congested, and a gas-fired unit is no part of a grid.
+    idle = rows.ending("fix-p-lower", "ext-p-lower") & (np.abs(matrix @ schedule.x) < 1e-6)
+    shown = ~idle & ~pd.Index(rows.name).isin(lookup.gas_units(m.n))
+    for component, flow in (("Line", "s"), ("Transformer", "s"), ("Link", "p")):
+        sides = product(("fix", "ext"), ("lower", "upper"))
+        limits = rows.of(*(f"{component}-{kind}-{flow}-{side}" for kind, side in sides))
+        yield _table(rows, limits & shown, component, "flow", row_duals, PER_MWH)
+        angles = rows.of(f"{component}-v_ang-lower", f"{component}-v_ang-upper")
+        per_mw = row_duals * abs(matrix).sum(axis=1)
+        yield _table(rows, angles, component, "v_ang_max", per_mw, PER_MWH)
+
+
+def _pressures(m: Matrices, schedule: Schedule, duals: Duals) -> Iterator[pd.DataFrame]:
+    columns, column_duals = m.column_index, duals.columns[: m.program.width]
+    per_bar = np.ones(m.program.width)  # how far a pressure's column moves for 1 bar
+    if schedule.scale is not None:
+        per_bar = 2 * schedule.scale**2 * schedule.x
+    stations = lookup.compressors(m.n)
+    outlets = m.columns(PRESSURE, m.n.links.bus1[stations]).ravel()
+    for end, side, sign in (("min", "lower", 1), ("max", "upper", -1)):
+        held = columns.of(PRESSURE) & (sign * column_duals > 0)
+        yield _table(columns, held, "Bus", f"pressure_{end}", column_duals * per_bar, PER_BAR)
+        if len(at := m.rows(m.assembly.row_labels(f"Link-ratio-{side}", stations)).ravel()):
+            value, weight = np.zeros(m.program.rows.size), schedule.pricing.rows.matrix[at, outlets]
+            value[at] = duals.rows[at] * weight * per_bar[outlets]
+            yield _table(m.row_index, value != 0, "Link", f"ratio_{end}", value, PER_BAR)
 
 
 def _pipes(m: Matrices, row_duals: np.ndarray) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def formulate(m: Matrices, hours: list[HourlyUncertainty] | None, options: Optio
     if hours is not None:
         _keep_out_of_second_stage(m, squared)
         moved = stages.moved_rows(m, hours)
-        either_stage = _implied(_either_stage(m, program, moved, hours), squared)
+        either_stage = _implied(_either_stage(m, program, moved, hours), squared, throttling=True)
         program, directions = with_directions(program, squared.law, implied, either_stage)
         supports = stages.supports(hours, options.foresight, hull=True)
         blocks = split(program, directions.added_to(second_stage(m, program, moved)), supports)
@@ -72,8 +72,8 @@ def formulate(m: Matrices, hours: list[HourlyUncertainty] | None, options: Optio
     )
 
 
-def _implied(program: Program, squared: Squared) -> Program:
-    program = with_flow_ranges(fold_single_rows(program)[0], squared.law)
+def _implied(program: Program, squared: Squared, throttling: bool = False) -> Program:
+    program = with_flow_ranges(fold_single_rows(program)[0], squared.law, throttling)
     lower, upper = implied_bounds(program)
     # Crossed bounds mean that there is no schedule, which the first LP will prove.
     return program if (lower > upper + 1e-5).any() else replace(program, lower=lower, upper=upper)

@@ -50,12 +50,17 @@ def _converge(master: Master, benders: Benders, schedule: Schedule) -> Solution:
     master.fix(integers, schedule.point[integers])
     master.break_ties(True)
     for _ in range(MOST_ROUNDS):
-        if not (found := master.solve()).optimal:
-            raise ArithmeticError(f"HiGHS ended the robust pricing program as {found.condition}.")
+        found = _solved(master)
         shortfall = benders.examine(found.x)
         if shortfall <= tolerance and (shortfall := benders.certify(found.x)) <= tolerance:
             break
     else:
         logger.warning("Robust prices: the second stage's cost is understated by %.3g.", shortfall)
     master.break_ties(False)
-    return master.solve()
+    return _solved(master)
+
+
+def _solved(master: Master) -> Solution:
+    if not (found := master.solve()).optimal:
+        raise ArithmeticError(f"HiGHS ended the robust pricing program as {found.condition}.")
+    return found

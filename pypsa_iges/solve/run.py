@@ -55,7 +55,9 @@ def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tup
     with clock.phase("prices"):
         duals = price(m, schedule)
     prices = duals.rows[: m.program.rows.size]
-    if outcome.prices is not None:
+    if outcome.prices is None:
+        options = replace(options, prices="paper")
+    else:
         prices = np.where(np.isnan(outcome.prices), prices, outcome.prices)
     record.write(m, request.hours, options, outcome, schedule, duals, prices)
     outcome.log(outcome.condition)
@@ -99,9 +101,16 @@ def _solve(
         clock.check()
     except OutOfTime:
         outcome.condition = clock.reason
+    except ArithmeticError as error:
+        if outcome.schedule is None:
+            raise
+        logger.warning("%s The search ends with its best schedule so far.", error)
     outcome.conclude(max(options.gap or 0, 10 * LEAST_GAP))
     if options.prices == "robust" and search and hours and outcome.schedule:
         clock.limit, clock.interrupted = INF, False
-        with clock.phase("prices"):
-            outcome.prices = robust_prices(search.master, outcome.schedule, hours)
+        try:
+            with clock.phase("prices"):
+                outcome.prices = robust_prices(search.master, outcome.schedule, hours)
+        except (OutOfTime, ArithmeticError) as error:
+            logger.warning("%s The prices are the paper's.", str(error) or "Interrupted.")
     return outcome

@@ -59,6 +59,7 @@ class Outcome:
     bound: float = -INF
     condition: str = "other"
     quiet: bool = False
+    hurried: bool = False  # whether a step was cut short to leave time for the rest
     prices: np.ndarray | None = field(default=None, repr=False)
 
     @property
@@ -77,7 +78,7 @@ class Outcome:
         if self.gap <= wanted:
             self.condition = "optimal"
         elif self.schedule is not None and self.condition not in ("time_limit", "user_interrupt"):
-            self.condition = "suboptimal"
+            self.condition = "time_limit" if self.hurried else "suboptimal"
         elif self.condition == "other":
             logger.warning("No schedule was found, but none was proven impossible either.")
 

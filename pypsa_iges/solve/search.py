@@ -25,17 +25,11 @@ class Search:
     def __init__(
         self, problem: Problem, options: Options, solver: MipSolver, outcome: Outcome
     ) -> None:
-        self.problem, self.solver, self.outcome, self.clock = (
-            problem,
-            solver,
-            outcome,
-            outcome.clock,
-        )
+        self.problem, self.solver = problem, solver
+        self.outcome, self.clock = outcome, outcome.clock
         self.master = Master(problem, options, self.clock)
-        self.descent, self.integers = (
-            Descent(self.master, options.exact_recourse),
-            self.master.integers,
-        )
+        self.integers = self.master.integers
+        self.descent = Descent(self.master, options.exact_recourse)
         self.wanted = max(options.gap or 0, LEAST_GAP)
         self.gap = min(self.wanted, SMALL_GAP) if problem.small else self.wanted
         self.thorough = problem.small or self.wanted < DEFAULT_GAP
@@ -73,9 +67,8 @@ class Search:
             self._branch()
         # The relaxation is blind to cuts from rules and exact flows, and may miss what they favour.
         if small and self.outcome.condition != "infeasible" and self.outcome.gap > self.wanted:
-            self._commit_near(
-                self.outcome.schedule.point if self.outcome.schedule else relaxed, np.zeros(0, int)
-            )
+            best = self.outcome.schedule
+            self._commit_near(best.point if best else relaxed, np.zeros(0, int))
 
     def _bound_by_lp(self, with_recourse: bool) -> np.ndarray | None:
         """The relaxation without integers. None if it has no solution."""
@@ -92,8 +85,10 @@ class Search:
         return x
 
     def _tighten_relaxation(self, with_recourse: bool, unknown: np.ndarray) -> np.ndarray | None:
-        """The second stage is left to choose the `unknown` directions: cuts on them would not hold
-        the master, which could slip away by a fraction of a binary.
+        """Add tangents and cuts until they change little.
+
+        The second stage chooses the `unknown` directions itself. Cuts on them would not hold the
+        master, which could slip away by a fraction of a binary.
         """
         master, previous = self.master, -INF
         master.break_ties(with_recourse)
@@ -138,10 +133,8 @@ class Search:
             whole = statuses[np.abs(sketch[statuses] - sketch[statuses].round()) < WHOLE]
             held = np.r_[sketch[whole].round(), sketch[offsets]]
             # A finer commitment is not worth its time once the bound is known to stay far off.
-            gap = (
-                np.clip((self._floor - self.outcome.bound) / self._scale, self.gap, 4 * self.gap)
-                / 4
-            )
+            far_off = (self._floor - self.outcome.bound) / self._scale
+            gap = np.clip(far_off, self.gap, 4 * self.gap) / 4
             found = self._mip(program.with_bounds(np.r_[whole, offsets], held, held), gap)
             if found.x is None:
                 found = self._mip(program, self.gap / 2)
@@ -177,10 +170,8 @@ class Search:
             if new and x is not None and master.value(x) < self.outcome.objective - self.tolerance:
                 self._try(x, integer)
             progress = max(self.outcome.bound - before[0], before[1] - self.outcome.objective)
-            stalled = not progress > self.tolerance and not (
-                new and (self.thorough or best is None)
-            )
-            if self.done or (not self._split_ranges(x) and stalled):
+            promising = progress > self.tolerance or (new and (self.thorough or best is None))
+            if self.done or not (self._split_ranges(x) or promising):
                 break
         self.outcome.condition = "other"
 
@@ -196,9 +187,8 @@ class Search:
         master = self.master
         if x is None or not self.problem.small or len(master.partition.binaries) > MOST_SPLITS:
             return False
-        return master.value(
-            x
-        ) < self.outcome.objective - self.wanted * self._scale and master.split_ranges(x)
+        open_ = self.outcome.objective - master.value(x) > self.wanted * self._scale
+        return open_ and master.split_ranges(x)
 
     def _is_new(self, values: np.ndarray) -> bool:
         key = values.round().astype(int).tobytes()
@@ -210,7 +200,9 @@ class Search:
         with self.clock.phase("commitment"):
             seconds = MIP_TIME_SHARE * self.clock.remaining
             nodes = None if self.thorough else MOST_NODES
-            return self.solver.solve(program, gap, self.clock, seconds, start, nodes)
+            found = self.solver.solve(program, gap, self.clock, seconds, start, nodes)
+        self.outcome.hurried |= found.condition == "time_limit"
+        return found
 
     def _complete(self, x: np.ndarray, fixed: np.ndarray) -> None:
         with self.clock.phase("pipe flow"):

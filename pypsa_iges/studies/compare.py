@@ -15,6 +15,7 @@ from pypsa_iges.components.uncertainty import has_uncertainty
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.model.readiness import check
 from pypsa_iges.model.recourse import sources
+from pypsa_iges.results.replays import costed, replay_figures
 from pypsa_iges.results.summary import summary
 from pypsa_iges.solve.hooks import iges_deterministic, iges_dro
 from pypsa_iges.solve.options import Options
@@ -32,7 +33,10 @@ def _worth_threads(n: Network) -> bool:
 
 def _solve(n: Network, robust: bool, options: dict[str, Any]) -> str:
     hook = partial(iges_dro if robust else iges_deterministic, **options)
-    return n.optimize(extra_functionality=hook, include_objective_constant=False)[1]
+    _, condition = n.optimize(extra_functionality=hook, include_objective_constant=False)
+    if condition == "user_interrupt":
+        raise KeyboardInterrupt  # or the next schedule would simply begin
+    return condition
 
 
 def _sweep_row(n: Network, options: dict[str, Any]) -> dict[str, Any]:
@@ -72,15 +76,15 @@ def _compared_row(
     if n.objective is None:
         return {"condition": condition}
     figures, days = summary(n), evaluate(n, samples, **replay)
-    costs = days["total_cost"].dropna()
+    costs, replayed = costed(days)["total_cost"], replay_figures(days)
     return {
         "base_cost": figures["objective"] - figures["penalty"],
         "penalty": figures["penalty"],
-        "mean_cost": costs.mean(),
+        "mean_cost": replayed["mean_cost"],
         "tail_cost": costs.nlargest(int(np.ceil(TAIL * len(costs)))).mean(),
-        "energy_shed": days["energy_shed"].mean(),
-        "shed_chance": (days["energy_shed"].dropna() > 0).mean(),
-        "unbalanced": (days["status"] != "ok").sum(),
+        "energy_shed": replayed["mean_energy_shed"],
+        "shed_chance": replayed["samples_with_shedding"] / len(costs) if len(costs) else np.nan,
+        "unbalanced": replayed["samples_not_balanced"],
         "gap": figures["gap"],
         "condition": condition,
     }

@@ -56,6 +56,12 @@ def _by_source(n: Network, samples: pd.DataFrame, sources: pd.MultiIndex) -> np.
             f"`samples`: the column {name_list(names[unknown | names.duplicated()])} is repeated, "
             "or names no load or generator. Rename or drop it."
         )
+    plants = n.generators.loc[names.difference(n.loads.index)]
+    if (sized := plants.committable.astype(bool) | plants.p_nom_extendable.astype(bool)).any():
+        raise InputError(
+            f"Generator {name_list(plants.index[sized])}: errors in available output cannot be "
+            "replayed where `committable` or `p_nom_extendable` is set. Drop the column."
+        )
     numbers = samples.apply(pd.to_numeric, errors="coerce").to_numpy(float)
     if (wrong := ~np.isfinite(numbers).all(axis=0)).any():
         raise InputError(

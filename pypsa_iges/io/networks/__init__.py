@@ -7,10 +7,9 @@ import pypsa
 from pypsa import Network
 
 from pypsa_iges.errors import InputError
-from pypsa_iges.io import atomic
+from pypsa_iges.files import replacing, replacing_in_folder, require_writable
 from pypsa_iges.io.networks.folder import SavedFolder, is_network_file
 from pypsa_iges.io.tables import suggestion, writing
-from pypsa_iges.results.files import replacing
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _ADVICE = {
@@ -82,7 +81,7 @@ def require_target(path: Path) -> None:
         raise InputError(
             f"Cannot save a network as {path}. End the name in .nc, or give a folder for CSV files."
         )
-    atomic.require_writable(path, folder=is_folder and path.suffix.lower() != ".nc")
+    require_writable(path, folder=is_folder and path.suffix.lower() != ".nc")
 
 
 def write_network(n: Network, target: str | os.PathLike[str]) -> None:
@@ -92,7 +91,7 @@ def write_network(n: Network, target: str | os.PathLike[str]) -> None:
         with replacing(path) as draft:
             n.export_to_netcdf(draft)
         return
-    with atomic.replacing_in_folder(path, lambda file: is_network_file(file, n)) as draft:
+    with replacing_in_folder(path, lambda file: is_network_file(file, n)) as draft:
         n.export_to_csv_folder(draft)
         for file in draft.glob("*.csv"):
             writing.guard_csv(file)

@@ -10,7 +10,7 @@ from pypsa_iges.components.editing import all_or_nothing, set_columns
 from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapipes import pipe_law
 from pypsa_iges.io.pandapipes.fluid import Fluid, stored_fluids
-from pypsa_iges.io.schedule import at, solved_snapshots, text_column
+from pypsa_iges.io.schedule import at, scheduled_snapshots, text_column
 from pypsa_iges.io.zones import zones
 
 _CONSTANTS = ("weymouth", "elevation_factor")
@@ -22,7 +22,7 @@ def recalibrate(n: Network, snapshots: Any = None) -> pd.Series:
     They become time series; solve again to use them. Returns, for each snapshot, how far the
     schedule was off: the largest change in a pipe's friction drop, over the largest drop.
     """
-    snapshots = solved_snapshots(n, snapshots)
+    snapshots = scheduled_snapshots(n, snapshots)
     fluids = stored_fluids(n)
     pipes = imported_pipes(n)
     if pipes.empty:

@@ -17,7 +17,7 @@ from pypsa_iges.io.pandapipes import pipe_law, stations
 from pypsa_iges.io.pandapipes.calibration import imported_pipes, node_table, scheduled_state
 from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_gas, pandapipes_fluid, stored_fluids
 from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, run_pipeflow
-from pypsa_iges.io.schedule import at, injections, solved_snapshots, text_column
+from pypsa_iges.io.schedule import at, injections, scheduled_snapshots, text_column
 from pypsa_iges.io.sources import filled_tables, quiet_simulators, require_extra
 from pypsa_iges.io.zones import zones
 
@@ -48,7 +48,7 @@ def to_pandapipes(
         raise InputError("The network has no gas node. Add some with add_gas_node.")
     if name not in grids and (name is not None or len(grids) > 1):
         raise InputError(f"A pandapipes net holds one gas. Give `name`: {name_list(grids)}.")
-    snapshots = solved_snapshots(n, snapshot)
+    snapshots = scheduled_snapshots(n, snapshot)
     if len(snapshots) > 1:
         raise InputError("A pandapipes net holds one `snapshot`. Give one of n.snapshots.")
     with quiet_simulators():

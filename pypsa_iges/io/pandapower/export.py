@@ -9,7 +9,7 @@ from pypsa import Network
 from pypsa_iges.components import lookup
 from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapower.options import HELD_VOLTAGE, SLACK, UNLIMITED_POWER
-from pypsa_iges.io.schedule import at, injections, running_units, solved_snapshots, text_column
+from pypsa_iges.io.schedule import at, injections, running_units, scheduled_snapshots, text_column
 from pypsa_iges.io.sources import quiet_simulators, require_extra
 from pypsa_iges.io.zones import zones
 
@@ -25,7 +25,7 @@ def to_pandapower(n: Network, snapshot: Any = None) -> Any:
     each island's `ext_grid` gives only what the schedule leaves open, such as the losses.
     """
     require_extra("pandapower")
-    snapshots = solved_snapshots(n, snapshot)
+    snapshots = scheduled_snapshots(n, snapshot)
     if len(snapshots) > 1:
         raise InputError("A pandapower net holds one `snapshot`. Give one of n.snapshots.")
     grid = ac_grid(n)

@@ -8,7 +8,7 @@ from pypsa_iges.components.gas import Gas
 from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapipes.export import gas_grids
 from pypsa_iges.io.pandapower.export import ac_grid
-from pypsa_iges.io.schedule import solved_snapshots
+from pypsa_iges.io.schedule import scheduled_snapshots
 from pypsa_iges.io.simulation.findings import Findings, Simulation
 from pypsa_iges.io.simulation.gas import replay_gas
 from pypsa_iges.io.simulation.power import replay_power
@@ -33,7 +33,7 @@ def simulate(
     """
     if not (isinstance(tolerance, int | float) and 0 <= tolerance < 1):
         raise InputError(f"`tolerance` is {tolerance!r}. Give a share of the limit, like 0.001.")
-    snapshots = solved_snapshots(n, snapshots)
+    snapshots = scheduled_snapshots(n, snapshots)
     pipe_grids, power_grid = gas_grids(n, gas), ac_grid(n)
     has_branches = len(power_grid.lines) or len(power_grid.transformers)
     if not pipe_grids and not has_branches:

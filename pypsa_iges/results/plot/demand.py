@@ -14,7 +14,7 @@ from pypsa_iges.components.lookup import RESPONSE, Names, as_names
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import BLUE, INK, ORANGE, RED, label, rounded
-from pypsa_iges.results.plot.schedule import Schedule
+from pypsa_iges.results.schedule import Schedule
 
 
 def response(n: Network, snapshots: Any = None, loads: Names | None = None) -> Figure:

@@ -16,7 +16,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import INK, ORANGE, RED, label
 from pypsa_iges.results.plot.layout import open_sides, positions
-from pypsa_iges.results.plot.schedule import AT_LIMIT, Schedule
+from pypsa_iges.results.schedule import AT_LIMIT, Schedule
 
 MOST_SIDE_BY_SIDE = 30  # buses; larger grids each take the full width
 MOST_NAMED, MOST_FLOWS_PRINTED, MOST_ARROWS = 60, 16, 400

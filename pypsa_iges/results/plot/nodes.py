@@ -10,7 +10,7 @@ from pypsa import Network
 
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import BLUE, ORANGE, RED
-from pypsa_iges.results.plot.schedule import AT_LIMIT, Schedule
+from pypsa_iges.results.schedule import AT_LIMIT, Schedule
 
 MOST_PRINTED = (12, 20)  # snapshots and buses up to which each cell carries its price
 

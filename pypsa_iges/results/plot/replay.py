@@ -1,44 +1,12 @@
 """The picture of replayed schedules."""
 
-from collections.abc import Mapping
-from typing import TypeAlias
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
-
-Replays: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
-COLUMNS = ("total_cost", "energy_shed")
-NO_SHEDDING = 1e-4  # MWh; less is solver noise
-
-
-def named_replays(replay: Replays) -> dict[str, pd.DataFrame]:
-    """One or several results of `evaluate`, checked and by name."""
-    tables = dict(replay) if isinstance(replay, Mapping) else {"this schedule": replay}
-    if not tables or not all(
-        isinstance(table, pd.DataFrame) and len(table) and set(COLUMNS) <= set(table.columns)
-        for table in tables.values()
-    ):
-        raise InputError(
-            f"`replay` needs a row for each sample and the columns {name_list(COLUMNS)}. "
-            "Give the table that evaluate returns, or a mapping of such tables by name."
-        )
-    return tables
-
-
-def costed(table: pd.DataFrame) -> pd.DataFrame:
-    """The samples that have a cost."""
-    return table[np.isfinite(table["total_cost"].astype(float))]
-
-
-def unbalanced(table: pd.DataFrame) -> int:
-    """How many samples failed: they have no cost, or a status other than "ok"."""
-    fine = costed(table)
-    return len(table) - int((fine["status"] == "ok").sum() if "status" in fine else len(fine))
+from pypsa_iges.results.replays import Replays, costed, named_replays, unbalanced
 
 
 def replay_costs(replay: Replays, promised: float | None = None) -> Figure:

@@ -16,7 +16,7 @@ from pypsa_iges.components.lookup import Names, as_names
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import BLUE, GREY, INK, RED, label
-from pypsa_iges.results.plot.schedule import Schedule
+from pypsa_iges.results.schedule import Schedule
 
 MOST_LAYERS = 8
 PANELS_IN_A_ROW = 4

@@ -7,8 +7,8 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 from pypsa import Network
 
-from pypsa_iges.results.files import replacing
-from pypsa_iges.results.plot.replay import Replays
+from pypsa_iges.files import replacing
+from pypsa_iges.results.replays import Replays
 from pypsa_iges.results.report import answer, pictures, settings, tables
 from pypsa_iges.results.report.outcome import Outcome
 

@@ -5,17 +5,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pypsa_iges.results.plot.replay import NO_SHEDDING, costed, unbalanced
+from pypsa_iges.results.replays import NO_SHEDDING, costed, unbalanced
 from pypsa_iges.results.report.outcome import Outcome
-from pypsa_iges.results.report.text import cell, count, number, percent
+from pypsa_iges.results.text import COST_PARTS, cell, count, number, percent
 
 LARGE_FLOW_ERROR = 0.01
-COST_PARTS = {
-    "production_cost": "Suppliers and units",
-    "demand_response_cost": "Value lost by response",
-    "shedding_cost": "Shedding at the forecast",
-    "penalty": "Worst-case expected shedding",
-}
 _LIMITS = {
     "flow": "{component} {name} is full",
     "pipe law": "Pipe {name} is held back by its pressures",

@@ -7,8 +7,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.results.explain import binding_limits
-from pypsa_iges.results.plot.replay import Replays, named_replays
-from pypsa_iges.results.plot.schedule import Schedule
+from pypsa_iges.results.replays import Replays, named_replays
+from pypsa_iges.results.schedule import Schedule
 from pypsa_iges.results.summary import run_info, summary
 from pypsa_iges.results.validation import validate
 

@@ -8,9 +8,9 @@ import pandas as pd
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.lookup import RESPONSE, SHED
 from pypsa_iges.components.uncertainty import hourly_uncertainty
-from pypsa_iges.results.plot.schedule import Schedule
 from pypsa_iges.results.report.outcome import Outcome
-from pypsa_iges.results.report.text import Table, cell, count, table
+from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.text import Table, cell, count, table
 
 MOST_NAMED = 6
 _PACKAGES = ("pypsa-iges", "pypsa", "linopy", "highspy")

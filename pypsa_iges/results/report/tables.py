@@ -3,11 +3,11 @@
 import pandas as pd
 
 from pypsa_iges.components import lookup
-from pypsa_iges.results.plot.replay import NO_SHEDDING, costed, unbalanced
-from pypsa_iges.results.plot.schedule import Schedule
+from pypsa_iges.results.replays import replay_figures
 from pypsa_iges.results.report.answer import COST_PARTS
 from pypsa_iges.results.report.outcome import Outcome
-from pypsa_iges.results.report.text import Table, number, percent, table
+from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.text import Table, number, percent, table
 
 MOST_SNAPSHOTS = 96  # columns of the table of output
 _MEANINGS = {
@@ -56,22 +56,18 @@ def _limits(limits: pd.DataFrame) -> Table:
 
 
 def _replays(replays: dict[str, pd.DataFrame]) -> Table:
-    rows = []
-    for name, replay in replays.items():
-        cost, shed = (costed(replay)[c].astype(float) for c in ("total_cost", "energy_shed"))
-        rows.append(
-            {
-                "schedule": name,
-                "samples": len(replay),
-                "with shedding": int((shed > NO_SHEDDING).sum()),
-                "not balanced": unbalanced(replay),
-                "mean cost": cost.mean(),
-                "highest cost": cost.max(),
-                "mean shed, MWh": shed.mean(),
-                "most shed, MWh": shed.max(),
-            }
-        )
-    return table("Replay", pd.DataFrame(rows), "Samples without a cost are not in the means.")
+    headings = {
+        "samples": "samples",
+        "samples_with_shedding": "with shedding",
+        "samples_not_balanced": "not balanced",
+        "mean_cost": "mean cost",
+        "highest_cost": "highest cost",
+        "mean_energy_shed": "mean shed, MWh",
+        "most_energy_shed": "most shed, MWh",
+    }
+    found = [{"schedule": name, **replay_figures(replay)} for name, replay in replays.items()]
+    rows = pd.DataFrame(found, columns=["schedule", *headings]).rename(columns=headings)
+    return table("Replay", rows, "Samples without a cost are not in the means.")
 
 
 def _units(schedule: Schedule) -> Table:

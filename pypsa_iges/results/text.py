@@ -1,4 +1,4 @@
-"""Numbers, snapshots and tables as the page prints them."""
+"""Numbers, snapshots and tables as the report and the command line print them."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,12 @@ from numbers import Real
 
 import pandas as pd
 
+COST_PARTS = {
+    "production_cost": "Suppliers and units",
+    "demand_response_cost": "Value lost by response",
+    "shedding_cost": "Shedding at the forecast",
+    "penalty": "Worst-case expected shedding",
+}
 MOST_ROWS = 500
 
 
