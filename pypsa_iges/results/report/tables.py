@@ -4,10 +4,9 @@ import pandas as pd
 
 from pypsa_iges.components import lookup
 from pypsa_iges.results.replays import replay_figures
-from pypsa_iges.results.report.answer import COST_PARTS
 from pypsa_iges.results.report.outcome import Outcome
 from pypsa_iges.results.schedule import Schedule
-from pypsa_iges.results.text import Table, number, percent, table
+from pypsa_iges.results.text import COST_PARTS, Table, number, percent, table
 
 MOST_SNAPSHOTS = 96  # columns of the table of output
 _MEANINGS = {
