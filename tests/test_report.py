@@ -16,7 +16,8 @@ from showcases import CJK, FORMULA, MARKUP, awkward, cheap_lost_load, replay_tab
 import pypsa_iges as iges
 from pypsa_iges.components import meta
 from pypsa_iges.files import replacing
-from pypsa_iges.results.report import answer, pictures, text
+from pypsa_iges.results import text
+from pypsa_iges.results.report import answer, pictures
 from pypsa_iges.results.report.outcome import Outcome
 
 # The report allows no script, so a second page holds it in a frame and takes the measurements.

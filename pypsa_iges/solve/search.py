@@ -34,7 +34,7 @@ class Search:
         self.gap = min(self.wanted, SMALL_GAP) if problem.small else self.wanted
         self.thorough = problem.small or self.wanted < DEFAULT_GAP
         self._scale = 1.0
-        self._floor = -INF  # the cost with exact pipes and relaxed integers, where that was sought
+        self._floor = -INF  # what a schedule would cost with its integers relaxed, once known
         self._tried: set[bytes] = set()
 
     @property
@@ -61,7 +61,7 @@ class Search:
                 return
             if self.master.benders is not None and self._bound_by_lp(with_recourse=True) is None:
                 return
-        # Branching cannot close the part of the gap that the pipe law leaves.
+        # Branching cannot close the part of the gap that pipes and rules leave.
         closable = self._floor - self.outcome.bound < self.gap * self._scale
         if not self.done and (closable or self.outcome.schedule is None):
             self._branch()
@@ -141,7 +141,9 @@ class Search:
             if found.x is None or not self._is_new(found.x[branched]):
                 return
             self._complete(found.x, branched)
-            if self.done or self.outcome.objective - master.value(found.x) <= 10 * self.tolerance:
+            overlooked = self.outcome.objective - master.value(found.x)
+            self._floor += max(overlooked - 10 * self.tolerance, 0)
+            if self.done or overlooked <= 10 * self.tolerance:
                 return
             x = self.descent.last
 
