@@ -72,6 +72,7 @@ class LiveLP:
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._highs = load(program)
         self._clock, self._solved = clock, False
+        self.persistent = True  # whether to try other algorithms when the simplex gives no verdict
         # The callback costs time on each pivot, and a small program ends soon anyway.
         if clock is not None and program.width > _WATCHED_WIDTH:
             # Python also runs its signal handlers here.
@@ -124,12 +125,12 @@ class LiveLP:
         """Raises OutOfTime if the clock runs out."""
         if self._clock is not None:
             self._clock.check()
-        for attempt, options in enumerate(_ATTEMPTS):
+        for attempt, options in enumerate(_ATTEMPTS[: None if self.persistent else 2]):
             if attempt:
                 self._highs.clearSolver()
             # A warm start that takes more pivots than a cold one would is stalling.
             warm = self._solved and not attempt
-            pivots = (self.height + self.width) * (1 if warm else 20) + 500
+            pivots = (self.height + self.width) * (1 if warm else 5) + 500
             for option, value in {**options, "simplex_iteration_limit": pivots}.items():
                 self._highs.setOptionValue(option, value)
             if (condition := self._run()) in ("optimal", "infeasible", "unbounded"):

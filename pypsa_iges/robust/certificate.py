@@ -51,7 +51,9 @@ def certify(
     if hopeful:
         shed = form.columns[:, block.program.cost[form.links :] != 0].ravel()
         linked.lp.set_bounds(shed, np.maximum(program.lower[shed], 0), 0)
+        linked.lp.persistent = False
         verdict = linked.cost_at(links, lambda found: found.optimal and lazy.refine(found))
+        linked.lp.persistent = True
         linked.lp.set_bounds(shed, program.lower[shed], program.upper[shed])
     if not (verdict := verdict or linked.judge(links, lazy.refine)).feasible:
         if narrow and verdict.value == INF:  # no first stage suits the narrow rule
