@@ -1,5 +1,6 @@
 """Fixtures that several test files share."""
 
+import gc
 import logging
 from pathlib import Path
 
@@ -10,6 +11,8 @@ CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 
 # PyPSA would otherwise look up its newest release whenever it opens a file.
 pypsa.options.general.allow_network_requests = False
+# Building models makes millions of short-lived objects, and full collections over them are slow.
+gc.set_threshold(200_000, 30, 30)
 
 
 @pytest.fixture(autouse=True)

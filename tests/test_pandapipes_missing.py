@@ -14,7 +14,7 @@ import pypsa_iges as iges
 def test_a_missing_extra_gets_a_plain_message(function, monkeypatch):
     for module in ("pandapipes", "pandapower"):
         monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=r"pip install 'pypsa-iges\[pandapipes\]'"):
+    with pytest.raises(ImportError, match=r"pip install '\.\[pandapipes\]'"):
         getattr(iges, function)("net.json")
 
 
