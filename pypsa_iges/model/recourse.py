@@ -18,11 +18,13 @@ from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import Program, Rows, entries, picker, rows, stacked
 from pypsa_iges.model.angles import ANGLE
 from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.model.pressure import PRESSURE
 from pypsa_iges.model.relief import RELIEF
 from pypsa_iges.robust.stages import Recourse
 
 COMMITMENT = ("-status", "-start_up", "-shut_down", "-maintenance", "-maintenance_start")
 ROUND_OFF = 1e-12
+PRESSURE_WEIGHT = 0.1  # of a move in squared pressure, against one of 1 MW
 
 
 def sources(n: Network) -> pd.MultiIndex:
@@ -84,6 +86,8 @@ def second_stage(m: Matrices, program: Program, moved: sparse.csr_array) -> Reco
     shed = m.columns("Generator-p", lookup.shedders(m.n)).ravel()
     shed = np.r_[shed, np.flatnonzero(index.of(RELIEF))]
     cost[shed] = program.cost[shed]
+    steered = PRESSURE_WEIGHT * index.of(PRESSURE)
+    steered[unit_columns(m)] = 1
     return Recourse(
         rows=all_rows,
         exposure=moved,
@@ -92,7 +96,7 @@ def second_stage(m: Matrices, program: Program, moved: sparse.csr_array) -> Reco
         cost=cost,
         hour=hour,
         passive=np.pad(_passive(m), (0, width - size)),
-        steered=np.isin(np.arange(width), unit_columns(m)),
+        steered=np.pad(steered, (0, width - size)),
         parabolas=Parabolas.none(2 * width),
         origin=np.pad(origin, (0, all_rows.size - len(origin)), constant_values=-1),
         local=np.zeros(all_rows.size, bool),

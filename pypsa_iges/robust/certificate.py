@@ -56,7 +56,8 @@ def certify(
         linked.lp.persistent = True
         linked.lp.set_bounds(shed, program.lower[shed], program.upper[shed])
     if not (verdict := verdict or linked.judge(links, lazy.refine)).feasible:
-        if narrow and verdict.value == INF:  # no first stage suits the narrow rule
+        if narrow and not verdict.gradient[~block.program.integer[: form.links]].any():
+            # No other dispatch would suit the narrow rule either.
             return certify(block, links, base, False, hopeful, clock)
         return Certificate(INF, [Cut(*verdict[:4], None, form.growth(verdict.row_duals))], None)
     value, rule = form.cost(verdict.x), form.coefficients(verdict.x)
@@ -108,13 +109,15 @@ class _LazyRows:
 
 
 def _with_moves(form: RuleForm, base: np.ndarray) -> tuple[Program, np.ndarray]:
-    """A slight cost on each unit's moves keeps reserves narrow, and the solver from wandering."""
+    """A slight cost on each move keeps reserves narrow, and the solver from wandering."""
     block = form.block
-    steered, cost = form.columns[:, block.steered], block.program.cost
+    cost, weights = block.program.cost, block.steered[block.steered > 0]
+    steered = form.columns[:, block.steered > 0]
     level = np.zeros(steered.shape)
-    level[0] = base[block.steered]
+    level[0] = base[block.steered > 0]
     price = MOVE_COST * np.min(cost[cost > 0], initial=1 / MOVE_COST)
-    program, moves = form.program.with_columns(2 * steered.size, 0, cost=price)
+    costs = price * np.tile(weights, 2 * len(steered))
+    program, moves = form.program.with_columns(2 * steered.size, 0, cost=costs)
     up, down = (picker(each, program.width) for each in moves.reshape(2, -1))
     moved = picker(steered.ravel(), program.width) - up + down
     return program.with_rows(rows(moved, level.ravel(), level.ravel())), moves

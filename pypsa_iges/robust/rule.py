@@ -17,6 +17,7 @@ from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
 from pypsa_iges.robust.stages import Block
 
 LEAST_SHARE = 1e-4
+FEW_FACTORS = 4
 
 
 def _cleaned(values: np.ndarray) -> np.ndarray:
@@ -67,7 +68,10 @@ class RuleForm:
         # Each flow takes a part by its size, so that no small one is made to turn round.
         share = np.sqrt(np.abs(base[passive])) + LEAST_SHARE
         given[passive] = np.linalg.lstsq(flows * share, moved - pools @ pooled)[0] * share[:, None]
-        sums, g = orth(pooled.T, rcond=1e-9).T, self.support.ambiguity.g
+        sums, g = _cleaned(orth(pooled.T, rcond=1e-9).T), self.support.ambiguity.g
+        # Where few factors share a pool, a term for each costs little.
+        alone = sums[np.count_nonzero(sums, axis=1) <= FEW_FACTORS].any(axis=0)
+        sums = np.vstack([np.eye(len(alone))[alone], orth(_cleaned(sums * ~alone).T).T])
         # An excess counts in a sum as its own direction does.
         excesses = np.zeros(sums.shape)
         excesses[:, g.shape[1] :] = sums[:, : g.shape[1]] @ g.T / (g**2).sum(axis=1).clip(min=1e-12)

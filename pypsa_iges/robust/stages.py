@@ -31,7 +31,7 @@ class Recourse:
     cost: np.ndarray
     hour: np.ndarray  # -1 for a column that has no copy
     passive: np.ndarray  # flows that follow from the injections
-    steered: np.ndarray  # units and suppliers
+    steered: np.ndarray  # how much a rule should avoid moving each column
     parabolas: Parabolas
     origin: np.ndarray  # for each row, the base row that it copies, or -1
     local: np.ndarray  # rows that are not worth an allowance
