@@ -62,7 +62,7 @@ def choose_scenarios(support: Support, directions: np.ndarray) -> Scenarios:
         if 2**support.factors <= MOST_CORNERS:
             along = np.vstack([along, list(itertools.product((1, -1), repeat=support.factors))])
         else:
-            moved = directions.any(axis=0)
+            moved &= directions.any(axis=0)
         points = np.where(along > 0, box.upper, np.where(along < 0, box.lower, box.mean))
         points = points[np.unique(points, axis=0, return_index=True)[1]]
     corner = ((points <= box.lower + 1e-9) | (points >= box.upper - 1e-9))[:, moved].all(axis=1)
