@@ -66,5 +66,6 @@ def define_taylor_cuts(a: Assembly, breakpoints: int) -> None:
         big_m = (outlet_max * np.cos(angle) - inlet_min).clip(min=0)
         left = along * (np.sin(angle) / constant) + outlet * np.cos(angle)
         a.add(f"Link-weymouth-{way}", left - inlet - idle * big_m <= 0)
-        largest = constant * inlet_max * np.sin(widest)
+        # Just above the most that the cuts allow, so that the pressure limits get the duals.
+        largest = 1.01 * constant * inlet_max * np.sin(widest)
         a.add(f"Link-direction-{way}", along + idle * largest <= largest)
