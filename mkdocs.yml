@@ -9,10 +9,12 @@ nav:
   - Quick start: index.md
   - Building a network: building.md
   - Your own grids: own-grids.md
+  - Files and tables: files.md
   - Demand response: response.md
   - Uncertainty: uncertainty.md
   - Reading results: results.md
   - Replay and comparison: replay.md
+  - PyPSA's features: pypsa.md
   - Command line: command-line.md
   - The formulation: formulation.md
   - The algorithm: algorithm.md

@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 import pypsa_iges
-from pypsa_iges.components.attributes import INPUTS, OUTPUTS, Attribute
+from pypsa_iges.components.attributes import INPUTS, OUTPUTS, TEXT_INPUTS, Attribute
 
 PAGE = Path(__file__).with_name("reference.md")
 WIDTH = 100
@@ -23,7 +23,7 @@ ON_INPUTS = """\
 
 An input that varies by snapshot goes into the time series of the same name, such as
 `n.buses_t["pressure_min"]`, and then overrides the static value. `_k` stands for `_1`, `_2` and so
-on. All inputs but bids must be 0 or more."""
+on. All numbers but bids must be 0 or more."""
 ON_OUTPUTS = """\
 ## Result columns
 
@@ -45,7 +45,12 @@ HEADINGS = {
 
 def page() -> str:
     """The whole page."""
-    tables = [ON_INPUTS, table(INPUTS, inputs=True), ON_OUTPUTS, table(OUTPUTS, inputs=False)]
+    tables = [
+        ON_INPUTS,
+        table(INPUTS + TEXT_INPUTS, inputs=True),
+        ON_OUTPUTS,
+        table(OUTPUTS, inputs=False),
+    ]
     return "\n\n".join([INTRODUCTION, *tables, *sections()]) + "\n"
 
 

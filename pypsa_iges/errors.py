@@ -1,4 +1,4 @@
-"""The errors that a user can cause."""
+"""The errors that a user can cause, and the warning of a defect."""
 
 from collections.abc import Iterable
 
@@ -17,6 +17,10 @@ class TooLargeError(InputError):
 
 class NotSolvedError(InputError):
     """The network holds no result of this package."""
+
+
+class FalseBoundWarning(RuntimeWarning):
+    """A lower bound lay above the cost of a valid schedule: a defect, ours or the solver's."""
 
 
 def name_list(names: Iterable[object], most: int = 8) -> str:

@@ -41,9 +41,15 @@ def fit_uncertainty(
     """
     options = fitting.FitOptions(variance, cutoffs, by_hour, support, confidence, seed, resolution)
     table = read_errors(errors, n, **reading)
+    logged = len(table.attrs["notes"])
+    if by_hour and table.attrs.get("has_zone") and table.index.nlevels == 1:
+        table.attrs["notes"].append(
+            "The times have a time zone, and their hours were taken as written. If the snapshots "
+            "are on another clock, give its `timezone`."
+        )
     settings, fits = fitting.fit(n, table, options)
     report = fit_report.build(n, table, settings, fits)
     uncertainty.store(n, settings)
-    for note in report.notes[len(table.attrs["notes"]) :]:
+    for note in report.notes[logged:]:
         logger.warning("fit_uncertainty: %s", note)
     return report

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import sys
 from pathlib import Path
 
 import pypsa
@@ -27,3 +28,18 @@ def cases():
     if not CASES.is_dir():
         pytest.skip("../shared/cases is absent")
     return CASES
+
+
+def _refuse_in_package(table):
+    def get(n):
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("pypsa_iges"):
+            pytest.fail(f"n.{table.fget.__name__} fails under PyPSA's new components API. Use n.c.")
+        return table.fget(n)
+
+    return table.getter(get)
+
+
+# `n.links` and `n.links_t` change their meaning with an option, so every test watches for them.
+for _name in (c.list_name + end for c in pypsa.Network().c.values() for end in ("", "_t")):
+    if isinstance(_table := getattr(pypsa.Network, _name, None), property):
+        setattr(pypsa.Network, _name, _refuse_in_package(_table))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
+from packaging.version import Version
 
 import pypsa_iges as iges
 
@@ -19,6 +20,8 @@ def slow(*values):
 
 
 both_methods = pytest.mark.parametrize("method", ["auto", slow("paper")])
+HAS_PYPSA_14 = Version(pypsa.__version__) >= Version("1.4")
+needs_pypsa_14 = pytest.mark.skipif(not HAS_PYPSA_14, reason="needs PyPSA 1.4")
 
 
 def empty(hours=1):
@@ -61,6 +64,34 @@ def coupled(hours=2):
     n.add("Load", "L", bus="B", p_set=80.0)
     n.add("Generator", "oil", bus="B", p_nom=200, marginal_cost=150)
     return n
+
+
+def fired(load, price=10):
+    """`one_bus` beside a gas node "G", whose "well" sells at this price."""
+    n = one_bus(load)
+    iges.add_gas_node(n, "G", 30, 70)
+    iges.add_gas_supplier(n, "well", "G", 5000, price)
+    return n
+
+
+def two_buses(load):
+    """`one_bus` with a "dear" generator, a "cheap" one at the bus "far", and no branch yet."""
+    n = one_bus(load, dear={"p_nom": 200, "marginal_cost": 50})
+    n.add("Bus", "far")
+    n.add("Generator", "cheap", bus="far", p_nom=200, marginal_cost=10)
+    return n
+
+
+def rising_by(n, share):
+    """Every load is certain to be this much higher, and is shed at 1000."""
+    iges.add_load_shedding(n, 1000, 1000)
+    iges.set_uncertainty(n, (0, share), gamma=1, mean=1)
+    return n
+
+
+def findings(n):
+    """The checks that `validate` finds broken."""
+    return set(iges.validate(n).check)
 
 
 def hook(robust=False, **options):

@@ -242,13 +242,23 @@ def test_an_early_end_with_a_schedule_saves_it(call, small, monkeypatch, conditi
 
 
 def test_a_full_disk_spares_the_old_result(call, write, small, here, monkeypatch):
-    def fail_halfway(n, path):
+    def fail_halfway(dataset, path, **options):
         path.write_text("half")
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("pypsa.Network.export_to_netcdf", fail_halfway)
+    monkeypatch.setattr("xarray.Dataset.to_netcdf", fail_halfway)
     assert "No space left" in call("solve", small, "-o", write("old", "a.nc"))["error"]
     assert {file.name: file.read_text() for file in here.iterdir()} == {"a.nc": "old"}
+
+
+def test_the_network_and_the_tables_cannot_share_a_workbook(call, small):
+    assert "its own file" in call("solve", small, "-o", "a.xlsx", "--tables", "a.xlsx")["error"]
+
+
+def test_a_time_zone_reaches_the_reader_of_errors(call, write, small):
+    call("solve", small, "-o", "a.nc")
+    answer = call("evaluate", "a.nc", write("L\n1\n", "errors.csv"), "--timezone", "Europe/Bern")
+    assert "Europe/Bern" in answer["error"]
 
 
 def test_fit_solve_and_evaluate_with_names_that_stay_text(call, write, small, here):

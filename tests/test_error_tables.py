@@ -17,6 +17,9 @@ CLEAN = """time,Süd load,wind
 2020-01-13 23:00,-0.125,3
 2020-01-14 00:00,2,0
 """
+ENDS = TIMES + pd.Timedelta("1h")
+WIDE = pd.DataFrame(VALUES, TIMES.rename("time"), ["Süd load", "wind"])
+LONG = WIDE.reset_index().melt("time", var_name="name")
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -71,6 +74,16 @@ SAVED = {
     "no time heading": with_times("", TIMES),
     "date and clock": with_times("Date,Time", TIMES.strftime("%Y-%m-%d,%H:%M")),
     "hour ending": with_times("Date,HE", ["2020-01-13,23", "2020-01-13,24", "2020-01-14,1"]),
+    "intervals": with_times(
+        "MTU", TIMES.strftime("%d.%m.%Y %H:%M - ") + ENDS.strftime("%d.%m.%Y %H:%M")
+    ),
+    "from and to": with_times("From,To", TIMES.astype(str) + "," + ENDS.astype(str)),
+    "row of units": CLEAN.replace("wind\n", "wind\n,MW,MWh\n"),
+    "other units": WIDE.assign(wind=WIDE.wind * 1e3).to_csv().replace("wind", "wind in kW"),
+    "remarks": WIDE.assign(flag=["", "checked, twice", "ok"]).to_csv(),
+    "long": LONG.to_csv(index=False),
+    "long, German": "Fehler 2020\n" + LONG.to_csv(index=False, sep=";", decimal=","),
+    "long, in kW": LONG.assign(value=LONG.value * 1e3).to_csv().replace("value", "error (kW)"),
     "serial days": with_times("time", [43843.916667, 43843.958333, 43844]),
 }
 
@@ -126,6 +139,8 @@ def test_what_is_ambiguous_needs_an_option(read):
         (CLEAN.splitlines()[0], "no rows"),
         ("a,b\n1,2\n", "none of the columns"),
         ("", "empty"),
+        (CLEAN.replace("wind", "wind [%]"), "is a share.*Multiply by the forecast"),
+        (LONG.to_csv().replace("wind", "wnd"), "'wnd' is not a load.*Did you mean 'wind'"),
     ],
 )
 def test_the_cause_is_named(read, content, message):
@@ -153,3 +168,56 @@ def test_samples_by_snapshot_and_a_gap_drops_the_whole_sample(read, hours):
         ("c", HOURS[0]): 5,
         ("c", HOURS[1]): 6,
     }
+
+
+@pytest.mark.parametrize(
+    "table",
+    [LONG, LONG.set_index("time"), LONG.set_index(["name", "time"]).value, WIDE.tz_localize("CET")],
+)
+def test_dataframes_and_workbooks_in_any_form(n, tmp_path, table):
+    assert_clean(iges.read_errors(table, n))
+    if getattr(table.index, "tz", None) is None:
+        pd.DataFrame(table).to_excel(tmp_path / "errors.xlsx", merge_cells=False)
+        assert_clean(iges.read_errors(tmp_path / "errors.xlsx", n))
+
+
+def test_names_that_look_like_numbers_in_long_form(read):
+    errors = read("sample,hour,load,error\na,0,007,1\na,1,007,2\nb,1,007,4\nb,0,007,3\n")
+    assert errors["007"].unstack().to_numpy().tolist() == [[1, 2], [3, 4]]
+
+
+def test_energy_in_a_quarter_of_an_hour_is_four_times_the_power(read, caplog):
+    errors = read("time,wind [MWh]\n2020-01-13 00:00,1\n2020-01-13 00:15,2\n2020-01-13 00:45,3\n")
+    assert errors.wind.tolist() == [4, 8, 12]
+    assert "no row for '2020-01-13 00:30'" in caplog.text
+    assert "15 min counts as a sample for snapshots of 1 h" in caplog.text
+
+
+def test_times_are_converted_to_the_snapshots_zone(read):
+    in_utc = (TIMES - pd.Timedelta("1h")).strftime("%Y-%m-%dT%H:%MZ")
+    assert_clean(read(with_times("time", in_utc), timezone="Europe/Berlin"))
+
+
+def test_the_repeated_hour_of_autumn_keeps_both_samples(read):
+    times = pd.date_range("2025-10-26 01:00", periods=4, freq="h", tz="CET").tz_localize(None)
+    table = pd.DataFrame({"wind": [1, 2, 3, 4], "007": [5, 6, 7, 8]}, times.rename("time"))
+    errors = read(table.reset_index().melt("time").to_csv(index=False))
+    assert errors.index.hour.tolist() == [1, 2, 2, 3]
+    assert errors.to_dict("list") == table.to_dict("list")
+
+
+def test_samples_in_shorter_steps_are_averaged_over_each_snapshot(read, caplog):
+    halves = ["00:00", "00:30", "01:00", "01:30"]
+    table = pd.DataFrame({"sample": np.repeat([1, 2], 4), "time": halves * 2, "wind": range(8)})
+    assert read(table.to_csv(index=False)).wind.tolist() == [0.5, 2.5, 4.5, 6.5]
+    assert "30 min were averaged" in caplog.text
+
+
+def test_a_fit_by_hour_says_which_clock_it_took(n):
+    times = pd.date_range("2025-01-01", periods=24 * 10, freq="h", tz="UTC")
+    errors = pd.DataFrame({"007": np.random.default_rng(0).normal(size=len(times))}, times)
+    notes = [
+        " ".join(iges.fit_uncertainty(n.copy(), errors, by_hour=True, timezone=zone).notes)
+        for zone in (None, "CET")
+    ]
+    assert ["`timezone`" in each for each in notes] == [True, False]

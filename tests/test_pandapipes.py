@@ -101,6 +101,13 @@ def test_hydrogen_with_each_friction_model(friction_model):
     assert set(n.buses.carrier) == {"hydrogen"}
 
 
+def test_an_external_grid_at_a_junction_that_a_live_pipe_revives():
+    net = one_pipe(junctions=3, in_service=[True, True, False])
+    pipe(net, 1, 2)
+    pp.create_ext_grid(net, 2, 9.9, 283.15)
+    assert gauge(assert_pressures_match(net))[2] == pytest.approx(9.9)
+
+
 @pytest.fixture(scope="module")
 def zoo():
     """One of everything, on hilly ground, with gaps in the index."""

@@ -150,6 +150,7 @@ def zoo():
     pp.create_asymmetric_load(net, 20, 1.0, 2.0, 3.0, scaling=0.5)
     pp.create_asymmetric_sgen(net, 20, 0.5, 0.25, 0.0)
     pp.create_ward(net, 12, 3.0, 1.0, 2.0, 0.5)
+    pp.create_xward(net, 12, 3.0, 1.0, 2.0, 0.5, 1.0, 5.0, 1.0, in_service=False)
     pp.create_shunt(net, 7, -4.0, p_mw=0.2, step=2, max_step=3, vn_kv=100.0)
     pp.create_storage(net, 7, 2.0, 10.0, soc_percent=30.0)
     pp.create_storage(net, 7, -3.0, 10.0, soc_percent=0.0)

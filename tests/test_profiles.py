@@ -97,7 +97,7 @@ def test_mass_flows_take_the_heating_value_of_their_net():
         ({"a": [1]}, {"unit": "GW"}, "`unit`"),
         ({"wind": [21]}, {"component": "Generator"}, "from 0 to `p_nom`"),
         (pd.DataFrame({"a": [1, 2]}, TIMES[[0, 0]]), {}, "twice"),
-        (pd.DataFrame({"a": 1}, TIMES.tz_localize("UTC")), {}, "time zone"),
+        ({"a": [1]}, {"timezone": "Berlin"}, "`timezone` is"),
         (pd.DataFrame({"a": []}), {}, "holds no profile"),
     ],
 )

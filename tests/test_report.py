@@ -9,8 +9,9 @@ import shutil
 import subprocess
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
-from networks import clone
+from networks import clone, one_bus, rising_by, solve
 from showcases import CJK, FORMULA, MARKUP, awkward, cheap_lost_load, replay_table
 
 import pypsa_iges as iges
@@ -106,6 +107,22 @@ def test_the_answer_owns_up_to_shedding_and_to_unsolved_snapshots(pages):
     assert "2 of 3 snapshots" in said
     assert "Not hedged" in said
     assert "<b>line</b> is full in 1 snapshot; room is worth up to 990.00 per MWh" in said
+
+
+def test_the_headline_on_risk_agrees_with_the_replay_below_it():
+    n = rising_by(one_bus([100], u={"p_nom": 115, "marginal_cost": 10}), 0.1)
+    solve(n)
+    calm, storm, dark = (
+        iges.evaluate(n, pd.DataFrame({"L": errors})) for errors in ([5.0], [20.0, 30.0], [-150.0])
+    )
+    for replay, headline in (
+        (None, "No shedding expected"),
+        (calm, "No shedding expected"),
+        (storm, "Sheds in 2 of 2 samples"),
+        (dark, "Unbalanced in 1 of 1 sample"),
+        ({"calm": calm, "storm": storm}, "Sheds in 1 of 2 replays"),
+    ):
+        assert answer.cards(Outcome.of(n, replay))[2].headline == headline
 
 
 def test_a_changed_network_an_early_end_and_loose_pressures_are_flagged():

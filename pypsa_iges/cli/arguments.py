@@ -12,6 +12,7 @@ _EPILOG = """start with:
 
 exit codes: 0 done, 1 unexpected failure, 2 bad input, 3 infeasible,
   4 time limit without a schedule, 5 time limit with one, 130 interrupted"""
+_TIMEZONE = "the clock that the snapshots keep, as Europe/Berlin"
 _NETWORK = "a .nc file, a CSV folder, anything else that PyPSA opens, or an example such as six_bus"
 
 
@@ -97,7 +98,7 @@ def _study(command: argparse.ArgumentParser) -> None:
 def _solve(command: argparse.ArgumentParser) -> None:
     _study(command)
     add = command.add_argument
-    add("-o", "--output", type=_path, help="save the solved network: a .nc file or a CSV folder")
+    add("-o", "--output", type=_path, help="save the solved network: .nc, .xlsx or a CSV folder")
     add("--report", type=_path, metavar="HTML", help="write a self-contained report")
     add("--tables", type=_path, metavar="XLSX", help="write schedule and prices as a workbook")
     add = command.add_argument_group("in place of the config's [solver]").add_argument
@@ -118,16 +119,19 @@ def _evaluate(command: argparse.ArgumentParser) -> None:
     add("--sheet", help="the sheet of a workbook that holds the errors")
     add("--unknown", choices=("raise", "ignore"), default="raise", help="columns of no known load")
     add("--gaps", choices=("drop", "raise"), default="drop", help="samples with a gap")
+    add("--timezone", metavar="ZONE", help=_TIMEZONE)
     _reading(command)
 
 
 def _import(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("files", nargs="+", type=_path, metavar="JSON", help="gas nets, power nets or multinets")
-    add("-o", "--output", type=_path, required=True, help="a .nc file or a CSV folder")
+    add("-o", "--output", type=_path, required=True, help="a .nc or .xlsx file, or a CSV folder")
     add("--into", metavar="NETWORK", help="start from this network, not from an empty one")
     add("--profiles", type=_path, metavar="TABLE", help="load time series, as CSV or Excel")
     add("--profile-unit", metavar="UNIT", help="MW, kW, kg/s or factor")
+    add("--timezone", metavar="ZONE", help=_TIMEZONE)
+    add("--time-series", action="store_true", help="take the series of the nets' ConstControl")
     add = command.add_argument_group("gas nets").add_argument
     add("--hhv", type=float, metavar="MJ/KG", help="the higher heating value")
     add("--pressure-min", type=float, metavar="BAR", help="at every junction, absolute")

@@ -48,7 +48,9 @@ STATED = {
     "by": TEXT,
 }
 FITTED = {
-    **dict.fromkeys(("errors", "unknown", "gaps", "sheet", "encoding", "decimal"), TEXT),
+    **dict.fromkeys(
+        ("errors", "unknown", "gaps", "sheet", "encoding", "decimal", "timezone"), TEXT
+    ),
     **dict.fromkeys(("variance", "support", "confidence", "resolution"), NUMBER),
     **dict.fromkeys(("cutoffs", "seed"), WHOLE),
     **dict.fromkeys(("by_hour", "dayfirst"), FLAG),

@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> Answer:
             f"{arguments.network} holds no schedule. Save one first, with: "
             f"pypsa-iges solve {arguments.network} -o result.nc"
         )
-    treatment = {key: getattr(arguments, key) for key in ("unknown", "gaps", "sheet")}
+    treatment = {key: getattr(arguments, key) for key in ("unknown", "gaps", "sheet", "timezone")}
     samples = read_errors(arguments.errors, n, **treatment, **study.reading_options(arguments))
     replay = evaluate(
         n,

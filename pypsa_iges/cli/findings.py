@@ -22,7 +22,7 @@ def contents(n: Network) -> dict[str, int]:
     """How many there are of each kind of component."""
     return {
         "snapshots": len(n.snapshots),
-        "buses": len(n.buses),
+        "buses": len(n.c.buses.static),
         "gas_nodes": len(lookup.gas_nodes(n)),
         "lines": len(lookup.active(n, "Line")) + len(lookup.active(n, "Transformer")),
         "pipelines": len(lookup.pipelines(n)),
@@ -123,7 +123,7 @@ def _output(schedule: Schedule, found: dict[str, pd.DataFrame]) -> pd.DataFrame:
     groups = facts.carrier.mask(facts.carrier == "", facts["product"]).to_numpy()
     totals = output.T.groupby(groups).sum().T.map(_figure)
     if not status.empty:
-        totals["units on"] = status.sum(axis=1).map("{:.0f}".format)
+        totals["units on"] = status.sum(axis=1).map("{:g}".format)
     return totals
 
 

@@ -55,7 +55,7 @@ def run(arguments: Namespace) -> Answer:
         except ImportError as error:
             raise InputError(str(error)) from None
     if arguments.profiles:
-        reading = study.reading_options(arguments)
+        reading = study.reading_options(arguments) | {"timezone": arguments.timezone}
         attach_profiles(n, arguments.profiles, arguments.profile_unit, **reading)
     networks.write_network(n, arguments.output)
     written = targets.written(arguments.output)
@@ -85,6 +85,7 @@ def _kind(path: Path) -> str:
 def _convert(n: Network, path: Path, kind: str, arguments: Namespace) -> None:
     def options(kind: str) -> dict[str, Any]:
         given = {key: getattr(arguments, flag) for flag, key in _KEYWORDS.get(kind, {}).items()}
+        given["time_series"] = arguments.time_series or None
         return {key: value for key, value in given.items() if value is not None}
 
     if kind == BOTH:

@@ -12,6 +12,7 @@ from pypsa import Network
 
 from pypsa_iges.cli import findings, study, targets
 from pypsa_iges.cli.console import Answer, Exit
+from pypsa_iges.errors import InputError
 from pypsa_iges.files import replacing
 from pypsa_iges.io import networks
 from pypsa_iges.io.tables.writing import write_workbook
@@ -37,6 +38,12 @@ def run(arguments: Namespace) -> Answer:
     targets.require_file(arguments.report, "--report", ".html", ".htm")
     targets.require_file(arguments.tables, "--tables", ".xlsx")
     targets.require_apart([arguments.tables], [arguments.network])
+    if (
+        arguments.tables
+        and arguments.output
+        and arguments.tables.resolve() == arguments.output.resolve()
+    ):
+        raise InputError(f"-o and --tables both name {arguments.tables}. Give each its own file.")
     n, robust, settings = study.prepare(arguments)
     check(n, robust)
     status, condition = _optimize(n, robust, **settings)

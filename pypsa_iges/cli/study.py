@@ -106,18 +106,20 @@ def _names(given: Any, known: pd.Index, what: str) -> list[str]:
 
 def _loads(n: Network, given: Any) -> list[str]:
     """The loads meant by a list of names, or by one name, a carrier or "all"."""
-    if isinstance(given, str) and given not in n.loads.index:
-        group, carriers = tables.name_key(given), n.loads.bus.map(lookup.bus_carriers(n))
+    if isinstance(given, str) and given not in n.c.loads.static.index:
+        group, carriers = tables.name_key(given), n.c.loads.static.bus.map(lookup.bus_carriers(n))
         if group == "all":
-            return list(n.loads.index)
-        chosen = n.loads.index[carriers.map(tables.name_key) == group]
+            return list(n.c.loads.static.index)
+        chosen = n.c.loads.static.index[carriers.map(tables.name_key) == group]
         if len(chosen):
             return list(chosen)
         if group in (lookup.ELECTRICITY, lookup.GAS):
             logger.warning("The config names the %s loads, and the network has none.", group)
             return []
-        return _names(given, n.loads.index.union(carriers.dropna().unique()), "load or carrier")
-    return _names(given, n.loads.index, "load")
+        return _names(
+            given, n.c.loads.static.index.union(carriers.dropna().unique()), "load or carrier"
+        )
+    return _names(given, n.c.loads.static.index, "load")
 
 
 def _add_shedding(
@@ -125,7 +127,9 @@ def _add_shedding(
 ) -> None:
     add_load_shedding(n, loads=_loads(n, loads), **by_carrier)
     if values:
-        own = dict(zip(_names(values, n.loads.index, "load"), values.values(), strict=True))
+        own = dict(
+            zip(_names(values, n.c.loads.static.index, "load"), values.values(), strict=True)
+        )
         add_load_shedding(n, own, own, loads=list(own))
 
 
@@ -145,5 +149,7 @@ def _add_uncertainty(n: Network, settings: dict[str, Any], reading: dict[str, An
     if "loads" in settings:
         named["loads"] = _loads(n, settings["loads"])
     if "generators" in settings:
-        named["generators"] = _names(settings["generators"], n.generators.index, "generator")
+        named["generators"] = _names(
+            settings["generators"], n.c.generators.static.index, "generator"
+        )
     set_uncertainty(n, **(settings | named))

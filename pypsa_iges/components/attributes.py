@@ -17,6 +17,7 @@ class Attribute(NamedTuple):
 
 
 BUS, LINK, GENERATOR, UNIT = ("Bus",), ("Link",), ("Generator",), ("Generator", "Link")
+GENERATOR_CARRIER = "generator_carrier"
 
 INPUTS = (
     Attribute(BUS, "pressure_min", "bar", "Lowest absolute pressure of a gas node.", varying=True),
@@ -34,7 +35,7 @@ INPUTS = (
     Attribute(LINK, "ratio_min", "", "Lowest ratio of outlet to inlet pressure.", varying=True),
     Attribute(LINK, "ratio_max", "", "Highest ratio of outlet to inlet pressure.", varying=True),
     Attribute(
-        UNIT,
+        (*UNIT, "Process"),
         "corrective_ramp",
         "per unit of `p_nom`",
         "Largest move, either way, from the base dispatch. Empty means no limit.",
@@ -69,12 +70,25 @@ INPUTS = (
     Attribute(GENERATOR, "dr_min_off_time", "snapshots", "Least time curtailed.", default=1.0),
 )
 
+TEXT_INPUTS = (
+    Attribute(
+        LINK,
+        GENERATOR_CARRIER,
+        "",
+        "Global constraints count the unit as they would a Generator of this carrier.",
+    ),
+)
+
 OUTPUTS = (
     Attribute(BUS, "pressure", "bar", "Absolute pressure; 0 at other buses.", varying=True),
     Attribute(LINK, "direction", "", "1 from `bus0` to `bus1`, -1 against.", varying=True),
     Attribute(GENERATOR, "curtailed", "", "1 while a responsive load is curtailed.", varying=True),
-    Attribute(UNIT, "reserve_up", "MW", "Most that the rule raises `p` or `p0`.", varying=True),
-    Attribute(UNIT, "reserve_down", "MW", "Most that the rule lowers `p` or `p0`.", varying=True),
+    *(
+        Attribute(
+            (*UNIT, "Process"), name, "MW", f"Most that the rule {verb} `p` or `p0`.", varying=True
+        )
+        for name, verb in (("reserve_up", "raises"), ("reserve_down", "lowers"))
+    ),
 )
 
 

@@ -9,13 +9,19 @@ from pypsa import Network
 from pypsa_iges.components import lookup
 from pypsa_iges.components.attributes import find_input
 from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.lp.live import LARGEST_COEFFICIENT
+
+
+def flagged(flags: Any) -> str:
+    """The names flagged in a Series, or in the columns of a table, as text."""
+    by_name = flags.any() if isinstance(flags, pd.DataFrame) else flags
+    return name_list(by_name.index[by_name.to_numpy(bool)])
 
 
 def refuse(component: str, wrong: Any, problem: str, error: type[Exception] = InputError) -> None:
-    """Raise for the names flagged in a Series, or in the columns of a table."""
-    flagged = wrong.any() if isinstance(wrong, pd.DataFrame) else wrong
-    if flagged.any():
-        raise error(f"{component} {name_list(flagged.index[flagged.to_numpy(bool)])}: {problem}")
+    """Raise if any name is flagged."""
+    if names := flagged(wrong):
+        raise error(f"{component} {names}: {problem}")
 
 
 def check_components(n: Network, component: str, names: pd.Index) -> None:
@@ -29,8 +35,9 @@ def check_components(n: Network, component: str, names: pd.Index) -> None:
     if component == "Load":
         load = lookup.series(n, "Load", "p_set", names)
         refuse("Load", ~np.isfinite(load), "`p_set` is NaN or infinite. Fill in the forecast.")
-    if component in lookup.UNIT_COMPONENTS:
+    if component in lookup.COMMITTABLE:
         _check_dispatch(n, component, names)
+    if component in lookup.UNIT_COMPONENTS:
         _check_fuel_curves(n, component, names.intersection(lookup.fuelled(n, component)))
     if component == "Link":
         _check_gas_links(n, names)
@@ -75,12 +82,18 @@ def _check_range(n: Network, component: str, names: pd.Index, stem: str) -> None
 
 
 def _check_dispatch(n: Network, component: str, names: pd.Index) -> None:
-    columns = ["p_nom", "p_min_pu", "p_max_pu", "marginal_cost", "efficiency"]
+    columns = ["p_nom", "p_min_pu", "p_max_pu", "marginal_cost"]
+    columns += ["rate0", "rate1"] if component == "Process" else ["efficiency"]
     values = {column: lookup.series(n, component, column, names) for column in columns}
     for column, table in values.items():
         refuse(component, table.isna(), f"`{column}` is NaN. Give a number.")
     refuse(component, values["p_nom"] < 0, "`p_nom` is negative. Give 0 or more.")
     table = n.c[component].static.loc[names]
+    boundless = (
+        lookup.rating(n, component)[names] >= LARGEST_COEFFICIENT
+    ) & ~table.p_nom_extendable
+    problem = "`p_nom` is infinite or huge, which a status cannot switch. Give the real size."
+    refuse(component, boundless & table.committable, problem)
     crossed = (values["p_min_pu"] > values["p_max_pu"] + 1e-12).any() & ~table.committable
     always = (values["p_min_pu"] > values["p_max_pu"]).all() & (values["p_max_pu"] > 0).any()
     refuse(component, crossed | always, "`p_min_pu` is above `p_max_pu`. Swap or correct them.")
@@ -89,7 +102,7 @@ def _check_dispatch(n: Network, component: str, names: pd.Index) -> None:
 def _check_gas_links(n: Network, names: pd.Index) -> None:
     pipes = names.intersection(lookup.pipelines(n))
     stations = names.intersection(lookup.compressors(n))
-    links = n.links.loc[pipes.union(stations)]
+    links = n.c.links.static.loc[pipes.union(stations)]
     both = pd.Series(True, pipes.intersection(stations))
     refuse("Link", both, "it has both `weymouth` and a pressure ratio. Split it into two links.")
     nodes = lookup.gas_nodes(n)
@@ -147,13 +160,17 @@ def _check_fuel_curves(n: Network, component: str, names: pd.Index) -> None:
 
 def _check_beside_load(n: Network, names: pd.Index, suffix: str) -> None:
     loads = lookup.served_loads(names, suffix)
-    bus = pd.Series(n.loads.bus.reindex(loads).to_numpy(), names)
+    bus = pd.Series(n.c.loads.static.bus.reindex(loads).to_numpy(), names)
     orphan = bus.isna() | (loads + suffix != names)
     refuse("Generator", orphan, f"no load has this name before {suffix!r}. Remove or rename it.")
-    refuse("Generator", bus != n.generators.bus[names], "`bus` is not its load's. Move it there.")
+    refuse(
+        "Generator",
+        bus != n.c.generators.static.bus[names],
+        "`bus` is not its load's. Move it there.",
+    )
     for column in ("committable", "p_nom_extendable"):
-        refuse("Generator", n.generators.loc[names, column], f"set `{column}` to False.")
-    refuse("Generator", n.generators.sign[names] != 1, "set `sign` to 1.")
+        refuse("Generator", n.c.generators.static.loc[names, column], f"set `{column}` to False.")
+    refuse("Generator", n.c.generators.static.sign[names] != 1, "set `sign` to 1.")
 
 
 def _check_shedding(n: Network, names: pd.Index) -> None:

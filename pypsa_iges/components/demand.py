@@ -27,9 +27,9 @@ def add_load_shedding(
     A second call changes the value, as does `marginal_cost` on the generator `<load> shed`.
     Loads that are not gas take the value of electricity.
     """
-    names = as_names(n.loads.index if loads is None else loads)
+    names = as_names(n.c.loads.static.index if loads is None else loads)
     require_existing(n, "Load", names)
-    is_gas = n.loads.bus[names].map(lookup.bus_carriers(n)) == lookup.GAS
+    is_gas = n.c.loads.static.bus[names].map(lookup.bus_carriers(n)) == lookup.GAS
     value = pd.Series(np.nan, index=names)
     for argument, given, chosen in (("electricity", electricity, ~is_gas), ("gas", gas, is_gas)):
         if chosen.any():
@@ -131,5 +131,5 @@ def _replace(n: Network, loads: pd.Index, suffix: str, **attributes: Any) -> pd.
     marker = lookup.static(n, "Generator", "dr_share" if suffix == RESPONSE else "sheds_load")
     n.remove("Generator", marker.dropna().index.intersection(names))
     peak = lookup.forecast(n, loads).max().clip(lower=0).fillna(0).to_numpy()
-    bus = n.loads.bus[loads].to_numpy()
+    bus = n.c.loads.static.bus[loads].to_numpy()
     return add(n, "Generator", names, **{"bus": bus, "p_nom": peak, **attributes})

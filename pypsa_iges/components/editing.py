@@ -20,19 +20,19 @@ _NEVER_EMPTY = ("p_nom", "p_min_pu", "p_max_pu", "marginal_cost", "efficiency")
 def all_or_nothing(n: Network) -> Iterator[None]:
     """Undo every change to the network if the block raises."""
     components = [n.c[name] for name in ("Bus", "Carrier", "Generator", "Link", "Load")]
-    saved = [
-        (c, c.static.copy(), {key: table.copy() for key, table in c.dynamic.items()})
-        for c in components
-    ]
+    statics = [c.static.copy() for c in components]
+    stores = [store for c in components for store in (c.dynamic, getattr(c, "piecewise", {}))]
+    tables = [{key: table.copy() for key, table in store.items()} for store in stores]
     saved_meta = n.meta
     try:
         yield
         meta.write(n)
     except BaseException:
-        for c, static, dynamic in saved:
+        for c, static in zip(components, statics, strict=True):
             c.static = static
-            c.dynamic.clear()
-            c.dynamic.update(dynamic)
+        for store, saved in zip(stores, tables, strict=True):
+            store.clear()
+            store.update(saved)
         n.meta = saved_meta
         raise
 
@@ -120,6 +120,17 @@ def set_columns(n: Network, component: str, names: pd.Index, **columns: Any) -> 
         c.static.loc[names, column] = np.nan if value is None else as_numbers(value, names, column)
 
 
+def set_constants(n: Network, component: str, names: pd.Index, **columns: Any) -> None:
+    """Write PyPSA's own columns, and drop the series and curves that would override them."""
+    c = n.c[component]
+    for column, value in columns.items():
+        c.static.loc[names, column] = value
+        for store in (c.dynamic, getattr(c, "piecewise", {})):
+            if column in store:
+                table = store[column]
+                store[column] = table.loc[:, ~table.columns.get_level_values(0).isin(names)]
+
+
 def add(n: Network, component: str, names: pd.Index, **attributes: Any) -> pd.Index:
     """`n.add` with our own columns, a carrier that exists, and our checks."""
     _require_unique(component, names)
@@ -131,7 +142,7 @@ def add(n: Network, component: str, names: pd.Index, **attributes: Any) -> pd.In
     ours = {key: attributes.pop(key) for key in list(attributes) if find_input(component, key)}
     for key in [key for key in attributes if key in ("bus", "bus0", "bus1", "bus2")]:
         attributes[key] = per_name(attributes[key], names, key).astype(str)
-        unknown = ~attributes[key].isin([*n.buses.index, ""])
+        unknown = ~attributes[key].isin([*n.c.buses.static.index, ""])
         if unknown.any():
             raise InputError(
                 f"{component} {name_list(names[unknown])}: `{key}` "
@@ -145,7 +156,7 @@ def add(n: Network, component: str, names: pd.Index, **attributes: Any) -> pd.In
         attributes = {key: _only(value, names[0]) for key, value in attributes.items()}
     n.add(component, names[0] if len(names) == 1 else names, **attributes)
     carriers = pd.Index(n.c[component].static.loc[names, "carrier"].unique())
-    if len(new := carriers.difference([*n.carriers.index, ""])):
+    if len(new := carriers.difference([*n.c.carriers.static.index, ""])):
         n.add("Carrier", new)
     set_columns(n, component, names, **ours)
     check_components(n, component, names)

@@ -12,7 +12,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.components.checks import check_components
+from pypsa_iges.components.attributes import GENERATOR_CARRIER, OUTPUTS
+from pypsa_iges.components.checks import check_components, refuse
 from pypsa_iges.components.editing import (
     add,
     all_or_nothing,
@@ -21,10 +22,11 @@ from pypsa_iges.components.editing import (
     per_name,
     require_existing,
     set_columns,
+    set_constants,
 )
 from pypsa_iges.components.gas import require_gas_bus
 from pypsa_iges.components.lookup import FUEL, Names, as_names
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError, UnsupportedError, name_list
 
 # The power of the heat rate that turns each electric figure into the Link's fuel terms.
 _TO_FUEL_TERMS = {
@@ -58,6 +60,9 @@ def add_gas_unit(
     `heat_rate` is MWh of fuel for each MWh: one number, a list with one for each segment, or a
     mapping of either by name. `breakpoints` are the outputs in MW where segments meet; without
     them the segments are even. No-load fuel is in MW, start-up and shut-down fuel in MWh.
+
+    A further port, such as `bus2` for CO2, follows all the fuel. With a `carrier`, global
+    constraints count the unit as they would a generator of that carrier.
     """
     names = as_names(name)
     if names.empty:
@@ -80,6 +85,8 @@ def add_gas_unit(
             f"Link {name_list(bad)}: `heat_rate` is below 1. Give 1 / efficiency, such as 2.5."
         )
     attributes = {"carrier": "gas-fired", "committable": True, "p_nom": p_nom, **kwargs}
+    if "carrier" in kwargs:
+        attributes.setdefault(GENERATOR_CARRIER, kwargs["carrier"])
     for key in attributes.keys() & _TO_FUEL_TERMS.keys():
         attributes[key] = _scaled(n, attributes[key], first ** _TO_FUEL_TERMS[key], key)
     with all_or_nothing(n):
@@ -110,7 +117,7 @@ def set_fuel_curve(
 ) -> pd.Index:
     """Cost existing generators by a fuel curve, as in `add_gas_unit`, and a price for each MWh.
 
-    This replaces their marginal, stand-by, start-up and shut-down costs.
+    This replaces their marginal, stand-by, start-up and shut-down costs and their efficiency.
     """
     names = as_names(name)
     require_existing(n, "Generator", names)
@@ -119,14 +126,18 @@ def set_fuel_curve(
     price = as_numbers(fuel_price, names, "fuel_price")
     if len(bad := names[~((price >= 0) & np.isfinite(price))]):
         raise InputError(f"Generator {name_list(bad)}: `fuel_price` must be a number, 0 or more.")
-    curve = _curve(names, n.generators.p_nom[names], heat_rate, breakpoints)
+    curve = _curve(names, n.c.generators.static.p_nom[names], heat_rate, breakpoints)
     fixed = _fixed_fuels(names, no_load_fuel, start_up_fuel, shut_down_fuel)
     with all_or_nothing(n):
-        for column in ("marginal_cost", "stand_by_cost"):
-            n.generators_t[column] = n.generators_t[column].drop(columns=names, errors="ignore")
-        n.generators.loc[names, "marginal_cost"] = price * curve["heat_rate_1"]
-        for fuel, cost in _FIXED_FUELS.items():
-            n.generators.loc[names, cost] = price * fixed[fuel]
+        set_constants(
+            n,
+            "Generator",
+            names,
+            marginal_cost=price * curve["heat_rate_1"],
+            marginal_cost_quadratic=0.0,
+            efficiency=1 / curve["heat_rate_1"],
+            **{cost: price * fixed[fuel] for fuel, cost in _FIXED_FUELS.items()},
+        )
         _attach_curve(n, "Generator", curve.join(fixed), price)
     return names
 
@@ -136,35 +147,58 @@ def make_gas_fired(
 ) -> pd.Index:
     """Turn generators into gas-fired units, keeping their limits, ramps and commitment data.
 
-    Their marginal cost goes, since suppliers now bill the fuel. Keywords are `add_gas_unit`'s.
+    Their marginal cost goes, since suppliers now bill the fuel. Global constraints go on counting
+    them. Keywords are `add_gas_unit`'s.
     """
     names = as_names(name)
     require_existing(n, "Generator", names)
+    _require_convertible(n, names)
     inputs = n.c["Link"].defaults.query("status.str.startswith('Input')").index
-    foreign = n.generators.columns.difference(n.c["Generator"].defaults.index)
+    results = [attribute.name for attribute in OUTPUTS]
+    columns = n.c.generators.static.columns.union(
+        list(n.c.generators.dynamic), sort=False
+    ).difference(results)
+    foreign = columns.difference(n.c["Generator"].defaults.index)
+    foreign = foreign[~foreign.str.startswith("mu_")]
     dropped = ("marginal_cost", "efficiency", "carrier", "type", *_FIXED_FUELS)
     kept: dict[str, Any] = {}
-    for column in n.generators.columns.intersection([*inputs, *foreign]):
+    if ((carriers := n.c.generators.static.carrier[names]) != "").any():
+        kept[GENERATOR_CARRIER] = carriers
+    for column in columns.intersection([*inputs, *foreign]):
         if column.startswith(("heat_rate_", "segment_end_", *dropped)):
             continue
-        if n.generators_t.get(column, pd.DataFrame()).columns.isin(names).any():
+        if n.c.generators.dynamic.get(column, pd.DataFrame()).columns.isin(names).any():
             kept[column] = lookup.series(n, "Generator", column, names)
-        elif n.generators.loc[names, column].notna().any():
-            kept[column] = n.generators.loc[names, column]
-    limited = np.isfinite(n.generators.loc[names, ["e_sum_min", "e_sum_max"]]).any(axis=1)
-    if limited.any():
-        raise InputError(
-            f"Generator {name_list(names[limited])}: a Link has no `e_sum_min` or `e_sum_max`. "
-            "Reset them, and limit the energy in a constraint of your own."
-        )
+        elif (
+            column in n.c.generators.static
+            and n.c.generators.static.loc[names, column].notna().any()
+        ):
+            kept[column] = n.c.generators.static.loc[names, column]
     curved = names.intersection(lookup.static(n, "Generator", "heat_rate_1").dropna().index)
     for cost in _FIXED_FUELS.values():
         if isinstance(kept.get(cost), pd.Series):  # these came from the old fuel price
             kept[cost] = kept[cost].mask(names.isin(curved), 0.0)
-    buses = n.generators.bus[names]
+    buses = n.c.generators.static.bus[names]
     with all_or_nothing(n):
-        n.remove("Generator", names.union(n.generators.index.intersection(curved + FUEL)))
+        n.remove("Generator", names.union(n.c.generators.static.index.intersection(curved + FUEL)))
         return add_gas_unit(n, names, gas_bus, buses, heat_rate=heat_rate, **(kept | kwargs))
+
+
+def _require_convertible(n: Network, names: pd.Index) -> None:
+    table = n.c.generators.static.loc[names]
+    refuse(
+        "Generator",
+        np.isfinite(table[["e_sum_min", "e_sum_max"]]).T,
+        "a Link has no `e_sum_min` or `e_sum_max`. "
+        "Reset them, and limit the energy in a constraint of your own.",
+    )
+    problem = "a Link has no `sign`. State the generator in MW, with a `sign` of 1."
+    refuse("Generator", table["sign"] != 1, problem, UnsupportedError)
+    curved = pd.Series(names.isin(lookup.piecewise(n, "Generator", "capital_cost")), names)
+    problem = (
+        "a piecewise `capital_cost` cannot be converted. Give the Link its own, in fuel terms."
+    )
+    refuse("Generator", curved, problem, UnsupportedError)
 
 
 def _fixed_fuels(names: pd.Index, *values: Any) -> pd.DataFrame:

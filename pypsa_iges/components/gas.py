@@ -1,5 +1,6 @@
 """Builders for the gas grid."""
 
+import logging
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,11 @@ from pypsa import Network
 from pypsa_iges import units
 from pypsa_iges.components import lookup
 from pypsa_iges.components.editing import add, all_or_nothing, as_numbers, per_name
+from pypsa_iges.components.heating_value import check_heating_value
 from pypsa_iges.components.lookup import Names, as_names
 from pypsa_iges.errors import InputError, name_list
+
+logger = logging.getLogger(__name__)
 
 UNLIMITED_FLOW = 1e6  # MW; above any real station, and finite so that PyPSA's rows stay finite
 WIDEST_PIPE = 5.0  # m
@@ -30,6 +34,15 @@ class Gas:
         for name, value in vars(self).items():
             if not 0 < value < np.inf:
                 raise InputError(f"Gas: `{name}` is {value!r}. Give a number above 0.")
+        if doubt := check_heating_value(float(self.hhv), self.normal_density):
+            logger.warning("Gas: %s.", doubt)
+        for name, odd, remedy in (
+            ("normal_density", self.normal_density > 4, "Give kg/m3 at 0 Celsius and 1.01325 bar"),
+            ("compressibility", self.compressibility > 2, "That looks like percent; give about 1"),
+            ("temperature", self.temperature < 150, "That looks like Celsius; give kelvin"),
+        ):
+            if odd:
+                logger.warning("Gas: `%s` is %g. %s.", name, getattr(self, name), remedy)
 
 
 GASES = {
@@ -47,6 +60,15 @@ def weymouth_constant(
         if gas not in GASES:
             raise InputError(f"`gas` {gas!r} is unknown. Use {name_list(GASES)}, or a Gas(...).")
         gas = GASES[gas]
+    if np.any(np.asarray(roughness) <= 0):
+        raise InputError(
+            "`roughness` must be above 0, since a smooth pipe's flow is never fully turbulent. "
+            "Give about 0.007 mm for plastic."
+        )
+    if np.any(np.asarray(diameter) > WIDEST_PIPE):
+        logger.warning("`diameter` is above 5. That looks like mm; give metres.")
+    if np.any(np.asarray(length) > 2000):
+        logger.warning("`length` is above 2000. That looks like metres; give km.")
     friction = (2 * np.log10(diameter * 1e3 / roughness) + 1.14) ** -2
     area = np.pi * diameter**2 / 4
     state = units.NORMAL_PRESSURE * gas.temperature * gas.compressibility / units.NORMAL_TEMPERATURE
@@ -100,11 +122,11 @@ def add_pipeline(
         add(n, "Link", names, bus0=bus0, bus1=bus1, weymouth=weymouth, **(defaults | kwargs))
         _require_values(names, lookup.static(n, "Link", "weymouth").dropna().index, "Link")
         if "p_nom" not in kwargs:
-            ends = as_names([*n.links.bus0[names], *n.links.bus1[names]]).unique()
+            ends = as_names([*n.c.links.static.bus0[names], *n.c.links.static.bus1[names]]).unique()
             highest = lookup.series(n, "Bus", "pressure_max", ends).max().max()
             climb = np.sqrt(lookup.series(n, "Link", "elevation_factor", names).max().clip(lower=1))
             constant = lookup.series(n, "Link", "weymouth", names).max()
-            n.links.loc[names, "p_nom"] = constant * highest * climb
+            n.c.links.static.loc[names, "p_nom"] = constant * highest * climb
     return names
 
 

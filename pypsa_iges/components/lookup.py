@@ -1,5 +1,6 @@
 """Finding our components in a network, and reading their columns."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,7 +10,8 @@ from pypsa import Network
 from pypsa_iges.components.attributes import find_input
 
 RESPONSE, SHED, FUEL = " DR", " shed", " fuel"
-UNIT_COMPONENTS = ("Generator", "Link")
+UNIT_COMPONENTS = ("Generator", "Link")  # which can have a fuel curve
+COMMITTABLE = (*UNIT_COMPONENTS, "Process")
 GAS, ELECTRICITY = "gas", "electricity"
 
 Names = str | Iterable[str]
@@ -49,6 +51,16 @@ def series(
     return pd.DataFrame(values, snapshots.rename("snapshot"), names.rename("name"))
 
 
+def result(
+    n: Network, component: str, column: str, names: pd.Index, snapshots: pd.Index
+) -> pd.DataFrame:
+    """A result by snapshot and name. PyPSA's files leave out one that is its default throughout."""
+    c = n.c[component]
+    table = c.dynamic.get(column, pd.DataFrame()).reindex(index=n.snapshots)
+    table = table.reindex(columns=names, fill_value=c.defaults["default"].get(column, np.nan))
+    return table.reindex(index=snapshots).astype(float)
+
+
 def numbered(n: Network, component: str, stem: str) -> list[str]:
     """The columns `stem_1`, `stem_2` and so on that exist."""
     present = {*n.c[component].static.columns, *n.c[component].dynamic}
@@ -76,6 +88,41 @@ def having(n: Network, component: str, *columns: str) -> pd.Index:
     return names[found]
 
 
+def piecewise(n: Network, component: str, column: str) -> pd.Index:
+    """The active names for which PyPSA, from 1.4, holds a curve in place of this column."""
+    curves = getattr(n.c[component], "piecewise", {}).get(column)
+    if curves is None or curves.empty:
+        return as_names([])
+    return active(n, component).intersection(
+        curves.dropna(how="all", axis=1).columns.unique("name")
+    )
+
+
+def committed(n: Network, component: str) -> pd.Index:
+    """The active names that have a status."""
+    names = active(n, component)
+    return names[n.c[component].static["committable"][names].to_numpy(bool)]
+
+
+def modular(n: Network, component: str) -> pd.Index:
+    """The active names whose status counts running modules."""
+    names = committed(n, component)
+    return names[static(n, component, "p_nom_mod")[names] > 0]
+
+
+def rating(n: Network, component: str) -> pd.Series:
+    """The MW that a status of 1 stands for: one module, or else `p_nom`."""
+    size = static(n, component, "p_nom")
+    return size.mask(size.index.isin(modular(n, component)), static(n, component, "p_nom_mod"))
+
+
+def further_ports(n: Network) -> dict[str, pd.Series]:
+    """For each port of links beyond the first two, such as `"2"`, its users' buses."""
+    links = n.c.links.static.loc[active(n, "Link")]
+    ports = [c[3:] for c in links.columns.astype(str) if re.fullmatch(r"bus([2-9]|\d\d+)", c)]
+    return {port: links[f"bus{port}"][links[f"bus{port}"].fillna("") != ""] for port in ports}
+
+
 def gas_nodes(n: Network) -> pd.Index:
     """Buses with pressure limits."""
     return having(n, "Bus", "pressure_min", "pressure_max")
@@ -93,7 +140,7 @@ def compressors(n: Network) -> pd.Index:
 
 def bus_carriers(n: Network) -> pd.Series:
     """For each bus `"gas"`, `"electricity"`, or the name of any other carrier."""
-    carrier = n.buses["carrier"].astype(object)
+    carrier = n.c.buses.static["carrier"].astype(object)
     electric = carrier.isin(["AC", "DC", "", ELECTRICITY])
     is_node = carrier.index.isin(gas_nodes(n))
     gas = is_node | (carrier.isin([GAS, *carrier[is_node]]) & ~electric)
@@ -102,7 +149,7 @@ def bus_carriers(n: Network) -> pd.Series:
 
 def gas_units(n: Network) -> pd.Index:
     """Active links that turn gas into electricity."""
-    links, carrier = n.links.loc[active(n, "Link")], bus_carriers(n)
+    links, carrier = n.c.links.static.loc[active(n, "Link")], bus_carriers(n)
     fired = (links.bus0.map(carrier) == GAS) & (links.bus1.map(carrier) == ELECTRICITY)
     return links.index[fired]
 
@@ -126,13 +173,27 @@ def shedders(n: Network) -> pd.Index:
 def fuel_generators(n: Network) -> pd.Index:
     """The `<unit> fuel` generators, whether or not their unit is active."""
     curves = [static(n, c, "heat_rate_1").dropna().index for c in UNIT_COMPONENTS]
-    return n.generators.index.intersection([name + FUEL for names in curves for name in names])
+    return n.c.generators.static.index.intersection(
+        [name + FUEL for names in curves for name in names]
+    )
 
 
 def plants(n: Network) -> pd.Index:
     """Active generators that are real: units, renewables and gas suppliers."""
     names = active(n, "Generator")
     return names[~names.isin([*responders(n), *shedders(n), *fuel_generators(n)])]
+
+
+def foreign_shedders(n: Network) -> pd.Index:
+    """Generators that stand for lost load without our mark, as those of PyPSA's own helper."""
+    table = n.c.generators.static.loc[plants(n)]
+    named = table["carrier"].astype(str).str.lower().isin(["load", "load shedding"])
+    return table.index[named & (table["sign"] > 0) & (table["marginal_cost"] > 0)]
+
+
+def units(n: Network) -> dict[str, pd.Index]:
+    """What holds reserves: plants, gas-fired units and processes."""
+    return {"Generator": plants(n), "Link": gas_units(n), "Process": active(n, "Process")}
 
 
 def served_loads(generators: pd.Index, suffix: str) -> pd.Index:
@@ -142,5 +203,5 @@ def served_loads(generators: pd.Index, suffix: str) -> pd.Index:
 
 def forecast(n: Network, loads: pd.Index, snapshots: pd.Index | None = None) -> pd.DataFrame:
     """What these loads draw in MW; 0 for an inactive one."""
-    table = n.loads.loc[loads]
+    table = n.c.loads.static.loc[loads]
     return series(n, "Load", "p_set", loads, snapshots) * (-table["sign"] * table["active"])

@@ -107,8 +107,10 @@ def _add_gas_grid(n: Network) -> None:
 
 def _remove_units(n: Network) -> pd.DataFrame:
     """Take case118's units out, and return them: the largest first, each named after its bus."""
-    sites = n.generators.set_index("G" + n.generators.bus.str.removeprefix("bus "))
-    n.remove("Generator", n.generators.index)
+    sites = n.c.generators.static.set_index(
+        "G" + n.c.generators.static.bus.str.removeprefix("bus ")
+    )
+    n.remove("Generator", n.c.generators.static.index)
     n.remove("Carrier", sites.carrier.unique())
     return sites.sort_values("p_nom", ascending=False, kind="stable").rename_axis("name")
 
@@ -156,8 +158,8 @@ def _commitment(p_nom: pd.Series, hours: int, ramp: float, on: bool) -> dict[str
 
 
 def _set_loads(n: Network) -> None:
-    electric = n.loads.p_set.groupby(n.loads.bus, sort=False).sum()
-    n.remove("Load", n.loads.index)
+    electric = n.c.loads.static.p_set.groupby(n.c.loads.static.bus, sort=False).sum()
+    n.remove("Load", n.c.loads.static.index)
     for day, peaks in (
         (_ELECTRIC_DAY, ELECTRIC_PEAK * electric / electric.sum()),
         (_GAS_DAY, GAS_PEAK * pd.Series(_GAS_SHARES)),

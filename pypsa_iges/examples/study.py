@@ -34,13 +34,13 @@ def add_study(
         raise InputError(f"`response` is {response!r}. Use True, False, 'electricity' or 'gas'.")
     if not 0 < lost_load_share < np.inf:
         raise InputError(f"`lost_load_share` is {lost_load_share!r}. Give a number above 0.")
-    carrier_of_load = n.loads.bus.map(lookup.bus_carriers(n))
+    carrier_of_load = n.c.loads.static.bus.map(lookup.bus_carriers(n))
     with all_or_nothing(n):
         add_load_shedding(
             n, LOST_LOAD[ELECTRICITY] * lost_load_share, LOST_LOAD[GAS] * lost_load_share
         )
         for carrier, bids in BIDS.items():
-            loads = n.loads.index[carrier_of_load == carrier]
+            loads = n.c.loads.static.index[carrier_of_load == carrier]
             if response in (True, carrier) and len(loads):
                 add_demand_response(n, loads, share=share, bids=list(bids))
         if deviation is not None:

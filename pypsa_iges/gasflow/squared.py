@@ -73,7 +73,9 @@ def with_flow_ranges(program: Program, law: PipeLaw, throttling: bool) -> Progra
 
 def _pipe_law(m: Matrices) -> PipeLaw:
     pipes = lookup.pipelines(m.n)
-    inlet, outlet = (m.columns(PRESSURE, m.n.links.loc[pipes, end]) for end in ("bus0", "bus1"))
+    inlet, outlet = (
+        m.columns(PRESSURE, m.n.c.links.static.loc[pipes, end]) for end in ("bus0", "bus1")
+    )
     constant, climb = (
         lookup.series(m.n, "Link", column, pipes, m.snapshots).to_numpy()
         for column in ("weymouth", "elevation_factor")

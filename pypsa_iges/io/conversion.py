@@ -1,5 +1,6 @@
 """What the importers share: names, the trail back to the source, notes, and all-or-nothing."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,7 +13,9 @@ from pypsa import Network
 from pypsa_iges.components import editing
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.import_report import ASSUMED, CONVERTED, LEFT_OUT, Note, import_report, record
-from pypsa_iges.io.sources import flags, numbers, quiet_simulators
+from pypsa_iges.io.sources import flags, numbers, quiet_simulators, refuse_rows
+
+logger = logging.getLogger(__name__)
 
 # Extra columns of a source table that pass to a unit under the same name.
 UNIT_COLUMNS = (
@@ -25,6 +28,7 @@ UNIT_COLUMNS = (
     "shut_down_cost",
 )
 DEFAULT_PRICE = 1.0  # for each MWh, as in pandapower's OPF: the objective then counts energy
+_LOWEST_PRICE = 0.5
 _TOUCHED = (
     *("Bus", "Carrier", "Generator", "Link", "Load"),
     *("Line", "Transformer", "ShuntImpedance", "StorageUnit", "Store"),
@@ -40,7 +44,8 @@ def importing(n: Network | None) -> Iterator[tuple[Network, list[Note]]]:
     if not isinstance(n, Network):
         raise InputError(f"`n` is a {type(n).__name__}. Give a pypsa.Network, or leave it out.")
     saved = [(n.c[name], n.c[name].static.copy()) for name in _TOUCHED]
-    saved_meta = n.meta
+    saved_meta, weightings = n.meta, n.snapshot_weightings.copy()
+    series = [(c.dynamic, dict(c.dynamic)) for c in n.components.values()]
     notes: list[Note] = []
     try:
         with quiet_simulators():
@@ -49,6 +54,12 @@ def importing(n: Network | None) -> Iterator[tuple[Network, list[Note]]]:
     except BaseException:
         for component, static in saved:
             component.static = static
+        if not n.snapshots.equals(weightings.index):
+            n.set_snapshots(weightings.index)
+            n.snapshot_weightings = weightings
+        for dynamic, tables in series:
+            dynamic.clear()
+            dynamic.update(tables)
         n.meta = saved_meta
         raise
 
@@ -128,6 +139,7 @@ class Conversion:
     notes: list[Note]
     buses: pd.Series = field(default_factory=pd.Series)  # our bus for each supplied source bus
     coupled: dict[str, list[int]] = field(default_factory=dict)  # rows that a Link stands for
+    held: dict[str, pd.Index] = field(default_factory=dict)  # Generators at their set points
 
     def table(self, table: str) -> pd.DataFrame:
         """A source table, without the rows that a coupling stands for."""
@@ -248,13 +260,34 @@ class Conversion:
         """Report an assumption on the flagged rows."""
         self.note(ASSUMED, table, flagged.sum(), detail)
 
+    def warn(self, table: str, flagged: pd.Series, detail: str) -> None:
+        """Report an assumption that departs from the source's own tool, or input in doubt."""
+        if flagged.any():
+            self.assume(table, flagged, detail)
+            index = name_list(flagged.index[flagged], most=5)
+            logger.warning("%s.%s, index %s: %s.", self.name, table, index, detail)
+
+    def caution(self, table: str, detail: str) -> None:
+        """Like `warn`, for what has no rows."""
+        self.note(ASSUMED, table, 1, detail)
+        logger.warning("%s.%s: %s.", self.name, table, detail)
+
+    def check_prices(self, table: str, price: pd.Series) -> None:
+        """Refuse an infinite `marginal_cost`, and doubt one that is likely for each kWh."""
+        refuse_rows(table, np.isinf(price), "`marginal_cost` is infinite. Give a number.")
+        detail = "`marginal_cost` looks like a price for each kWh; give it for each MWh"
+        self.warn(table, (price > 0) & (price < _LOWEST_PRICE), detail)
+
     def leave_out(self, table: str, flagged: pd.Series, why: str) -> None:
         """Report that the flagged rows are not in the network."""
         detail = f"{why}: index {name_list(flagged.index[flagged], most=5)}".replace("'", "")
         self.note(LEFT_OUT, table, flagged.sum(), detail)
 
-    def leave_out_tables(self, tables: list[str], reasons: Mapping[str, str]) -> None:
-        """Report whole tables that are not in the network."""
-        for table in tables:
-            why = reasons.get(table, "has no counterpart in a schedule")
-            self.note(LEFT_OUT, table, len(self.net[table]), why)
+    def leave_out_tables(self, known: set[str], reasons: Mapping[str, str]) -> None:
+        """Report every other table that has rows, and collections of tables such as `profiles`."""
+        for table, content in self.net.items():
+            if table in known or table.startswith(("res_", "_")):
+                continue
+            parts = content.values() if isinstance(content, Mapping) else [content]
+            rows = sum(len(part) for part in parts if isinstance(part, pd.DataFrame))
+            self.note(LEFT_OUT, table, rows, reasons.get(table, "has no counterpart in a schedule"))

@@ -27,7 +27,7 @@ from pypsa_iges.io.pandapower.options import Options
 from pypsa_iges.io.sources import flags, kind_of, numbers, open_net, refuse_rows, require_extra
 
 _FLUID_OPTIONS = ("hhv", "friction_model")
-_GRID_OPTIONS = ("pressure_min", "pressure_max", "p_nom", "marginal_cost")
+_GRID_OPTIONS = ("pressure_min", "pressure_max", "p_nom", "marginal_cost", "time_series")
 _OPTIONS = {
     "pandapipesNet": (*_FLUID_OPTIONS, *_GRID_OPTIONS),
     "pandapowerNet": tuple(field.name for field in fields(Options)),
@@ -72,6 +72,7 @@ def from_multinet(
             name: Conversion(n, net, free_net_name(n, name, name), notes)
             for name, net in multinet["nets"].items()
         }
+        Conversion(n, multinet, "multinet", notes).leave_out_tables({"controller"}, {})
         couplings = list(_couplings(multinet, notes))
         for coupling in couplings:
             _reserve(sources, coupling.draws)
@@ -113,7 +114,7 @@ def _convert(source: Conversion, options: Mapping[str, Any]) -> Fluid | None:
         return None
     require_extra("pandapipes.io.convert_format").convert_format(source.net)
     fluid = checked_fluid(source.net, *(options.get(key) for key in _FLUID_OPTIONS))
-    convert_gas(source, fluid, *(options.get(key) for key in _GRID_OPTIONS))
+    convert_gas(source, fluid, **{key: options[key] for key in _GRID_OPTIONS if key in options})
     return fluid
 
 
@@ -141,6 +142,9 @@ def _couplings(multinet: Any, notes: list[Note]) -> Iterator[Coupling]:
             detail = "out of service, so their elements stay apart, at their set points"
             notes.append(Note("multinet", LEFT_OUT, "controller", 1, detail))
             continue
+        if not type(control).__module__.startswith("pandapipes."):
+            detail = f"the code of {type(control).__name__}; it couples at its `efficiency` alone"
+            notes.append(Note("multinet", LEFT_OUT, "controller", 1, detail))
         for one, other, efficiency in _rows(index, draws[2], feeds[2], control.efficiency):
             ends = Element(*draws[:2], int(one)), Element(*feeds[:2], int(other))
             yield Coupling(carrier, *ends, ends[bool(power_led)], float(efficiency))

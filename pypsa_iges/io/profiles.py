@@ -1,19 +1,22 @@
 """Time series for loads and generators, from a table."""
 
+import logging
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io import sample_index, tables
+from pypsa_iges.io import tables
 from pypsa_iges.io.pandapipes.fluid import stored_fluids
 from pypsa_iges.io.schedule import text_column
+from pypsa_iges.io.tables import profile_table, units
+from pypsa_iges.io.tables.series import Table
+
+logger = logging.getLogger("pypsa_iges")
 
 UNITS = ("MW", "kW", "kg/s", "factor")
-_HOUR = pd.Timedelta(hours=1)
 
 
 def attach_profiles(
@@ -26,21 +29,29 @@ def attach_profiles(
     "electricity"; the narrowest heading wins. `unit` is "MW", "kW", "kg/s", or "factor" for a
     multiple of the static `p_set`. The members of a group share its total as their `p_set` do.
     With `component="Generator"` the table is available output, and "factor" a share of `p_nom`.
-    `reading` takes `sheet`, `encoding`, `decimal` and `dayfirst`. Returns the names that changed.
+
+    The table may state its own units, be in long form, and have other steps than the snapshots.
+    Whatever is assumed is logged as a warning. `reading` takes `sheet`, `encoding`, `decimal`,
+    `dayfirst`, and `timezone`, the zone of the snapshots. Returns the names that changed.
     """
     if component not in ("Load", "Generator"):
         raise InputError(f"`component` is {component!r}. Give 'Load' or 'Generator'.")
     if unit not in (None, *UNITS):
         raise InputError(f"`unit` is {unit!r}. Give one of {name_list(UNITS)}.")
     headings = _headings(n, component)
-    table = _read(profiles, list(pd.unique(headings.to_numpy().ravel())), **reading)
-    columns = _columns(table.columns, headings, component)
-    snapshots, table = _on_snapshots(n, table)
-    power = _in_megawatts(n, component, table, columns, unit)
+    known = [each for each in pd.unique(headings.to_numpy().ravel()) if each]
+    table = profile_table.read(profiles, known, **reading)
+    columns = _columns(table, headings, known, component)
+    values, hours = profile_table.on_snapshots(table, n.snapshot_weightings["stores"])
+    power = _in_megawatts(n, component, values, columns, _units(table, unit))
     if component == "Generator":
         _check_available(n, power)
-    if not snapshots.equals(n.snapshots):
-        _set_snapshots(n, snapshots)
+    for note in table.notes:
+        logger.warning("%s: %s", table.origin, note)
+    if hours is not None:
+        n.set_snapshots(hours.index)
+        for column in n.snapshot_weightings if hours.notna().all() else ():
+            n.snapshot_weightings[column] = hours.to_numpy()
     if component == "Load":
         _write_loads(n, power)
     else:
@@ -59,7 +70,7 @@ def _headings(n: Network, component: str) -> pd.DataFrame:
         "carrier": text_column(table, "carrier"),
     }
     if component == "Load":
-        headings["bus carrier"] = table.bus.map(n.buses.carrier)
+        headings["bus carrier"] = table.bus.map(n.c.buses.static.carrier)
         headings["kind"] = table.bus.map(lookup.bus_carriers(n))
         # The losses of imported shunts and DC lines follow no consumer.
         losses = text_column(table, "source_table").isin(["shunt", "dcline"])
@@ -68,61 +79,21 @@ def _headings(n: Network, component: str) -> pd.DataFrame:
     return pd.DataFrame(headings, dtype=object)
 
 
-def _read(source: Any, known: list[str], dayfirst: bool | None = None, **reading: Any) -> Any:
-    """The table as floats, indexed by its labels for the rows, or else by a RangeIndex."""
-    if isinstance(source, pd.Series | dict):
-        source = pd.DataFrame(source)
-    in_memory = isinstance(source, pd.DataFrame)
-    origin = "The table of profiles" if in_memory else str(source)
-    table = tables.read_table(source, filter(None, known), **reading).rename(columns=str)
-    if table.columns.has_duplicates:
-        twice = name_list(table.columns[table.columns.duplicated()].unique())
-        raise InputError(f"{origin} has the column {twice} twice. Keep one.")
-    labels = sample_index.label_columns(table.columns.difference(list(filter(None, known))))
-    if len(table) == 0 or len(labels) == len(table.columns):
-        raise InputError(f"{origin} holds no profile. Give a row a snapshot and a column a load.")
-    values = table.drop(columns=list(labels.values())).apply(tables.require_numbers, args=(origin,))
-    for heading in values.columns[~np.isfinite(values).all()]:
-        row = values.index[~np.isfinite(values[heading])][0]
+def _columns(
+    table: Table, headings: pd.DataFrame, known: list[str], component: str
+) -> pd.DataFrame:
+    """For each name that has a column: its `heading`, and the `name` or group that this means."""
+    if table.unknown:
+        nearest = tables.suggestion(units.split_heading(table.unknown[0])[0], known)
         raise InputError(
-            f"{origin}, {'row' if in_memory else 'line'} {row}, column {heading!r}: "
-            "the value is missing or infinite. Fill in every snapshot."
+            f"{table.origin}: the column {name_list(table.unknown)} is no name, `profile` or "
+            f"carrier of a {component}. Rename or drop it.{nearest}"
         )
-    if not labels:
-        return values if in_memory else values.reset_index(drop=True)
-    return values.set_axis(_row_labels(table, labels, origin, dayfirst))
-
-
-def _row_labels(
-    table: pd.DataFrame, labels: dict[str, str], origin: str, dayfirst: bool | None
-) -> pd.Index:
-    if len(labels) > 1:  # such as a date and a time of day
-        times = sample_index.build(table, labels, pd.Index([]), origin, dayfirst, [])
-        if not isinstance(times, pd.DatetimeIndex):
-            raise InputError(
-                f"{origin}: {name_list(labels.values())} all label the rows. Keep one of them."
-            )
-        return times
-    cells = table[next(iter(labels.values()))]
-    if tables.has_dates(cells):
-        return tables.parse_times(cells, origin, dayfirst)
-    whole = pd.api.types.is_numeric_dtype(cells) and (cells % 1 == 0).all()
-    return pd.Index(cells.astype(int) if whole else cells)
-
-
-def _columns(given: pd.Index, headings: pd.DataFrame, component: str) -> pd.Series:
-    """The table's column for each name that has one."""
-    known = [each for each in pd.unique(headings.to_numpy().ravel()) if each]
-    matches = tables.match_names(given, known)
-    if unknown := [heading for heading in given if heading not in matches]:
-        raise InputError(
-            f"Column {name_list(unknown)} of the profiles is no name, `profile` or carrier of a "
-            f"{component}. Rename or drop it.{tables.suggestion(unknown[0], known)}"
-        )
+    given, matches = table.values.columns, table.names
     by_known = {meant: heading for heading, meant in matches.items()}
     if len(by_known) < len(matches):
         twice = [heading for heading, meant in matches.items() if by_known[meant] != heading]
-        raise InputError(f"Column {name_list(twice)} of the profiles comes twice. Keep one.")
+        raise InputError(f"{table.origin}: the column {name_list(twice)} comes twice. Keep one.")
     chosen = (
         next((by_known[heading] for heading in row if heading in by_known), None)
         for row in headings.itertuples(index=False)
@@ -130,57 +101,42 @@ def _columns(given: pd.Index, headings: pd.DataFrame, component: str) -> pd.Seri
     columns = pd.Series(list(chosen), headings.index, dtype=object).dropna()
     if len(idle := given.difference(columns)):
         raise InputError(
-            f"Column {name_list(idle)} of the profiles would go unused, since each of its members "
-            "has a narrower column. Drop it."
+            f"{table.origin}: the column {name_list(idle)} would go unused, since each of its "
+            "members has a narrower column. Drop it."
         )
-    return columns
+    return pd.DataFrame({"heading": columns, "name": columns.map(matches)})
 
 
-def _on_snapshots(n: Network, table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
-    """The snapshots that the network is to have, and the table on them."""
-    index = table.index.to_timestamp() if isinstance(table.index, pd.PeriodIndex) else table.index
-    if getattr(index, "tz", None) is not None:
-        raise InputError(
-            "PyPSA's snapshots have no time zone. Drop it with profiles.tz_convert(None)."
-        )
-    if index.has_duplicates:
-        raise InputError(
-            f"The profiles have the row {name_list(index[index.duplicated()].unique())} twice. "
-            "Keep one; where clocks change, use UTC."
-        )
-    if list(n.snapshots) == ["now"]:
-        table = table.set_axis(index.rename("snapshot"))
-        table = table.sort_index() if isinstance(index, pd.DatetimeIndex) else table
-        return table.index, table
-    if n.snapshots.isin(index).all():
-        return n.snapshots, table.set_axis(index).loc[n.snapshots]
-    counted = pd.api.types.is_integer_dtype(index) and index[0] in (0, 1)
-    if counted and len(index) == len(n.snapshots) and (np.diff(index) == 1).all():
-        return n.snapshots, table.set_axis(n.snapshots)
-    raise InputError(
-        f"The profiles have no row for the snapshot {name_list(n.snapshots.difference(index), 3)}. "
-        f"Give a row for each of the {len(n.snapshots)} n.snapshots, or call n.set_snapshots first."
-    )
-
-
-def _set_snapshots(n: Network, snapshots: pd.Index) -> None:
-    """Times also say how many hours each snapshot stands for."""
-    n.set_snapshots(snapshots)
-    if isinstance(snapshots, pd.DatetimeIndex) and len(snapshots) > 1:
-        hours = (snapshots.to_series().diff().shift(-1) / _HOUR).ffill()
-        for column in n.snapshot_weightings:
-            n.snapshot_weightings[column] = hours.to_numpy()
+def _units(table: Table, unit: str | None) -> dict[str, str | None]:
+    """What each column's values are in by now. Those that state a unit are in its base."""
+    found: dict[str, str | None] = {}
+    given = units.named(unit)
+    for heading, stated in table.units.items():
+        bases = {units.POWER if x.base == units.ENERGY else x.base for x in stated}
+        # Per cent are factors, and MWh in an hour are MW.
+        agrees = given is None or all(x.base == units.SHARE or x.per == given.per for x in stated)
+        if given and stated and not (agrees and bases == {given.base}):
+            raise InputError(
+                f"{table.origin}: the column {heading!r} states its own unit, and `unit` is "
+                f"{unit!r}, which is another. Leave `unit` out."
+            )
+        found[heading] = bases.pop() if bases else unit
+    return found
 
 
 def _in_megawatts(
-    n: Network, component: str, table: pd.DataFrame, columns: pd.Series, unit: str | None
+    n: Network,
+    component: str,
+    table: pd.DataFrame,
+    matches: pd.DataFrame,
+    by_heading: dict[str, str | None],
 ) -> pd.DataFrame:
-    static = n.c[component].static.loc[columns.index]
-    base = static["p_set" if component == "Load" else "p_nom"]
-    grouped = columns.map(tables.name_key) != columns.index.map(tables.name_key)
-    if unit is None and grouped.any():
+    columns, static = matches.heading, n.c[component].static.loc[matches.index]
+    unit, base = columns.map(by_heading), static["p_set" if component == "Load" else "p_nom"]
+    grouped = matches["name"].map(tables.name_key) != matches.index.map(tables.name_key)
+    if (unclear := grouped & unit.isna()).any():
         raise InputError(
-            f"Column {name_list(columns[grouped].unique())} of the profiles stands for a group. "
+            f"Column {name_list(columns[unclear].unique())} of the profiles stands for a group. "
             "Say what it holds: `unit='factor'` for multiples, or `unit='MW'` for the total."
         )
     values = table[columns.to_numpy()].set_axis(columns.index, axis=1)
@@ -191,17 +147,15 @@ def _in_megawatts(
             f"{component} {name_list(columns.index[empty])}: its static `{base.name}` is 0, so "
             "there is nothing to scale. Set it, or give the profile by name and in MW."
         )
-    if unit == "factor":
-        return values * base
-    values = values * (weight / total).fillna(0).where(grouped, 1.0)
-    if unit == "kg/s":
-        return values * _heating_values(n, component, static)
-    return values / 1e3 if unit == "kW" else values
+    scale = (weight / total).fillna(0).where(grouped, 1.0).mask(unit == "factor", base)
+    if (is_flow := unit == "kg/s").any():
+        scale[is_flow] *= _heating_values(n, component, static[is_flow])
+    return values * scale / (unit == "kW").map({True: 1e3, False: 1.0})
 
 
 def _heating_values(n: Network, component: str, static: pd.DataFrame) -> pd.Series:
     by_net = {name: fluid.hhv for name, fluid in stored_fluids(n).items()}
-    hhv = static.bus.map(text_column(n.buses, "source_net")).map(by_net).astype(float)
+    hhv = static.bus.map(text_column(n.c.buses.static, "source_net")).map(by_net).astype(float)
     if hhv.isna().any():
         raise InputError(
             f"{component} {name_list(hhv.index[hhv.isna()])} is on no gas net from pandapipes, "
@@ -215,19 +169,19 @@ def _write(n: Network, component: str, column: str, values: pd.DataFrame) -> Non
         dynamic = n.c[component].dynamic
         kept = dynamic[column].drop(columns=values.columns, errors="ignore")
         joined = pd.concat([kept, values.set_axis(n.snapshots)], axis=1)
-        dynamic[column] = joined.rename_axis(index="snapshot", columns="name")
+        dynamic[column] = joined.set_axis(n.snapshots).rename_axis(columns="name")
 
 
 def _write_loads(n: Network, power: pd.DataFrame) -> None:
     """Loads keep their power factor."""
-    loads = n.loads.loc[power.columns]
+    loads = n.c.loads.static.loc[power.columns]
     reactive = loads.index[(loads.q_set != 0) & (loads.p_set != 0)]
     _write(n, "Load", "p_set", power)
     _write(n, "Load", "q_set", power[reactive] * (loads.q_set / loads.p_set)[reactive])
 
 
 def _check_available(n: Network, power: pd.DataFrame) -> None:
-    outside = (power < 0) | (power > n.generators.p_nom[power.columns] * (1 + 1e-9))
+    outside = (power < 0) | (power > n.c.generators.static.p_nom[power.columns] * (1 + 1e-9))
     if outside.any(axis=None):
         raise InputError(
             f"Generator {name_list(power.columns[outside.any()])}: its profile leaves the range "
@@ -237,7 +191,7 @@ def _check_available(n: Network, power: pd.DataFrame) -> None:
 
 def _write_generators(n: Network, power: pd.DataFrame) -> None:
     """A generator that is held at a set point is held at its profile."""
-    units = n.generators.loc[power.columns]
+    units = n.c.generators.static.loc[power.columns]
     share = (power / units.p_nom).fillna(0.0)
     _write(n, "Generator", "p_max_pu", share)
     _write(n, "Generator", "p_min_pu", share.loc[:, units.p_min_pu == units.p_max_pu])

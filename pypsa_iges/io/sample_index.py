@@ -1,137 +1,156 @@
 """What the rows of a table of errors stand for: times, samples and snapshots, or just samples."""
 
-import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io import tables
-from pypsa_iges.io.tables import as_text, has_dates
-
-# A heading is compared without its spaces and signs, and without a time zone or remark behind it.
-_HEADINGS = {
-    "sample": "sample scenario run draw id index row",
-    "time": "snapshot time timestamp datetime datetimeutc timeutc utc utctimestamp localtime "
-    "timestep start starttime zeit uhrzeit zeitstempel heure hora hour hours hourending he "
-    "stunde period t",
-    "date": "date datum fecha",
-    "year": "year",
-    "month": "month",
-    "day": "day",
-}
-_ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
-_CLOCK = r"\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?"
+from pypsa_iges.io.tables import as_text, labels, resampling, series, units
+from pypsa_iges.io.tables.series import Table
+from pypsa_iges.io.tables.time_axis import HOUR, Times, duration
 
 
-def as_columns(table: pd.DataFrame) -> pd.DataFrame:
+def as_columns(table: pd.DataFrame, known: list[str]) -> pd.DataFrame:
     """A DataFrame laid out as a file is, with a meaningful index among its columns."""
     index = table.index
-    table = table.rename(columns=str).reset_index(drop=True)
-    if table.columns.has_duplicates:
-        twice = name_list(table.columns[table.columns.duplicated()].unique())
-        raise InputError(f"The table of errors has the column {twice} twice. Keep one.")
-    if index.nlevels > 2:
-        raise InputError("The table of errors has over two index levels. Give (sample, snapshot).")
-    if index.nlevels == 2:
-        first, second = (_role(str(name)) for name in index.names)
-        swapped = second == "sample" or first == "time"
-        table["sample"] = index.get_level_values(int(swapped))
-        table["snapshot"] = index.get_level_values(int(not swapped))
-    elif not pd.api.types.is_numeric_dtype(index) or _role(str(index.name)) == "time":
-        table[""] = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    return table
-
-
-def _role(heading: str) -> str | None:
-    return _ROLES.get(re.sub(r"[(\[].*|[\W_]", "", tables.name_key(heading)))
-
-
-def label_columns(headings: pd.Index) -> dict[str, str]:
-    """The headings that label rows, by their role."""
-    labels: dict[str, str] = {}
-    for heading in headings:
-        unnamed = heading == "" or heading.startswith("Unnamed: ")
-        if role := "unnamed" if unnamed else _role(heading):
-            labels.setdefault(role, heading)
-    return labels
-
-
-def build(
-    table: pd.DataFrame,
-    labels: dict[str, str],
-    snapshots: pd.Index,
-    origin: str,
-    dayfirst: bool | None,
-    notes: list[str],
-) -> pd.Index:
-    """The index for these rows."""
-    cells = {role: table[heading] for role, heading in labels.items()}
-    if {"year", "month", "day"} <= cells.keys():
-        year, month, day = (as_text(cells[part]) for part in ("year", "month", "day"))
-        cells["date"] = (year + "-" + month + "-" + day).rename(labels["day"])
-    elif "day" in cells:
-        cells.setdefault("date" if has_dates(cells["day"]) else "sample", cells["day"])
-    if "unnamed" in cells and has_dates(cells["unnamed"]):
-        cells.setdefault("date" if "time" in cells else "time", cells["unnamed"])
-    time, samples = cells.get("time"), cells.get("sample")
-    if "date" in cells and not (time is not None and has_dates(time)):
-        return _dates_with_hours(cells["date"], time, origin, dayfirst).rename("time")
-    if time is None:
-        return pd.RangeIndex(len(table), name="sample")
-    if has_dates(time) and (samples is None or (samples.is_unique and len(snapshots) > 1)):
-        return tables.parse_times(time, origin, dayfirst).rename("time")
-    positions = _positions(time, snapshots, origin, dayfirst)
-    if samples is None and (positions < 0).any():
-        notes.append(f"{time.name!r} holds no dates or snapshots, so each row fits every hour.")
-        return pd.RangeIndex(len(table), name="sample")
-    return _by_sample(samples, time, positions, snapshots, origin)
-
-
-def _dates_with_hours(
-    dates: pd.Series, time: pd.Series | None, origin: str, dayfirst: bool | None
-) -> pd.DatetimeIndex:
-    if time is None:
-        return tables.parse_times(dates, origin, dayfirst)
-    clock = as_text(time)
-    if clock.str.fullmatch(_CLOCK).all():
-        text = as_text(dates).str.removesuffix(" 00:00:00") + " " + clock
-        return tables.parse_times(text.rename(dates.name), origin, dayfirst)
-    hours = tables.require_numbers(time, origin, ".")
-    # Markets number a day's hours from 1 to 24, by their end.
-    hours = hours - int(hours.min() >= 1 and hours.max() >= 24)
-    for line, cell in time[~hours.between(0, 24).to_numpy()].items():
-        raise InputError(
-            f"{origin}, line {line}, column {time.name!r}: {cell!r} is not an hour of the day. "
-            "Give 0 to 23, 1 to 24, or a time such as 13:00."
+    if index.nlevels == 1:
+        is_label = (
+            not pd.api.types.is_numeric_dtype(index) or labels.role(str(index.name)) == "time"
         )
-    return tables.parse_times(dates, origin, dayfirst) + pd.to_timedelta(hours.to_numpy(), unit="h")
+        headings = series.level_headings(table, known, [""]) if is_label else []
+        return series.as_columns(table, headings)
+    headings = series.level_headings(table, known, ["sample", "snapshot"])
+    if len(others := [k for k, heading in enumerate(headings) if heading != "name"]) > 2:
+        raise InputError("The table of errors has over two index levels. Give (sample, snapshot).")
+    roles = [labels.role(str(index.names[k])) for k in others]
+    if len(others) == 2 and roles != ["date", "time"]:
+        sample, snapshot = others[::-1] if roles[1] == "sample" or roles[0] == "time" else others
+        is_time = labels.role(str(index.names[snapshot])) == "time"
+        headings[sample], headings[snapshot] = (
+            "sample",
+            index.names[snapshot] if is_time else "time",
+        )
+    return series.as_columns(table, headings)
+
+
+def in_megawatts(table: Table, hours: pd.Series) -> pd.DataFrame:
+    """The values under the index for their rows. `hours` are the snapshots' weightings."""
+    samples, date, time, *_ = table.labels
+    times, snapshots, origin = table.times, hours.index, table.origin
+    values, target = _as_power(table, hours), resampling.snapshot_times(hours)
+    if time is None:
+        return values.set_axis(pd.RangeIndex(len(values), name="sample"))
+    is_history = samples is None or date is not None or (samples.is_unique and len(snapshots) > 1)
+    if times is not None and times.has_dates and is_history:
+        _note_steps(times, target, table.notes)
+        return values.set_axis(times.clock.rename("time"))
+    positions = _positions(time, times, snapshots, target)
+    if times is not None and target is not None:
+        differs = len(snapshots) > 1 and pd.notna(times.step) and times.step != target.step
+        differs |= samples is not None and bool((positions < 0).any())
+        if differs and (found := _resampled(values, table, target, snapshots)) is not None:
+            return found
+    if samples is None and (positions < 0).any():
+        table.notes.append(
+            f"{time.name!r} holds no dates or snapshots, so each row fits every hour."
+        )
+        return values.set_axis(pd.RangeIndex(len(values), name="sample"))
+    if times is not None and times.has_zone:
+        table.notes.append("The times were taken as written. Give the snapshots' `timezone`.")
+    return values.set_axis(_by_sample(samples, time, positions, snapshots, origin))
+
+
+def _as_power(table: Table, hours: pd.Series) -> pd.DataFrame:
+    values, energies = table.values.copy(), table.in_unit(units.ENERGY)
+    if not energies:
+        return values
+    if table.times is not None and pd.notna(table.times.step):
+        lengths = (table.times.over_midnight().lengths() / HOUR).to_numpy()
+    elif hours.nunique() == 1 and hours.iloc[0] > 0:
+        lengths = hours.iloc[0]
+        table.notes.append(
+            f"{name_list(energies)} was taken as energy in {lengths:g} h, a snapshot."
+        )
+    else:
+        raise InputError(
+            f"{table.origin}: the column {name_list(energies)} holds energy, and nothing says how "
+            "long a row lasts. Add a column of times, or give MW."
+        )
+    values[energies] = values[energies].div(lengths, axis=0)
+    return values
+
+
+def _note_steps(times: Times, snapshots: Times | None, notes: list[str]) -> None:
+    if (twice := times.instants.duplicated()).any():
+        repeated = name_list(times.spelt(times.clock[twice].unique()), 3)
+        notes.append(f"The time {repeated} comes more than once. Each row counts as a sample.")
+    missing = times.missing()
+    # Samples that were picked here and there have no step.
+    if pd.isna(times.step) or len(missing) > len(times.clock) / 2:
+        return
+    if missing:
+        notes.append(f"There is no row for {name_list(missing, 3)}. Nothing was filled in.")
+    if snapshots is not None and times.step < snapshots.step:
+        notes.append(
+            f"Each row of {duration(times.step)} counts as a sample for snapshots of "
+            f"{duration(snapshots.step)}, whose mean errors would be smaller. Average the rows "
+            "first, if those are meant."
+        )
 
 
 def _positions(
-    time: pd.Series, snapshots: pd.Index, origin: str, dayfirst: bool | None
+    time: pd.Series, times: Times | None, snapshots: pd.Index, target: Times | None
 ) -> np.ndarray:
     """Each row's snapshot by its label, its time of day or its number; -1 where there is none."""
     text = as_text(time)
     positions = pd.Index(snapshots.map(str)).get_indexer(text)
+    if times is not None and target is not None:
+        if times.has_zone and target.has_zone:
+            return target.instants.get_indexer(times.instants)
+        if (clock := pd.Index(target.clock.time)).is_unique:
+            return clock.get_indexer(times.clock.time)
+        if times.has_dates and target.clock.is_unique:
+            return target.clock.get_indexer(times.clock)
     if (positions >= 0).all():
         return positions
     numbers = pd.to_numeric(text, errors="coerce")
     for first in (0, 1):
         if set(numbers) == set(range(first, first + len(snapshots))):
             return numbers.to_numpy(int) - first
-    if not isinstance(snapshots, pd.DatetimeIndex):
-        return positions
-    if text.str.fullmatch(_CLOCK).all():
-        times = tables.parse_times("2000-01-01 " + text, origin)
-    elif has_dates(time):
-        times = tables.parse_times(time, origin, dayfirst)
-    else:
-        return positions
-    clock = pd.Index(snapshots.time)
-    if clock.is_unique:
-        return clock.get_indexer(times.time)
-    return snapshots.get_indexer(times)
+    return positions
+
+
+def _resampled(
+    values: pd.DataFrame, table: Table, target: Times, snapshots: pd.Index
+) -> pd.DataFrame | None:
+    """Each sample on the snapshots, or None if one does not cover them."""
+    assert table.times is not None
+    samples = table.labels.sample
+    if samples is None:
+        samples = pd.Series(0, values.index).groupby(table.times.clock.to_numpy()).cumcount()
+    names, found, notes = _sample_names(samples, table.origin), {}, list[str]()
+    for name in names.unique():
+        rows = np.flatnonzero(names == name)
+        times = table.times[rows]
+        # A sample from another day goes by its times of day.
+        is_other_day = not times.clock.normalize().isin(target.clock.normalize()).any()
+        times = replace(times, has_dates=times.has_dates and not is_other_day)
+        try:
+            means = resampling.onto(values.iloc[rows], times, target, table.origin, notes)
+        except InputError:
+            return None
+        found[name] = pd.DataFrame(means, snapshots, values.columns)
+    table.notes.extend(notes or ["Left out the rows that are in no snapshot."])
+    return pd.concat(found, names=["sample", "snapshot"])
+
+
+def _sample_names(samples: pd.Series, origin: str) -> pd.Series:
+    for line in samples.index[(samples.isna() | (as_text(samples) == "")).to_numpy()]:
+        raise InputError(f"{origin}, line {line}: {samples.name!r} is blank. Name it in each row.")
+    if as_text(samples).str.fullmatch(r"0|[1-9]\d{0,17}").all():
+        return as_text(samples).astype("int64")
+    return samples
 
 
 def _by_sample(
@@ -148,10 +167,7 @@ def _by_sample(
         )
     if samples is None:
         samples = time.groupby(positions).cumcount()
-    for line in samples.index[(samples.isna() | (as_text(samples) == "")).to_numpy()]:
-        raise InputError(f"{origin}, line {line}: {samples.name!r} is blank. Name it in each row.")
-    if as_text(samples).str.fullmatch(r"0|[1-9]\d{0,17}").all():
-        samples = as_text(samples).astype("int64")
+    samples = _sample_names(samples, origin)
     index = pd.MultiIndex.from_arrays([samples, snapshots[positions]], names=["sample", "snapshot"])
     for line in time.index[index.duplicated()]:
         raise InputError(f"{origin}, line {line}: this sample and snapshot come twice. Keep one.")

@@ -6,7 +6,10 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.errors import InputError, NotSolvedError, name_list
+from pypsa_iges.errors import InputError, NotSolvedError, UnsupportedError, name_list
+
+_CONVERTERS = ("Link", "Process")
+_OFF = 1e-6  # a status below this is rounding
 
 
 def text_column(table: pd.DataFrame, column: str) -> pd.Series:
@@ -18,7 +21,14 @@ def text_column(table: pd.DataFrame, column: str) -> pd.Series:
 
 def scheduled_snapshots(n: Network, snapshots: Any = None) -> pd.Index:
     """The given snapshots, or all that hold a schedule. Refuses those that hold none."""
-    dispatch = pd.concat([n.generators_t.p, n.links_t.p0, n.loads_t.p], axis=1)
+    if n.has_scenarios or isinstance(n.snapshots, pd.MultiIndex):
+        raise UnsupportedError(
+            "PyPSA's scenarios and investment periods cannot go to a simulator. Take one scenario "
+            "with n.get_scenario(name), or solve each period as a network of its own."
+        )
+    dispatch = pd.concat(
+        [n.c.generators.dynamic.p, n.c.links.dynamic.p0, n.c.loads.dynamic.p], axis=1
+    )
     solved = dispatch.reindex(n.snapshots).notna().any(axis=1)
     nodes = lookup.gas_nodes(n)
     if len(nodes):
@@ -35,6 +45,8 @@ def scheduled_snapshots(n: Network, snapshots: Any = None) -> pd.Index:
 
 def _known(n: Network, snapshots: Any) -> pd.Index:
     wanted = list(snapshots) if pd.api.types.is_list_like(snapshots) else [snapshots]
+    # Snapshots have no time zone, and are in UTC where their source had one.
+    wanted = [pd.Timestamp(s).tz_convert(None) if getattr(s, "tzinfo", None) else s for s in wanted]
     positions = n.snapshots.get_indexer(wanted)
     if unknown := [s for s, position in zip(wanted, positions, strict=True) if position < 0]:
         raise InputError(
@@ -52,19 +64,27 @@ def at(n: Network, component: str, column: str, names: pd.Index, snapshot: Any) 
 def injections(n: Network, snapshot: Any, buses: pd.Index, grid_links: pd.Index) -> pd.DataFrame:
     """What each component feeds into these buses: `p` in MW and `q` in Mvar.
 
-    The ports of every Link count, apart from `grid_links`, which the simulator has as branches.
+    Every port of a Link or Process counts, apart from the two ends of `grid_links`, which the
+    simulator has as branches.
     """
     parts = []
     for component in ("Generator", "Load", "StorageUnit", "Store"):
         table = n.c[component].static.loc[lookup.active(n, component)]
         p, q = (at(n, component, c, table.index, snapshot).fillna(0) for c in ("p", "q_set"))
         parts.append(_rows(component, table, table.bus, p * table.sign, q * table.sign))
-    links = n.links.loc[lookup.active(n, "Link").difference(grid_links, sort=False)]
-    for port in links.filter(regex=r"^bus\d+$").columns:
-        drawn = at(n, "Link", port.replace("bus", "p"), links.index, snapshot).fillna(0)
-        parts.append(_rows("Link", links, links[port], -drawn, 0.0))
+    for component in _CONVERTERS:
+        every = n.c[component].static.loc[lookup.active(n, component)]
+        for port in _ports(every):
+            is_end = component == "Link" and port in ("0", "1")
+            table = every.drop(grid_links) if is_end else every
+            drawn = at(n, component, f"p{port}", table.index, snapshot).fillna(0)
+            parts.append(_rows(component, table, table[f"bus{port}"], -drawn, 0.0))
     rows = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     return rows[rows.bus.isin(buses)].reset_index(drop=True)
+
+
+def _ports(table: pd.DataFrame) -> list[str]:
+    return [column.removeprefix("bus") for column in table.filter(regex=r"^bus\d+$").columns]
 
 
 def _rows(component: str, table: pd.DataFrame, bus: pd.Series, p: Any, q: Any) -> pd.DataFrame:
@@ -74,18 +94,58 @@ def _rows(component: str, table: pd.DataFrame, bus: pd.Series, p: Any, q: Any) -
 
 def running_units(n: Network, snapshot: Any) -> pd.DataFrame:
     """Plants and gas-fired units: their `bus`, `output`, range in MW, and if they are `running`."""
-    parts = []
-    for component, names in (("Generator", lookup.plants(n)), ("Link", lookup.gas_units(n))):
-        table = n.c[component].static.loc[names]
-        is_link = component == "Link"
-        columns = ("p0" if is_link else "p", "p_min_pu", "p_max_pu", "efficiency", "status")
-        power, low, high, efficiency, status = (
-            at(n, component, column, names, snapshot) for column in columns
-        )
-        factor = efficiency if is_link else table.sign
-        running = ~(table.committable & (status < 0.5))
-        size = table.p_nom_opt.where(table.p_nom_extendable, table.p_nom) * running * factor
-        unit = {"component": component, "bus": table["bus1" if is_link else "bus"]}
-        unit |= {"output": power * factor, "lowest": low * size, "highest": high * size}
-        parts.append(pd.DataFrame(unit | {"running": running})[factor > 0])
+    plants = n.c.generators.static.loc[lookup.plants(n)]
+    output = at(n, "Generator", "p", plants.index, snapshot).fillna(0) * plants.sign
+    parts = [_units(n, snapshot, "Generator", plants.bus, output, plants.sign)]
+    carrier = lookup.bus_carriers(n)
+    for component in _CONVERTERS:
+        table = n.c[component].static.loc[lookup.active(n, component)]
+        rates = {port: _rate(n, snapshot, component, table.index, port) for port in _ports(table)}
+        kinds = {port: table[f"bus{port}"].map(carrier) for port in rates}
+        fired = sum((kinds[port] == lookup.GAS) & (rates[port] < 0) for port in rates) > 0
+        for port, rate in rates.items():
+            bus = table[f"bus{port}"][fired & (kinds[port] == lookup.ELECTRICITY)]
+            output = -at(n, component, f"p{port}", bus.index, snapshot).fillna(0)
+            parts.append(_units(n, snapshot, component, bus, output, rate[bus.index]))
     return pd.concat([part for part in parts if len(part)] or parts[:1])
+
+
+def _rate(n: Network, snapshot: Any, component: str, names: pd.Index, port: str) -> pd.Series:
+    """What a port gives for each MW of dispatch; as scheduled, since a curve may set it."""
+    if component == "Link" and port == "0":
+        return pd.Series(-1.0, names)
+    is_link = component == "Link"
+    column = f"efficiency{'' if port == '1' else port}" if is_link else f"rate{port}"
+    stated = at(n, component, column, names, snapshot)
+    curves = getattr(n.c[component], "piecewise", {}).get(column)
+    if curves is None or curves.empty:
+        return stated
+    dispatch = at(n, component, "p0" if is_link else "p", names, snapshot)
+    curved = names.isin(curves.columns.unique("name")) & (dispatch > _OFF)
+    return stated.mask(curved, -at(n, component, f"p{port}", names, snapshot) / dispatch)
+
+
+def _units(
+    n: Network, snapshot: Any, component: str, bus: pd.Series, output: pd.Series, rate: pd.Series
+) -> pd.DataFrame:
+    table = n.c[component].static.loc[bus.index]
+    columns = ("p_min_pu", "p_max_pu", "status", "maintenance", "maintenance_pu")
+    low, high, status, maintenance, lost = (
+        at(n, component, column, bus.index, snapshot) for column in columns
+    )
+    # A status counts modules where they have a size, and is a fraction if it was linearised.
+    status = status.fillna(1.0).where(table.committable, 1.0)
+    size = table.p_nom_opt.where(table.p_nom_extendable, table.p_nom)
+    size = size.mask(table.committable & (table.p_nom_mod > 0), table.p_nom_mod)
+    share = status * (1 - (maintenance * lost).fillna(0))
+    size = size * share * rate
+    unit = {"component": component, "bus": bus, "output": output, "running": share > _OFF}
+    return pd.DataFrame(unit | {"lowest": low * size, "highest": high * size})[rate > 0]
+
+
+def phase_shifts(n: Network, snapshot: Any, table: pd.DataFrame) -> pd.Series:
+    """In degrees: as optimised, or else as set. `table` has the values of standard types."""
+    columns = ("phase_shift", "phase_shift_min", "phase_shift_max", "phase_shift_opt")
+    shift, low, high, found = (at(n, "Transformer", c, table.index, snapshot) for c in columns)
+    free = (low < high) & ("phase_shift_opt" in n.c["Transformer"].dynamic)
+    return shift.where(table.type == "", table.phase_shift).mask(free, found.fillna(0.0))

@@ -3,9 +3,13 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+# Only the main thread gets signals. It sets one of these to end the work of another thread.
+cancellations: ContextVar[tuple[threading.Event, ...]] = ContextVar("cancellations", default=())
 
 
 class OutOfTime(Exception):
@@ -21,6 +25,8 @@ class Clock:
         self.interrupted = False
         self.seconds: dict[str, float] = {}
         self._inner = 0.0
+        self._cancellations = cancellations.get()
+        self._deferred: BaseException | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine counts time from another origin, so it gets only what is left."""
@@ -32,7 +38,12 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(self.limit - self.elapsed, 0.0)
+        stopped = self.interrupted or self._deferred or self._cancelled
+        return 0.0 if stopped else max(self.limit - self.elapsed, 0.0)
+
+    @property
+    def _cancelled(self) -> bool:
+        return any(event.is_set() for event in self._cancellations)
 
     @property
     def reason(self) -> str:
@@ -40,6 +51,8 @@ class Clock:
         return "user_interrupt" if self.interrupted else "time_limit"
 
     def check(self) -> None:
+        if self._cancelled:
+            raise KeyboardInterrupt  # nobody waits for the result, so it needs no orderly end
         if self.remaining <= 0:
             raise OutOfTime
 
@@ -63,12 +76,35 @@ class Clock:
                 raise KeyboardInterrupt
             self.interrupted = True
 
-        previous = signal.getsignal(signal.SIGINT)
-        ours = threading.current_thread() is threading.main_thread() and callable(previous)
-        if ours:
-            signal.signal(signal.SIGINT, handle)
-        try:
+        with _on_interrupt(handle):
             yield
-        finally:
-            if ours:
-                signal.signal(signal.SIGINT, previous)
+
+    @contextmanager
+    def deferring_interrupt(self) -> Iterator[None]:
+        """Keep what Ctrl-C raises for the end of the block. In a callback it would crash HiGHS."""
+        previous: Any = signal.getsignal(signal.SIGINT)
+
+        def handle(*arguments: Any) -> None:
+            try:
+                previous(*arguments)
+            except BaseException as raised:
+                self._deferred = raised
+
+        with _on_interrupt(handle):
+            yield
+        if (deferred := self._deferred) is not None:
+            self._deferred = None
+            raise deferred
+
+
+@contextmanager
+def _on_interrupt(handle: Callable[..., None]) -> Iterator[None]:
+    previous = signal.getsignal(signal.SIGINT)
+    ours = threading.current_thread() is threading.main_thread() and callable(previous)
+    if ours:
+        signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, previous)

@@ -1,6 +1,8 @@
 """A linear program that stays inside HiGHS, so that each solve starts from the last basis."""
 
+import os
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +22,11 @@ CONDITIONS = {
     _Status.kUnboundedOrInfeasible: "infeasible_or_unbounded",
     _Status.kTimeLimit: "time_limit",
     _Status.kInterrupt: "user_interrupt",
+    _Status.kIterationLimit: "iteration_limit",
+    _Status.kSolutionLimit: "terminated_by_limit",
+    _Status.kObjectiveTarget: "terminated_by_limit",
 }
+LARGEST_COEFFICIENT = 1e15  # HiGHS refuses a model that reaches it
 _DEVEX = 1
 # Tried in turn, for as long as HiGHS ends without a verdict.
 _ATTEMPTS = (
@@ -30,6 +36,10 @@ _ATTEMPTS = (
     {"solver": "simplex", "presolve": "off"},
 )
 _WATCHED_WIDTH = 5000
+
+# A forked child would inherit HiGHS's scheduler without its threads, and wait for them for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
 @dataclass(frozen=True)
@@ -53,13 +63,20 @@ def load(program: Program, integer: bool = False) -> Any:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("small_matrix_value", 1e-12)
     matrix = program.rows.matrix
-    highs.passModel(
+    status = highs.passModel(
         *(program.width, program.rows.size, matrix.nnz, 2, 1, 0.0),  # by rows, minimising
         *(program.cost, program.lower, program.upper, program.rows.lower, program.rows.upper),
         *(_indices(matrix.indptr), _indices(matrix.indices), matrix.data),
         _indices(program.integer & integer),
     )
+    _require_accepted(status)
     return highs
+
+
+def _require_accepted(status: Any) -> None:
+    """HiGHS raises nothing, and would go on to solve the program without the change."""
+    if status == highspy.HighsStatus.kError:
+        raise ArithmeticError("HiGHS refused a program with a huge or undefined number.")
 
 
 def _indices(values: Any) -> np.ndarray:
@@ -73,8 +90,10 @@ class LiveLP:
         self._highs = load(program)
         self._clock, self._solved = clock, False
         self.persistent = True  # whether to try other algorithms when the simplex gives no verdict
+        self._around_run: Callable[[], Any] = nullcontext
         # The callback costs time on each pivot, and a small program ends soon anyway.
         if clock is not None and program.width > _WATCHED_WIDTH:
+            self._around_run = clock.deferring_interrupt
             # Python also runs its signal handlers here.
             self._highs.cbSimplexInterrupt.subscribe(lambda e: e.interrupt(clock.remaining <= 0))
 
@@ -90,7 +109,8 @@ class LiveLP:
         self, count: int, lower: Any = -INF, upper: Any = INF, cost: Any = 0.0
     ) -> np.ndarray:
         values = (filled(each, count) for each in (cost, lower, upper))
-        self._highs.addCols(count, *values, 0, _indices([]), _indices([]), np.zeros(0))
+        no_entries = (0, _indices([]), _indices([]), np.zeros(0))
+        _require_accepted(self._highs.addCols(count, *values, *no_entries))
         return np.arange(self.width - count, self.width)
 
     def add_rows(self, rows: Rows) -> np.ndarray:
@@ -99,8 +119,7 @@ class LiveLP:
             matrix.sum_duplicates()
             starts, indices = _indices(matrix.indptr[:-1]), _indices(matrix.indices)
             values = (rows.lower, rows.upper, matrix.nnz, starts, indices, matrix.data)
-            if self._highs.addRows(rows.size, *values) == highspy.HighsStatus.kError:
-                raise ArithmeticError("HiGHS refused a row with a huge or undefined number.")
+            _require_accepted(self._highs.addRows(rows.size, *values))
         return np.arange(self.height - rows.size, self.height)
 
     def set_bounds(self, columns: np.ndarray, lower: Any, upper: Any) -> None:
@@ -114,12 +133,13 @@ class LiveLP:
 
     def set_entries(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
-            self._highs.changeCoeff(*entry)
+            _require_accepted(self._highs.changeCoeff(*entry))
 
     @staticmethod
     def _change(method: Any, positions: np.ndarray, *values: Any) -> None:
         if count := len(positions):
-            method(count, _indices(positions), *(filled(each, count) for each in values))
+            arrays = (filled(each, count) for each in values)
+            _require_accepted(method(count, _indices(positions), *arrays))
 
     def solve(self) -> Solution:
         """Raises OutOfTime if the clock runs out."""
@@ -154,7 +174,8 @@ class LiveLP:
         return found
 
     def _run(self) -> str:
-        self._highs.run()
+        with self._around_run():
+            self._highs.run()
         condition = CONDITIONS.get(self._highs.getModelStatus(), "unknown")
         if self._clock is not None and condition != "optimal":
             self._clock.check()

@@ -1,41 +1,26 @@
 """Mixed-integer programs, on HiGHS directly or on any other solver through linopy."""
 
+import logging
 from dataclasses import dataclass, field
 from typing import Any
 
 import highspy
 import linopy
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from pypsa_iges.errors import InputError
-from pypsa_iges.lp import live
+from pypsa_iges.errors import InputError, UnsupportedError
+from pypsa_iges.lp import live, other_solvers
 from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.other_solvers import LIMIT_OPTIONS
 from pypsa_iges.lp.presolve import fold_single_rows
-from pypsa_iges.lp.program import INF, Program
+from pypsa_iges.lp.program import INF, MipSolution, Program
 
-# Each solver's names for the relative gap and for the time limit in seconds.
-LIMIT_OPTIONS = {
-    "highs": ("mip_rel_gap", "time_limit"),
-    "gurobi": ("MIPGap", "TimeLimit"),
-    "cplex": ("mip.tolerances.mipgap", "timelimit"),
-    "scip": ("limits/gap", "limits/time"),
-    "xpress": ("miprelstop", "timelimit"),
-    "copt": ("RelGap", "TimeLimit"),
-    "mosek": ("MSK_DPAR_MIO_TOL_REL_GAP", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
-    "cbc": ("ratioGap", "seconds"),
-    "glpk": ("mipgap", "tmlim"),
-}
+logger = logging.getLogger("pypsa_iges")
 
-
-@dataclass(frozen=True)
-class MipSolution:
-    """The best point found, if any, and a lower bound."""
-
-    condition: str
-    x: np.ndarray | None
-    bound: float
+LARGEST_VIOLATION = 1e-3  # of a row, a bound or integrality, in a point that a solver returns
+# With these, what HiGHS calls optimal or infeasible is so for another problem than ours.
+_MISLEADING_OPTIONS = ("solve_relaxation", "objective_bound")
+_WITHOUT_BOUND = ("infeasible", "unbounded", "infeasible_or_unbounded", "unknown")
 
 
 @dataclass(frozen=True)
@@ -52,6 +37,8 @@ class MipSolver:
             raise InputError(f"`solver_name` {self.name!r} is not available. Use one of {usable}.")
         if self.name == "highs":
             self._configure(live.load(Program.empty()))
+        else:
+            other_solvers.check_options(self.name, self.options)
 
     def solve(
         self,
@@ -62,12 +49,35 @@ class MipSolver:
         start: np.ndarray | None = None,
         nodes: int | None = None,
     ) -> MipSolution:
-        """Stops after `seconds`. HiGHS does so, and after `nodes`, only once it has a solution."""
+        """Stops after `seconds`, or on HiGHS after `nodes`, once there is a solution."""
         clock.check()
         program, _ = fold_single_rows(program)
         seconds = min(seconds, clock.remaining)
-        if self.name != "highs":
-            return self._through_linopy(program, gap, seconds)
+        if self.name == "highs":
+            found = self._on_highs(program, gap, clock, seconds, start, nodes)
+        else:
+            found = other_solvers.solve(self.name, self.options, program, gap, clock, seconds)
+        if found.x is None or (violation := program.violation(found.x)) <= LARGEST_VIOLATION:
+            return found
+        if found.condition != "optimal":  # some solvers return any point when they are stopped
+            return MipSolution(found.condition, None, -INF)
+        logger.warning(
+            "%s calls a point optimal that breaks a limit by %.3g, so it is not used. "
+            "Look for a loose tolerance among the solver's options, or for a huge capacity.",
+            self.name,
+            violation,
+        )
+        return MipSolution("imprecise", None, -INF)
+
+    def _on_highs(
+        self,
+        program: Program,
+        gap: float,
+        clock: Clock,
+        seconds: float,
+        start: np.ndarray | None,
+        nodes: int | None,
+    ) -> MipSolution:
         highs = live.load(program, integer=True)
         self._configure(highs)
         highs.setOptionValue("mip_rel_gap", gap)
@@ -85,14 +95,15 @@ class MipSolver:
             highs.setSolution(len(known), known, start[known])
         # HiGHS fixes its number of threads at the first solve, until its scheduler is reset.
         self._reset_threads()
-        highs.run()
+        with clock.deferring_interrupt():
+            highs.run()
         self._reset_threads()
         info = highs.getInfo()
         condition = live.CONDITIONS.get(highs.getModelStatus(), "unknown")
         if condition == "user_interrupt" and not clock.interrupted:
             condition = "time_limit" if clock.elapsed >= due else "suboptimal"
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        bound = info.mip_dual_bound
+        bound = -INF if condition in _WITHOUT_BOUND else info.mip_dual_bound
         if not program.integer.any():
             bound = info.objective_function_value if condition == "optimal" else -INF
         x = np.array(highs.getSolution().col_value) if found else None
@@ -107,55 +118,10 @@ class MipSolver:
             highs.setOptionValue("output_flag", True)
             highs.setOptionValue("log_to_console", False)
         for option, value in self.options.items():
+            if option in _MISLEADING_OPTIONS and value not in (False, INF):
+                raise UnsupportedError(
+                    f"HiGHS's option `{option}` is not supported, since nothing would be proven. "
+                    "Leave it out."
+                )
             if highs.setOptionValue(option, value) == highspy.HighsStatus.kError:
                 raise InputError(f"HiGHS refuses the option {option}={value!r}. Correct it.")
-
-    def _through_linopy(self, program: Program, gap: float, seconds: float) -> MipSolution:
-        model, order = _as_linopy(program)
-        gap_option, time_option = LIMIT_OPTIONS[self.name]
-        limits = {gap_option: gap} | ({time_option: int(seconds) + 1} if seconds < INF else {})
-        status, condition = model.solve(self.name, progress=False, **(self.options | limits))
-        if status != "ok":
-            return MipSolution(condition, None, -INF)
-        x = np.empty(program.width)
-        x[order] = np.concatenate([v.solution.to_numpy() for _, v in model.variables.items()])
-        x = np.where(np.isnan(x), np.clip(0, program.lower, program.upper), x)
-        if program.rows.violation(x).max(initial=0) > 1e-3:
-            return MipSolution(condition, None, -INF)
-        objective = float(program.cost @ x)
-        bound = getattr(getattr(model.solver, "report", None), "dual_bound", None)
-        if bound is None:
-            bound = objective - gap * abs(objective) if condition == "optimal" else -INF
-        return MipSolution(condition, x, bound)
-
-
-def _as_linopy(program: Program) -> tuple[linopy.Model, np.ndarray]:
-    """The program as a linopy model, and the column behind each of its labels."""
-    model = linopy.Model()
-    parts = [np.flatnonzero(~program.integer), np.flatnonzero(program.integer)]
-    for integer, part in enumerate(parts):
-        if len(part):
-            index = pd.Index(part, name=f"column{integer}")
-            bounds = (pd.Series(each[part], index) for each in (program.lower, program.upper))
-            model.add_variables(*bounds, name=f"x{integer}", integer=bool(integer))
-    order = np.concatenate(parts)
-    matrix, lower, upper = program.rows.matrix[:, order], program.rows.lower, program.rows.upper
-    equal = lower == upper
-    counts = np.diff(matrix.indptr)
-    for sign, limit, used in (("=", lower, equal), (">=", lower, ~equal), ("<=", upper, ~equal)):
-        used = used & np.isfinite(limit) & (counts > 0)
-        # linopy pads every row to the longest, so rows of one length go in together.
-        for count in np.unique(counts[used]):
-            which = np.flatnonzero(used & (counts == count))
-            part = matrix[which]
-            terms = _expression(model, part.data.reshape(-1, count), part.indices)
-            model.add_constraints(terms, sign, xr.DataArray(limit[which], dims="row"))
-    labels = np.arange(program.width)
-    model.add_objective(_expression(model, program.cost[order][None], labels).sum())
-    return model, order
-
-
-def _expression(model: linopy.Model, weights: np.ndarray, labels: np.ndarray) -> Any:
-    dims = ("row", "_term")
-    data = {"coeffs": (dims, weights), "vars": (dims, labels.reshape(weights.shape).astype(int))}
-    return linopy.LinearExpression(xr.Dataset(data, {"row": np.arange(len(weights))}), model)

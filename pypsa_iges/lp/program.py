@@ -112,3 +112,22 @@ class Program:
         new_lower, new_upper = self.lower.copy(), self.upper.copy()
         new_lower[columns], new_upper[columns] = lower, upper
         return replace(self, lower=new_lower, upper=new_upper)
+
+    def violation(self, x: np.ndarray) -> float:
+        """The most by which x breaks a row, a bound or integrality.
+
+        A row whose terms add up to over 1000 is scaled to that, as some solvers' tolerances are.
+        """
+        size = np.maximum(abs(self.rows.matrix) @ np.abs(x[: self.rows.matrix.shape[1]]) / 1e3, 1)
+        fraction = np.abs(x - x.round()) * self.integer
+        breaches = self.rows.violation(x) / size, self.lower - x, x - self.upper, fraction
+        return float(np.concatenate(breaches).max(initial=0))
+
+
+@dataclass(frozen=True)
+class MipSolution:
+    """The best point found, if any, and the lower bound that the solver proved."""
+
+    condition: str
+    x: np.ndarray | None
+    bound: float

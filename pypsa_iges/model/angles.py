@@ -1,5 +1,7 @@
 """Voltage angles (12)-(14), where PyPSA's cycle form leaves them out."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -17,15 +19,22 @@ _MANY_BUSES = 20
 _CYCLE_SCALE = 1e5  # PyPSA's own factor on that constraint
 
 
-def _angle_across(a: Assembly, component: str, names: pd.Index) -> tuple[np.ndarray, np.ndarray]:
-    """The angle from `bus0` to `bus1` is the first times the flow plus the second, in degrees."""
+def _angle_across(a: Assembly, component: str, names: pd.Index) -> tuple[Any, xr.DataArray]:
+    """The angle from `bus0` to `bus1` in degrees, as an expression plus a constant."""
     reactance = np.rad2deg(a.n.c[component].static.x_pu_eff[names].to_numpy(float))
-    return reactance, a.series(component, "phase_shift", names).fillna(0).to_numpy()
+    angle = a.variable(f"{component}-s", names) * a.array(reactance, names)
+    shift = a.series(component, "phase_shift", names).fillna(0)
+    if (variable := f"{component}-phase_shift") in a.model.variables:
+        optimised = names.isin(a.model[variable].indexes["name"])
+        if optimised.any():
+            angle += a.variable(variable, names[optimised]).reindex(name=names).fillna(0)
+        shift *= ~optimised
+    return angle, a.array(shift, names)
 
 
 def _alternating(a: Assembly, component: str) -> pd.Index:
     names = lookup.active(a.n, component)
-    return names[a.n.c[component].static.bus0[names].map(a.n.buses.carrier) != "DC"]
+    return names[a.n.c[component].static.bus0[names].map(a.n.c.buses.static.carrier) != "DC"]
 
 
 def mend_cycle_law(a: Assembly) -> None:
@@ -54,7 +63,9 @@ def mend_cycle_law(a: Assembly) -> None:
     for component in cycles.index.unique(0):
         turns = cycles.loc[component].rename_axis(index="name")
         table = n.c[component].static.loc[turns.index]
-        impedance = table.x_pu_eff.where(table.bus0.map(n.buses.carrier) != "DC", table.r_pu_eff)
+        impedance = table.x_pu_eff.where(
+            table.bus0.map(n.c.buses.static.carrier) != "DC", table.r_pu_eff
+        )
         weights = xr.DataArray(_CYCLE_SCALE * turns.mul(impedance, axis=0))
         drops.append(a.model[f"{component}-s"].sel(name=list(turns.index)) @ weights)
         if component == "Transformer":
@@ -62,32 +73,31 @@ def mend_cycle_law(a: Assembly) -> None:
     limit = xr.DataArray(
         -_CYCLE_SCALE * np.deg2rad(level), [a.snapshots.rename("snapshot"), cycles.columns]
     )
-    a.add(_CYCLE_LAW, sum(drops[1:], drops[0]) == limit)
+    a.model.add_constraints(sum(drops[1:], drops[0]) == limit, name=_CYCLE_LAW)
 
 
 def spare_topology(n: pypsa.Network) -> None:
     """With no sub-network at all, PyPSA would build one for each bus after the solve, slowly."""
-    if n.sub_networks.empty and len(n.buses) > _MANY_BUSES:
-        label = n.buses.sub_network.iloc[0] or "0"
-        n.buses.loc[n.buses.index[0], "sub_network"] = label
-        n.add("SubNetwork", label, carrier=n.buses.carrier.iloc[0])
-        n.sub_networks["obj"] = [part := pypsa.SubNetwork(n, label)]
+    if n.c.sub_networks.static.empty and len(n.c.buses.static) > _MANY_BUSES:
+        label = n.c.buses.static.sub_network.iloc[0] or "0"
+        n.c.buses.static.loc[n.c.buses.static.index[0], "sub_network"] = label
+        n.add("SubNetwork", label, carrier=n.c.buses.static.carrier.iloc[0])
+        n.c.sub_networks.static["obj"] = [part := pypsa.SubNetwork(n, label)]
         part.find_bus_controls()
 
 
 def define_branch_angle_limits(a: Assembly) -> None:
-    """`v_ang_max`, which PyPSA enforces itself from 1.4."""
+    """`v_ang_max`, which PyPSA enforces itself from 1.4, where the carrier is `AC`."""
     for component in BRANCHES:
         names = _alternating(a, component)
         limit = lookup.static(a.n, component, "v_ang_max")[names]
-        names = names[np.isfinite(limit)]
-        if names.empty or any(c.startswith(f"{component}-v_ang") for c in a.model.constraints):
+        held = [a.row_labels(f"{component}-v_ang{kind}-upper", names) for kind in ("", "-var")]
+        if (names := names[np.isfinite(limit) & (np.max(held, axis=(0, 1)) < 0)]).empty:
             continue
-        reactance, shift = _angle_across(a, component, names)
-        angle = a.variable(f"{component}-s", names) * a.array(reactance, names)
-        widest = limit[names].to_numpy()
-        a.add(f"{component}-v_ang-lower", angle >= a.array(-widest - shift, names))
-        a.add(f"{component}-v_ang-upper", angle <= a.array(widest - shift, names))
+        angle, shift = _angle_across(a, component, names)
+        widest = a.array(limit[names], names)
+        a.add(f"{component}-v_ang-lower", angle >= -widest - shift)
+        a.add(f"{component}-v_ang-upper", angle <= widest - shift)
 
 
 def define_bus_angle_limits(a: Assembly) -> None:
@@ -104,16 +114,15 @@ def define_bus_angle_limits(a: Assembly) -> None:
     tree = [data["id"] for *_, data in nx.minimum_spanning_edges(grid)]
     if not tree:
         return
-    if not (a.n.buses.sub_network != "").all():
+    if not (a.n.c.buses.static.sub_network != "").all():
         a.n.determine_network_topology()
-    limit[a.n.sub_networks.slack_bus.to_numpy()] = 0.0
+    limit[a.n.c.sub_networks.static.slack_bus.to_numpy()] = 0.0
     buses = lookup.as_names(grid.nodes)
     a.model.add_variables(a.array(-limit[buses], buses), a.array(limit[buses], buses), name=ANGLE)
     for component in BRANCHES:
         names = lookup.as_names(name for kind, name in tree if kind == component)
         if len(names):
             table = a.n.c[component].static.loc[names]
-            reactance, shift = _angle_across(a, component, names)
+            drop, shift = _angle_across(a, component, names)
             across = a.variable(ANGLE, table.bus0, names) - a.variable(ANGLE, table.bus1, names)
-            drop = a.variable(f"{component}-s", names) * a.array(reactance, names)
-            a.add(f"{component}-angle", across - drop == a.array(shift, names))
+            a.add(f"{component}-angle", across - drop == shift)

@@ -10,6 +10,9 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup
 
+# PyPSA would take the dual of `Link-ratio-upper` for its own `links_t.mu_upper`.
+PREFIX = "iges-"
+
 
 class Exposure(NamedTuple):
     """Rows whose limit rises by `share` for each MW that a load or a generator strays.
@@ -31,6 +34,10 @@ class Assembly:
     snapshots: pd.Index
     exposures: list[Exposure] = field(default_factory=list)
     base_only: set[str] = field(default_factory=set)
+    # For a port or a global constraint, the links whose whole fuel or output we have added to it.
+    counted: dict[str, list[str]] = field(default_factory=dict)
+    last_segments: list[int] = field(default_factory=list)  # of fuel curves, as variables' labels
+    budget: str | None = None  # the constraint that holds the costs, if the objective does not
 
     def __post_init__(self) -> None:
         self.model = self.n.model
@@ -59,18 +66,46 @@ class Assembly:
     def add(self, name: str, constraint: Any, mask: Any = None, base_only: bool = False) -> None:
         """Add a constraint. Unless it is for the base alone, it holds in the second stage too."""
         if mask is None or mask.any():
-            self.model.add_constraints(constraint, name=name, mask=mask)
+            self.model.add_constraints(constraint, name=PREFIX + name, mask=mask)
         if base_only:
             self.base_only.add(name)
 
     def add_cost(self, expression: Any) -> None:
-        total = self.model.objective.expression + (expression * self.weights("objective")).sum()
-        self.model.add_objective(total, overwrite=True)
+        cost = (expression * self.weights("objective")).sum()
+        if self.budget is None:
+            self.model.add_objective(self.model.objective.expression + cost, overwrite=True)
+        else:
+            self.add_terms(self.budget, cost)
+
+    def add_terms(self, name: str, expression: Any) -> None:
+        """Add to the left side of one of PyPSA's own constraints."""
+        constraint = self._mutable(name)
+        constraint.update(lhs=constraint.lhs + expression)
+
+    def add_to_balances(self, supply: Any, buses: pd.Series) -> None:
+        """Feed an expression by snapshot and name into each name's bus."""
+        for name in self._balances:
+            balanced = self.model.constraints[name].labels.indexes["name"]
+            if len(here := buses[buses.isin(balanced)]):
+                groups = xr.DataArray(
+                    here.to_numpy(object), [here.index.rename("name")], name="bus"
+                )
+                by_bus = supply.sel(name=list(here.index)).groupby(groups).sum().rename(bus="name")
+                self.add_terms(name, by_bus.reindex(name=balanced).fillna(0))
+
+    @property
+    def _balances(self) -> list[str]:
+        """PyPSA spreads the balances over several constraints, by the number of terms."""
+        return [name for name in self.model.constraints if name.endswith("nodal_balance")]
+
+    def _mutable(self, name: str) -> Any:
+        constraints = self.model.constraints
+        constraint = constraints.data[name] = constraints[name].mutable()
+        return constraint
 
     def rewrite(self, name: str, labels: Any, rhs: Any, sign: str | None = None) -> None:
         """Change the limit of some rows of one of PyPSA's own constraints."""
-        constraints = self.model.constraints
-        constraint = constraints.data[name] = constraints[name].mutable()
+        constraint = self._mutable(name)
         present = np.asarray(labels) >= 0
         at = np.asarray(labels)[present] - constraint.range[0]
         changes = {}
@@ -85,14 +120,21 @@ class Assembly:
 
     def row_labels(self, name: str, names: Any) -> np.ndarray:
         """A constraint's labels by snapshot and name; -1 where there is no row."""
-        if name not in self.model.constraints:
-            return np.full((len(self.snapshots), len(names)), -1)
-        return by_name(self.model.constraints[name].labels, names)
+        for key in (name, PREFIX + name):
+            if key in self.model.constraints:
+                return by_name(self.model.constraints[key].labels, names)
+        return np.full((len(self.snapshots), len(names)), -1)
 
     def balance_labels(self, buses: Any) -> np.ndarray:
-        """PyPSA spreads the balances over several constraints, by the number of terms."""
-        names = [name for name in self.model.constraints if name.endswith("nodal_balance")]
-        return np.max([self.row_labels(name, buses) for name in names], axis=0)
+        return np.max([self.row_labels(name, buses) for name in self._balances], axis=0)
+
+    def extendable(self) -> dict[str, tuple[str, pd.Index]]:
+        """For each component whose capacity is a variable: that variable, and its names."""
+        return {
+            name.partition("-")[0]: (name, variable.indexes["name"])
+            for name, variable in self.model.variables.items()
+            if name.endswith(("-p_nom", "-s_nom", "-e_nom"))
+        }
 
     def expose(self, labels: np.ndarray, component: str, sources: pd.Index, share: Any) -> None:
         share = np.broadcast_to(np.asarray(share, float), labels.shape)

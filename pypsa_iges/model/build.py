@@ -3,8 +3,18 @@
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup
-from pypsa_iges.model import angles, commitment, fuel, kept, pressure, response, shedding
+from pypsa_iges.components import accounting, lookup
+from pypsa_iges.model import (
+    angles,
+    commitment,
+    emissions,
+    fuel,
+    kept,
+    near_optimal,
+    pressure,
+    response,
+    shedding,
+)
 from pypsa_iges.model.assembly import Assembly
 
 
@@ -15,6 +25,7 @@ def build(
     largest_load: pd.DataFrame | None = None,
     breakpoints: int | None = None,
     keep: Network | None = None,
+    mga_slack: float | None = None,
 ) -> Assembly:
     """Extend `n.model`.
 
@@ -22,14 +33,21 @@ def build(
     schedule, which sheds nothing. Without `breakpoints` the pipe law is left to the solver's loop.
     """
     a = Assembly(n, snapshots)
-    forecast = lookup.forecast(n, n.loads.index, snapshots)
+    if mga_slack is not None:
+        near_optimal.put_costs_in_budget(a, mga_slack)
+    forecast = lookup.forecast(n, n.c.loads.static.index, snapshots)
     pressure.define_pressures(a)
     pressure.define_compressors(a)
     if breakpoints is not None:
         pressure.define_taylor_cuts(a, breakpoints)
+    for component in lookup.COMMITTABLE:
+        commitment.mend_commitment(a, component)
+    # The paper leaves the order of segments to the cost, which a use for emissions could upset.
+    in_order = breakpoints is None or bool(accounting.emission_ports(n))
     for component in lookup.UNIT_COMPONENTS:
-        commitment.continue_commitment(a, component)
-        fuel.define_fuel(a, component, in_order=breakpoints is None)
+        fuel.define_fuel(a, component, in_order)
+    emissions.define_emission_ports(a)
+    emissions.extend_global_constraints(a)
     angles.mend_cycle_law(a)
     angles.spare_topology(n)
     angles.define_branch_angle_limits(a)
@@ -40,6 +58,6 @@ def build(
         kept.keep_commitment(a, keep)
         kept.keep_directions(a, keep)
     loads, plants = lookup.active(n, "Load"), lookup.plants(n)
-    a.expose(a.balance_labels(n.loads.bus[loads]), "Load", loads, 1.0)
+    a.expose(a.balance_labels(n.c.loads.static.bus[loads]), "Load", loads, 1.0)
     a.expose(a.row_labels("Generator-fix-p-upper", plants), "Generator", plants, 1.0)
     return a

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pypsa_iges.errors import UnsupportedError
+from pypsa_iges.errors import InputError, UnsupportedError, name_list
+from pypsa_iges.lp.live import LARGEST_COEFFICIENT
 from pypsa_iges.lp.program import INF, Program, Rows
-from pypsa_iges.model.assembly import Assembly, by_name
+from pypsa_iges.model.assembly import PREFIX, Assembly, by_name
 
 
 class Index(NamedTuple):
@@ -51,11 +52,24 @@ class Matrices:
         self._column_at, self._row_at = _positions(raw.vlabels), _positions(raw.clabels)
         self.column_index = self._index(model.variables, self._column_at)
         self.row_index = self._index(model.constraints, self._row_at)
+        self._refuse_huge_numbers()
 
-    def cost(self, x: np.ndarray) -> np.ndarray:
+    @property
+    def constraints(self) -> list[str]:
+        """The families of rows."""
+        return [name.removeprefix(PREFIX) for name in self.model.constraints]
+
+    def objective(self, x: np.ndarray) -> np.ndarray:
         """What each column adds to the objective."""
         x = x[: self.program.width]
         return self.program.cost * x + self.quadratic * x**2
+
+    def cost(self, x: np.ndarray) -> np.ndarray:
+        """What each column costs. That is the objective, except under MGA."""
+        if self.assembly.budget is None:
+            return self.objective(x)
+        budget = self.program.rows.matrix[self.row_index.of(self.assembly.budget)]
+        return budget.toarray()[0] * x[: self.program.width]
 
     def columns(self, variable: str, names: Any) -> np.ndarray:
         """Positions by snapshot, if the variable has one, and by name; -1 where there is none."""
@@ -73,13 +87,32 @@ class Matrices:
             labels = container.labels
             at = _look_up(position, labels.to_numpy().astype(int))
             used = at >= 0
-            index.family[at[used]] = family
+            index.family[at[used]] = family.removeprefix(PREFIX)
             for dim, target in (("name", index.name), ("snapshot", index.hour)):
                 if dim in labels.indexes:
                     values = labels.indexes[dim]
                     values = self.snapshots.get_indexer(values) if dim == "snapshot" else values
                     target[at[used]] = np.asarray(values)[np.nonzero(used)[labels.dims.index(dim)]]
         return index
+
+    def _refuse_huge_numbers(self) -> None:
+        program, (matrix, lower, upper) = self.program, self.program.rows
+        huge = ~(np.abs(matrix.data) < LARGEST_COEFFICIENT)
+        rows = (lower >= LARGEST_COEFFICIENT) | (upper <= -LARGEST_COEFFICIENT)
+        rows[np.repeat(np.arange(len(rows)), np.diff(matrix.indptr))[huge]] = True
+        columns = ~(np.abs(program.cost) + self.quadratic < LARGEST_COEFFICIENT)
+        for what, index, wrong in (
+            ("The constraint", self.row_index, rows),
+            ("The cost of", self.column_index, columns),
+        ):
+            if wrong.any():
+                family = index.family[wrong][0]
+                names = pd.unique(index.name[wrong & index.of(family)])
+                raise InputError(
+                    f"{what} `{family}` has a huge, infinite or undefined number for "
+                    f"{name_list(names)}, which no solver takes. Give each capacity, limit and "
+                    "cost there its real size."
+                )
 
 
 def _positions(labels: np.ndarray) -> np.ndarray:

@@ -23,7 +23,9 @@ def define_pressures(a: Assembly) -> None:
 
 
 def _end_pressures(a: Assembly, links: pd.Index) -> list[Any]:
-    return [a.variable(PRESSURE, a.n.links.loc[links, end], links) for end in ("bus0", "bus1")]
+    return [
+        a.variable(PRESSURE, a.n.c.links.static.loc[links, end], links) for end in ("bus0", "bus1")
+    ]
 
 
 def define_compressors(a: Assembly) -> None:
@@ -39,7 +41,9 @@ def define_compressors(a: Assembly) -> None:
     lossless = a.array(a.series("Link", "efficiency", stations) == 1, stations)
     two_way = a.array(a.series("Link", "p_min_pu", stations) < 0, stations)
     open_valve = (low == high) & (abs(low - 1) < VALVE_RATIO) & lossless & (two_way | (low == 1))
-    a.add("Link-one_way", a.variable("Link-p", stations) >= 0, mask=~open_valve)
+    # A row that repeated PyPSA's own would take its dual, `mu_lower`.
+    repeated = a.array(a.series("Link", "p_min_pu", stations) == 0, stations)
+    a.add("Link-one_way", a.variable("Link-p", stations) >= 0, mask=~open_valve & ~repeated)
 
 
 def define_taylor_cuts(a: Assembly, breakpoints: int) -> None:
@@ -51,7 +55,7 @@ def define_taylor_cuts(a: Assembly, breakpoints: int) -> None:
     climb = a.array(np.sqrt(a.series("Link", "elevation_factor", pipes)), pipes)
     ends = []
     for pressure, bus, factor in zip(_end_pressures(a, pipes), "01", (1, climb), strict=True):
-        nodes = pd.Index(a.n.links.loc[pipes, f"bus{bus}"])
+        nodes = pd.Index(a.n.c.links.static.loc[pipes, f"bus{bus}"])
         limits = (a.series("Bus", f"pressure_{end}", nodes) for end in ("min", "max"))
         ends.append((pressure * factor, *(a.array(each, pipes) * factor for each in limits)))
     forward = a.model.add_variables(binary=True, coords=constant.coords, name=FORWARD)

@@ -23,6 +23,7 @@ from pypsa_iges.model.relief import RELIEF
 from pypsa_iges.robust.stages import Recourse
 
 COMMITMENT = ("-status", "-start_up", "-shut_down", "-maintenance", "-maintenance_start")
+PIECEWISE_COST = "marginal_cost_piecewise"
 ROUND_OFF = 1e-12
 PRESSURE_WEIGHT = 0.1  # of a move in squared pressure, against one of 1 MW
 
@@ -70,12 +71,12 @@ def second_stage(m: Matrices, program: Program, moved: sparse.csr_array) -> Reco
     moved.eliminate_zeros()
     moved.resize((program.rows.size, moved.shape[1]))
     exposed = np.diff(moved.indptr) > 0
-    base_only = np.pad(
-        m.row_index.of(*m.assembly.base_only), (0, len(exposed) - m.program.rows.size)
-    )
+    only_cost = [family for family in m.constraints if PIECEWISE_COST in family]
+    base_only = m.row_index.of(*m.assembly.base_only, *only_cost)
+    base_only = np.pad(base_only, (0, len(exposed) - m.program.rows.size))
     used = np.flatnonzero(((entries(program.rows.matrix, adjusts) > 0) | exposed) & ~base_only)
     folded, kept = fold_single_rows(replace(program, rows=program.rows.take(used)), exposed[used])
-    origin = used[kept]
+    folded, origin = _within_cost_curves(m, folded), used[kept]
     copies = picker(np.arange(width) + width * adjusts, 2 * width)
     all_rows = stacked(
         folded.rows._replace(matrix=folded.rows.matrix @ copies), *_corrective_ramps(m, width)
@@ -105,15 +106,37 @@ def second_stage(m: Matrices, program: Program, moved: sparse.csr_array) -> Reco
 
 def unit_columns(m: Matrices) -> np.ndarray:
     """The dispatch of units and suppliers."""
-    generators = m.columns("Generator-p", lookup.plants(m.n))
-    return np.r_[generators.ravel(), m.columns("Link-p", lookup.gas_units(m.n)).ravel()]
+    units = lookup.units(m.n).items()
+    return np.concatenate(
+        [m.columns(f"{component}-p", names).ravel() for component, names in units]
+    )
+
+
+def _within_cost_curves(m: Matrices, program: Program) -> Program:
+    """PyPSA's piecewise cost also holds the dispatch between 0 and the nominal size."""
+    variables = {
+        **dict.fromkeys(lookup.COMMITTABLE, "p"),
+        "StorageUnit": "p_dispatch",
+        "Store": "p",
+    }
+    for component, variable in variables.items():
+        if len(names := lookup.piecewise(m.n, component, "marginal_cost")):
+            at = m.columns(f"{component}-{variable}", names)
+            size = lookup.static(m.n, component, "e_nom" if component == "Store" else "p_nom")[
+                names
+            ]
+            lower, upper = program.lower[at], program.upper[at]
+            program = program.with_bounds(at, lower.clip(min=0), upper.clip(max=size.to_numpy()))
+    return program
 
 
 def _passive(m: Matrices) -> np.ndarray:
     """Flows that follow from the injections. A compressor that closes a loop has a choice."""
     pipes, stations = lookup.pipelines(m.n), lookup.compressors(m.n)
     joined, bridges = UnionFind(), []
-    for name, inlet, outlet in m.n.links.loc[pipes.append(stations), ["bus0", "bus1"]].itertuples():
+    for name, inlet, outlet in m.n.c.links.static.loc[
+        pipes.append(stations), ["bus0", "bus1"]
+    ].itertuples():
         if name in pipes or joined[inlet] != joined[outlet]:
             bridges.append(name)
         joined.union(inlet, outlet)
@@ -125,7 +148,7 @@ def _passive(m: Matrices) -> np.ndarray:
 def _corrective_ramps(m: Matrices, width: int) -> list[Rows]:
     """Each unit and supplier stays within `corrective_ramp` x `p_nom` of its base dispatch."""
     found = []
-    for component in lookup.UNIT_COMPONENTS:
+    for component in lookup.COMMITTABLE:
         names = lookup.having(m.n, component, "corrective_ramp")
         if names.empty:
             continue
@@ -138,7 +161,11 @@ def _corrective_ramps(m: Matrices, width: int) -> list[Rows]:
             np.broadcast_to(m.columns(f"{component}-{key}", names), ramp.shape)[limited]
             for key in ("p_nom", "status")
         )
-        room = (ramp * np.nan_to_num(table.p_nom.to_numpy(float), posinf=0))[limited]
+        # Only the modules that run can move, however many are built.
+        modular = np.broadcast_to(names.isin(lookup.modular(m.n, component)), ramp.shape)[limited]
+        built = np.where(modular, -1, built)
+        size = lookup.rating(m.n, component)[names].to_numpy()
+        room = (np.where(limited, ramp, 0) * np.nan_to_num(size, posinf=0))[limited]
         # A unit that is off cannot move. Saying so makes the linear relaxation far tighter.
         scaled_by = np.where(built >= 0, built, status)
         weight = np.where(built >= 0, ramp[limited], room) * (scaled_by >= 0)

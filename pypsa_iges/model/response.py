@@ -36,7 +36,10 @@ def define_response(a: Assembly, largest_load: pd.DataFrame) -> None:
 
 def _release_set_point(a: Assembly, names: pd.Index) -> None:
     """A static `p_set` of 0 keeps the generator idle in plain PyPSA. Any other is the user's."""
-    idle = names[(a.n.generators.p_set[names] == 0) & ~names.isin(a.n.generators_t.p_set.columns)]
+    idle = names[
+        (a.n.c.generators.static.p_set[names] == 0)
+        & ~names.isin(a.n.c.generators.dynamic.p_set.columns)
+    ]
     if len(idle):
         a.rewrite("Generator-p_set", a.row_labels("Generator-p_set", idle), np.inf, "<=")
 

@@ -85,14 +85,12 @@ def worst_case(n: Network) -> WorstCase:
 def reserves(n: Network) -> pd.DataFrame:
     """Each unit's and supplier's `dispatch`, and the most that the rule moves it `up` and `down`.
 
-    All are in MW, and for a gas-fired unit in electric terms.
+    All are in MW, for a gas-fired unit in electric terms, and for a process in those of `p`.
     """
     snapshots = solved_snapshots(n, _robust_result(n)["snapshots"])
     parts = {}
-    for component, names, flow in (
-        ("Generator", lookup.plants(n), "p"),
-        ("Link", lookup.gas_units(n), "p0"),
-    ):
+    for component, names in lookup.units(n).items():
+        flow = "p0" if component == "Link" else "p"
         output = (
             lookup.series(n, "Link", "efficiency", names, snapshots) if component == "Link" else 1
         )

@@ -12,7 +12,8 @@ from pypsa_iges.errors import InputError, NotSolvedError, name_list
 from pypsa_iges.results.summary import run_info
 
 AT_LIMIT = 1e-4  # relative distance within which a flow or a pressure counts as at its limit
-_NOMINAL = {"Generator": "p_nom", "Link": "p_nom", "Line": "s_nom", "Transformer": "s_nom"}
+STATUS_DIGITS = 4  # a linearised status is a fraction; beyond these it is round-off
+_NOMINAL = dict.fromkeys(lookup.COMMITTABLE, "p_nom") | {"Line": "s_nom", "Transformer": "s_nom"}
 
 
 class Schedule:
@@ -42,7 +43,9 @@ class Schedule:
 
     def _require_results(self, earlier: pd.Index) -> None:
         """Snapshots outside the last solve may hold an earlier one's results, or nothing."""
-        power = pd.concat([self.n.generators_t.p, self.n.loads_t.p], axis=1).reindex(earlier)
+        power = pd.concat(
+            [self.n.c.generators.dynamic.p, self.n.c.loads.dynamic.p], axis=1
+        ).reindex(earlier)
         if len(blank := earlier[~(power.abs() > 0).any(axis=1)]):
             raise NotSolvedError(
                 f"Snapshot {name_list(blank)} holds no schedule. Solve it, or leave it out."
@@ -57,11 +60,9 @@ class Schedule:
         return names[self.n.c[component].static.loc[names, end].isin(self.buses(carrier))]
 
     def result(self, component: str, attribute: str, names: pd.Index) -> pd.DataFrame:
-        """An output series. A saved network lacks the columns that held only the default."""
-        default = self.n.c[component].defaults["default"].get(attribute, 0.0)
-        table = self.n.c[component].dynamic.get(attribute, pd.DataFrame())
-        table = table.reindex(index=self.snapshots).reindex(columns=names, fill_value=default)
-        return table.astype(float)
+        """An output series; one of ours is 0 where the run wrote none."""
+        table = lookup.result(self.n, component, attribute, names, self.snapshots)
+        return table if attribute in self.n.c[component].defaults.index else table.fillna(0.0)
 
     def given(self, component: str, column: str, names: pd.Index) -> pd.DataFrame:
         """An input by snapshot and name."""
@@ -114,29 +115,48 @@ class Schedule:
 
     def converters(self) -> pd.Index:
         """Active links from one carrier to another, such as gas-fired units."""
-        links = self.n.links.loc[lookup.active(self.n, "Link")]
+        links = self.n.c.links.static.loc[lookup.active(self.n, "Link")]
         return links.index[links.bus0.map(self.bus_carrier) != links.bus1.map(self.bus_carrier)]
 
     def units(self, quantity: str) -> pd.DataFrame:
         """`"output"`, `"capacity"`, `"status"`, `"reserve_up"` or `"reserve_down"`.
 
-        The columns are (component, name) of plants and converters, the latter in terms of their
-        product. A unit that is not committable has no status.
+        The columns are (component, name) of plants, converters and processes, the last two in
+        terms of their product. A unit that is not committable has no status.
         """
         names = {"Generator": lookup.plants(self.n), "Link": self.converters()}
         parts = {c: self._of_units(c, names[c], quantity) for c in names}
+        if len(products := self._products()):
+            parts["Process"] = self._of_units("Process", products.index, quantity)
         return pd.concat(parts, axis=1, names=["component", "name"])
+
+    def _products(self) -> pd.Series:
+        """For each process, the port with the highest rate."""
+        ports = self.n.c.processes.static.filter(regex=r"^bus\d+$").rename(columns=lambda c: c[3:])
+        names = lookup.active(self.n, "Process")
+        rates = pd.DataFrame({k: self.given("Process", f"rate{k}", names).mean() for k in ports})
+        return rates.where(ports.loc[names].fillna("") != "").idxmax(axis=1)
+
+    def _at_product(self, column: str, read: Any) -> pd.DataFrame:
+        products = self._products().items()
+        tables = [read("Process", f"{column}{port}", pd.Index([name])) for name, port in products]
+        return pd.concat(tables, axis=1)
 
     def _of_units(self, component: str, names: pd.Index, quantity: str) -> pd.DataFrame:
         table = self.n.c[component].static.loc[names]
         is_link = component == "Link"
         if quantity == "status":
             status = self.result(component, "status", names[table.committable.astype(bool)])
-            return status.round().reindex(columns=names)
+            return status.round(STATUS_DIGITS).reindex(columns=names)
+        if quantity == "output" and component == "Process":
+            return -self._at_product("p", self.result)
         if quantity == "output":
             power = self.result(component, "p1" if is_link else "p", names)
             return -power if is_link else power * table["sign"]
-        scale = self.given(component, "efficiency" if is_link else "sign", names)
+        if component == "Process":
+            scale = self._at_product("rate", self.given)
+        else:
+            scale = self.given(component, "efficiency" if is_link else "sign", names)
         if quantity == "capacity":
             return scale * self.capacity(component, names)
         # A flexible load is a generator of sign -1: more `p` is less output.
@@ -148,13 +168,20 @@ class Schedule:
         """For each unit its `bus`, what it makes (`product`), and its PyPSA `carrier`."""
         facts = pd.concat(
             {
-                "Generator": self.n.generators.loc[lookup.plants(self.n), ["bus", "carrier"]],
-                "Link": self.n.links.loc[self.converters(), ["bus1", "carrier"]].rename(
+                "Generator": self.n.c.generators.static.loc[
+                    lookup.plants(self.n), ["bus", "carrier"]
+                ],
+                "Link": self.n.c.links.static.loc[self.converters(), ["bus1", "carrier"]].rename(
                     columns={"bus1": "bus"}
                 ),
             },
             names=["component", "name"],
         )
+        processes = self.n.c.processes.static
+        for name, port in self._products().items():
+            facts.loc[("Process", name), :] = processes.loc[
+                name, [f"bus{port}", "carrier"]
+            ].tolist()
         return facts.assign(product=facts.bus.map(self.bus_carrier))
 
     def storage(self, carrier: str) -> pd.DataFrame:

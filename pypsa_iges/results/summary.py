@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
@@ -15,11 +16,19 @@ def stored_result(n: Network) -> dict[str, Any]:
             "This network holds no schedule. Solve it with n.optimize(extra_functionality=...) "
             "and iges_dro or iges_deterministic; after an infeasible run, see diagnose(n)."
         )
-    # PyPSA keeps `meta` through a solve of its own, which would leave our figures stale.
-    objective, ours = n._objective, result["summary"]["objective"]
-    if objective is not None and abs(objective - ours) > 1e-9 * max(abs(ours), 1):
+    figures = result["summary"]
+    ours = figures.get("mga_objective", figures["objective"])
+    shift, tolerance = (n.objective - ours if n.is_solved else 0), 1e-9 * max(abs(ours), 1)
+    if abs(shift) <= tolerance:
+        return result
+    # PyPSA's iterative expansion moves the lines' cost from the constant to the objective. Any
+    # other change is from a solve of PyPSA's own, which keeps `meta` and so our stale figures.
+    moved = result.get("objective_constant", np.nan) - (n.objective_constant or 0)
+    if not np.isclose(shift, moved, 1e-9, tolerance):
         raise NotSolvedError("This network has since been solved without our hook. Solve again.")
-    return result
+    figures = figures | {k: figures[k] + shift for k in ("objective", "production_cost", "bound")}
+    figures["gap"] = (figures["objective"] - figures["bound"]) / max(abs(figures["objective"]), 1)
+    return result | {"summary": figures}
 
 
 def solved_snapshots(n: Network, labels: list[str]) -> pd.Index:

@@ -122,5 +122,5 @@ class Descent:
         slope, level = law.tangent(x)
         pricing = squared.program.with_rows(law.lines(slope, level, level, squared.program.width))
         in_bar = squared.in_bar(x)
-        cost = float(problem.m.cost(in_bar).sum())
+        cost = float(problem.m.objective(in_bar).sum())
         return Schedule(in_bar, cost, ways, rules, pricing, x, squared.scale)

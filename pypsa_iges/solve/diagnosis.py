@@ -40,7 +40,7 @@ KINDS = (
     Kind("Link-flow-.*", 1, "beyond its flow limits", "beyond its flow limits"),
     Kind(".*-v_ang-.*", 20, "over its angle limit", "over its angle limit", "degrees"),
     Kind("Bus-pressure-limits", 20, "below `pressure_min`", "above `pressure_max`", "bar"),
-    Kind("(Generator|Link)-(fix|com)-p-lower", 3, "below its least output", ""),
+    Kind("(Generator|Link|Process)-(fix|com)-p-lower", 3, "below its least output", ""),
     Kind(".*-ramp_limit_(up|down).*", 3, "over its ramp limit", "over its ramp limit"),
     Kind(".*-e_sum_(min|max)", 3, "below `e_sum_min`", "above `e_sum_max`", "MWh"),
     Kind(
@@ -51,7 +51,7 @@ KINDS = (
     Kind("Link-direction-kept", 3, "against its kept direction", "against its kept direction", ""),
     # Whatever PyPSA and we did not write is the caller's.
     Kind(
-        "(?!(Bus|Generator|Link|Line|Transformer|Store|StorageUnit|Process|Kirchhoff)-).*",
+        "(?!(Bus|Generator|Link|Line|Transformer|Store|StorageUnit|Process|Kirchhoff)-|_sos_).*",
         5,
         "below its limit",
         "above its limit",

@@ -8,8 +8,14 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.errors import InputError
+from pypsa_iges.components.cautions import (
+    caution_frozen_storage,
+    caution_useful_emissions,
+    log_cautions,
+)
+from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.model.build import build
+from pypsa_iges.model.near_optimal import mga_slack
 from pypsa_iges.model.readiness import check_network, checked_uncertainty, load_range
 from pypsa_iges.solve.memory import refuse_too_large
 from pypsa_iges.solve.options import Options
@@ -41,8 +47,17 @@ def iges_deterministic(n: Network, snapshots: pd.Index, **options: Any) -> None:
 
 def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> None:
     start = time.monotonic()
+    if not (n.has_scenarios or isinstance(n.snapshots, pd.MultiIndex)):
+        # `solve_model` of PyPSA 1.2 passes all snapshots, whichever the model was made for.
+        snapshots = n.snapshots[n.snapshots.get_indexer(n.model.parameters["snapshots"].to_index())]
     check_network(n, snapshots)
     refuse_second_hook(n.model)
+    log_cautions(n)
+    if (slack := mga_slack()) is not None and robust:
+        raise UnsupportedError(
+            "`optimize_mga` and its kin are not supported with iges_dro, since their budget "
+            "cannot hold the expected shedding cost. Use iges_deterministic."
+        )
     if options.prices == "robust" and not robust:
         raise InputError(
             '`prices="robust"` needs iges_dro. Use that hook, or leave the option out.'
@@ -50,6 +65,10 @@ def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> 
     hours = checked_uncertainty(n, snapshots) if robust else None
     if hours is not None and options.ambiguity == "support":
         hours = [replace(h, ambiguity=replace(h.ambiguity, support_only=True)) for h in hours]
+    if robust:
+        caution_useful_emissions(n)
+    if robust and not options.foresight and len(snapshots) > 1:
+        caution_frozen_storage(n)
     refuse_too_large(n, snapshots, hours, options)
     assembly = build(
         n,
@@ -57,5 +76,6 @@ def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> 
         largest_load=None if hours is None else load_range(n, snapshots, hours)[1],
         breakpoints=options.breakpoints if options.method == "paper" else None,
         keep=options.keep,
+        mga_slack=slack,
     )
     take_over(n.model, partial(run, Request(assembly, hours, options, time.monotonic() - start)))

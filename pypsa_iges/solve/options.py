@@ -1,6 +1,7 @@
 """The hooks' options, and how the caller's solver options combine with them."""
 
 import difflib
+import logging
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
@@ -9,9 +10,13 @@ from typing import Any
 from pypsa import Network
 
 from pypsa_iges.errors import InputError, UnsupportedError
-from pypsa_iges.lp.mip import LIMIT_OPTIONS, MipSolver
+from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.lp.other_solvers import LIMIT_OPTIONS
+
+logger = logging.getLogger("pypsa_iges")
 
 DEFAULT_GAP = 1e-3
+SUSPECT_GAP = 0.2  # from here on, per cent is the likelier meaning
 _CHOICES = {
     "method": ("auto", "paper"),
     "prices": ("paper", "robust"),
@@ -21,7 +26,7 @@ _CHOICES = {
 }
 # linopy's own arguments, which steer files and interfaces that we do not use.
 _LINOPY_ARGUMENTS = (
-    *("io_api", "explicit_coordinate_names", "set_names", "keep_files", "env", "slice_size"),
+    *("io_api", "explicit_coordinate_names", "set_names", "keep_files", "slice_size"),
     *("sanitize_zeros", "sanitize_infinities", "progress", "reformulate_sos", "log_to_console"),
 )
 _REFUSED_ARGUMENTS = (
@@ -91,6 +96,8 @@ class Options:
         own = {k: v for k, v in given.items() if k not in _LINOPY_ARGUMENTS + _REFUSED_ARGUMENTS}
         if (log := own.pop("log_fn", None)) is not None:
             own["log_file" if name == "highs" else "log_fn"] = str(log)
+        if name == "highs" or own.get("env") is None:  # linopy gives HiGHS none either
+            own.pop("env", None)
         gap_key, time_key = LIMIT_OPTIONS.get(name, ("", ""))
         theirs = Options(gap=own.pop(gap_key, None), time_limit=own.pop(time_key, None))
         gaps = [each.gap for each in (self, theirs) if each.gap is not None]
@@ -98,6 +105,12 @@ class Options:
         solver = MipSolver(name, own)
         solver.check()
         gap, limit = min(gaps, default=DEFAULT_GAP), min(limits, default=None)
+        if SUSPECT_GAP <= gap < float("inf"):
+            logger.warning(
+                "`gap` is %g, which accepts a schedule that is %g %% from the best. "
+                "It is a share: for %g %%, give %g.",
+                *(gap, 100 * gap, gap, gap / 100),
+            )
         return replace(self, gap=gap, time_limit=limit), solver
 
     def as_json(self) -> dict[str, Any]:

@@ -18,9 +18,14 @@ from pypsa_iges.robust.rule import RuleForm
 from pypsa_iges.robust.stages import split
 from pypsa_iges.solve import stages
 from pypsa_iges.solve.options import Options
-from pypsa_iges.solve.schedule import Outcome, Rules, Schedule
+from pypsa_iges.solve.schedule import Outcome, Rules, Schedule, logger
 
 MOST_ROUNDS = 50  # only quadratic costs need more than one
+ROUNDING_TOLERANCE = 1e-5
+_IMPRECISE = (
+    "The solver's schedule fails once its statuses are rounded, so it is not used. "
+    "Look for a huge `p_nom` on a committable unit, and give a real one."
+)
 
 
 class PaperMethod:
@@ -51,8 +56,13 @@ class PaperMethod:
             if found.x is None:
                 return
             x = found.x
-            if self.costs.size:
-                program, x = _with_true_costs(program, self.costs, x)
+            if self.costs.size or not _holds_rounded(program, x):
+                program, polished = _with_integers_fixed(program, self.costs, x)
+                if polished is None:
+                    outcome.condition = "imprecise"
+                    logger.warning(_IMPRECISE)
+                    return
+                x = polished
             if (schedule := self._schedule(x)).objective < outcome.objective:
                 outcome.schedule = schedule
             outcome.log("the paper's MILP")
@@ -70,22 +80,27 @@ class PaperMethod:
             rules = Rules(self.split, x, coefficients, penalty)
         own = x[: m.program.width]
         forward = x[m.columns(FORWARD, lookup.pipelines(m.n))].ravel()
-        return Schedule(own, float(m.cost(own).sum()), 2 * forward - 1, rules, m.program, own)
+        return Schedule(own, float(m.objective(own).sum()), 2 * forward - 1, rules, m.program, own)
 
 
-def _with_true_costs(
+def _holds_rounded(program: Program, x: np.ndarray) -> bool:
+    """A binary within the solver's tolerance of 0 can still switch on a part of a large limit."""
+    return program.violation(np.where(program.integer, x.round(), x)) <= ROUNDING_TOLERANCE
+
+
+def _with_integers_fixed(
     program: Program, costs: Parabolas, x: np.ndarray
-) -> tuple[Program, np.ndarray]:
-    """Add tangents to the quadratic costs until the dispatch for these integers settles."""
-    integers = np.flatnonzero(program.integer)
+) -> tuple[Program, np.ndarray | None]:
+    """The dispatch for these integers, if any, with tangents added to the quadratic costs."""
+    integers, point = np.flatnonzero(program.integer), None
     fixed = program.with_bounds(integers, x[integers].round(), x[integers].round())
     lp = LiveLP(fold_single_rows(fixed)[0])
     for _ in range(MOST_ROUNDS):
         if not (found := lp.solve()).optimal:
             break
-        x = found.x
-        if not (broken := costs.broken(x, COST_TOLERANCE)).size:
+        point = found.x
+        if not (broken := costs.broken(point, COST_TOLERANCE)).size:
             break
         lp.add_rows(broken)
         program = program.with_rows(broken)
-    return program, x
+    return program, point

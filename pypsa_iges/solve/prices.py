@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_iges.components import lookup
+from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import LiveLP
-from pypsa_iges.lp.program import Program, Rows
+from pypsa_iges.lp.program import INF, Program, Rows
 from pypsa_iges.model.fuel import ORDER
 from pypsa_iges.model.matrices import Matrices
 from pypsa_iges.model.recourse import unit_columns
@@ -26,8 +27,8 @@ class Duals(NamedTuple):
 
 
 def price(m: Matrices, schedule: Schedule) -> Duals:
-    lp = LiveLP(program := _around(m, schedule))
-    balances = m.rows(m.assembly.balance_labels(m.n.buses.index))
+    lp = LiveLP(program := _around(m, schedule), Clock())
+    balances = m.rows(m.assembly.balance_labels(m.n.c.buses.static.index))
     balances = balances[balances >= 0]
     found = lp.solve()
     if not found.optimal:
@@ -60,6 +61,10 @@ def _around(m: Matrices, schedule: Schedule) -> Program:
     lower, upper = steps(program.lower, x, -1), steps(program.upper, x, 1)
     held = np.r_[unit_columns(m), m.columns("Generator-p", lookup.responders(m.n)).ravel()]
     lower[held], upper[held] = np.maximum(lower[held], -1), np.minimum(upper[held], 1)
+    # The end of a fuel curve repeats the unit's limit, and would take its dual, `mu_upper`.
+    last = np.flatnonzero(np.isin(m.column_labels, m.assembly.last_segments))
+    ends = np.flatnonzero(m.row_index.ending("-segment-upper", "-segment-order"))
+    upper[last] = limits.upper[ends[matrix[ends][:, last].sum(axis=1) > 0]] = INF
     fixed = np.flatnonzero(m.program.integer & ~m.column_index.ending(ORDER))
     lower[fixed] = upper[fixed] = 0
     cost = program.cost.copy()

@@ -103,7 +103,7 @@ def _keep_out_of_second_stage(m: Matrices, squared: Squared) -> None:
 
 def _with_extra_load(m: Matrices, program: Program) -> tuple[Program, np.ndarray]:
     """A column in each balance, whose reduced cost is the cost of more load in both stages."""
-    balances = m.rows(m.assembly.balance_labels(m.n.buses.index))
+    balances = m.rows(m.assembly.balance_labels(m.n.c.buses.static.index))
     present = balances >= 0
     columns = np.full(balances.shape, -1)
     matrix = sparse.hstack(

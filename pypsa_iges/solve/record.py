@@ -11,7 +11,7 @@ from pypsa_iges.components.attributes import OUTPUTS
 from pypsa_iges.components.lookup import RESPONSE
 from pypsa_iges.components.packing import pack
 from pypsa_iges.components.uncertainty import HourlyUncertainty
-from pypsa_iges.model.commitment import committed
+from pypsa_iges.model.commitment import is_linearized
 from pypsa_iges.model.matrices import Matrices
 from pypsa_iges.model.pressure import PRESSURE
 from pypsa_iges.model.response import SEGMENT
@@ -35,12 +35,13 @@ def write(
     _clear_ours(n, m.snapshots)
     _set(m, "Link", "direction", pipes, schedule.directions.reshape(len(m.snapshots), -1))
     tables = {"binding": binding_table(m, schedule, duals)}
+    if m.assembly.budget is not None:  # the duals are not in currency
+        tables["binding"] = tables["binding"].iloc[:0]
     if hours is not None and (rules := schedule.rules) is not None:
         tables["rule"] = reasons.rule_table(m, hours, schedule, rules, options.foresight)
         tables["worst_case"] = reasons.worst_case_table(m, hours, rules)
-        units = {"Generator": lookup.plants(n), "Link": lookup.gas_units(n)}
         for side, room in zip(("up", "down"), reasons.reserves(schedule, rules), strict=True):
-            for component, names in units.items():
+            for component, names in lookup.units(n).items():
                 at = m.columns(f"{component}-p", names)
                 _set(m, component, f"reserve_{side}", names, room[at])
     result = {
@@ -51,7 +52,12 @@ def write(
         "snapshots": [str(snapshot) for snapshot in m.snapshots],
         "summary": _summary(m, outcome, schedule, prices),
         "seconds": dict(outcome.clock.seconds),
-        "constraints": list(m.model.constraints),
+        "constraints": m.constraints,
+        "counted": m.assembly.counted,
+        "linearized": is_linearized(m.assembly),
+        # PyPSA's own helpers change the columns that say so, after the solve.
+        "extendable": {c: list(names) for c, (_, names) in m.assembly.extendable().items()},
+        "objective_constant": float(n.objective_constant or 0),
         "tables": {key: pack(table) for key, table in tables.items()},
     }
     meta.write(n, result=result, failure=None)
@@ -116,14 +122,14 @@ def _summary(
     shedding = cost[m.columns("Generator-p", lookup.shedders(n))].sum()
     responders = lookup.responders(n)
     forecast = lookup.forecast(n, lookup.served_loads(responders, RESPONSE), m.snapshots).to_numpy()
-    prices = prices[m.rows(m.assembly.balance_labels(n.generators.bus[responders]))]
+    prices = prices[m.rows(m.assembly.balance_labels(n.c.generators.static.bus[responders]))]
     on = sum(
-        x[m.columns(f"{component}-status", committed(m.assembly, component))].sum(axis=1)
-        for component in lookup.UNIT_COMPONENTS
+        x[m.columns(f"{component}-status", lookup.committed(n, component))].sum(axis=1)
+        for component in lookup.COMMITTABLE
     )
     figures = {
-        "objective": schedule.objective,
-        "production_cost": schedule.base_cost - response - shedding,
+        "objective": cost.sum() + schedule.penalty,
+        "production_cost": cost.sum() - response - shedding,
         "demand_response_cost": response,
         "shedding_cost": shedding,
         "penalty": schedule.penalty,
@@ -133,13 +139,17 @@ def _summary(
         "unit_hours": m.assembly.weights("generators").to_numpy() @ on,
         "weymouth_error": _weymouth_error(m, x),
     }
+    if m.assembly.budget is not None:  # the bound and the duals are those of MGA's own objective
+        figures |= {"bound": np.nan, "dr_payment": np.nan, "mga_objective": schedule.objective}
     return {key: float(value) + 0.0 for key, value in figures.items()}
 
 
 def _weymouth_error(m: Matrices, x: np.ndarray) -> float:
     pipes = lookup.pipelines(m.n)
     flow = x[m.columns("Link-p", pipes)]
-    inlet, outlet = (x[m.columns(PRESSURE, m.n.links.loc[pipes, end])] for end in ("bus0", "bus1"))
+    inlet, outlet = (
+        x[m.columns(PRESSURE, m.n.c.links.static.loc[pipes, end])] for end in ("bus0", "bus1")
+    )
     constant, climb = (
         lookup.series(m.n, "Link", column, pipes, m.snapshots).to_numpy()
         for column in ("weymouth", "elevation_factor")

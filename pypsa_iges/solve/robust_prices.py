@@ -24,7 +24,7 @@ def robust_prices(master: Master, schedule: Schedule, hours: list[HourlyUncertai
     assert benders is not None
     m, columns = problem.m, problem.extra_load
     found = _converge(master, benders, schedule)
-    balances = m.rows(m.assembly.balance_labels(m.n.buses.index))
+    balances = m.rows(m.assembly.balance_labels(m.n.c.buses.static.index))
     growth = np.zeros(m.program.rows.size + 1)
     for row, k, rise in benders.history:
         origin = benders.blocks[k].origin
@@ -32,8 +32,13 @@ def robust_prices(master: Master, schedule: Schedule, hours: list[HourlyUncertai
             growth, np.where(origin < m.program.rows.size, origin, -1), found.row_duals[row] * rise
         )
     # A deviation stated as a share of the forecast grows with it.
-    load = lookup.forecast(m.n, m.n.loads.index, m.snapshots).T.groupby(m.n.loads.bus).sum().T
-    load = load.reindex(columns=m.n.buses.index, fill_value=0.0).to_numpy()
+    load = (
+        lookup.forecast(m.n, m.n.c.loads.static.index, m.snapshots)
+        .T.groupby(m.n.c.loads.static.bus)
+        .sum()
+        .T
+    )
+    load = load.reindex(columns=m.n.c.buses.static.index, fill_value=0.0).to_numpy()
     follows = np.array([hour.follows_forecast for hour in hours])[:, None] & (load != 0)
     prices = found.column_duals[columns] + follows * growth[balances] / np.where(follows, load, 1)
     by_row = np.full(m.program.rows.size, np.nan)

@@ -1,16 +1,20 @@
 """What either method returns."""
 
 import logging
+import warnings
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_iges.errors import FalseBoundWarning
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import INF, Program
 from pypsa_iges.robust.stages import Split
 
 logger = logging.getLogger("pypsa_iges")
+
+BOUND_TOLERANCE = 1e-6  # of all costs and revenues, by which round-off may lift a bound
 
 
 class Rules(NamedTuple):
@@ -74,13 +78,29 @@ class Outcome:
 
     def conclude(self, wanted: float) -> None:
         """Settle the condition, given the gap that was asked for."""
-        self.bound = min(self.bound, self.objective)
+        if self.schedule is not None and self.bound > self.objective:
+            self._settle_crossed_bound(self.schedule)
         if self.gap <= wanted:
             self.condition = "optimal"
         elif self.schedule is not None and self.condition not in ("time_limit", "user_interrupt"):
             self.condition = "time_limit" if self.hurried else "suboptimal"
         elif self.condition == "other":
             logger.warning("No schedule was found, but none was proven impossible either.")
+
+    def _settle_crossed_bound(self, schedule: Schedule) -> None:
+        cost = schedule.pricing.cost
+        turnover = np.abs(cost * schedule.point[: len(cost)]).sum() + schedule.penalty
+        if self.bound - self.objective <= BOUND_TOLERANCE * max(turnover, self.objective, 100):
+            self.bound = self.objective
+            return
+        message = (
+            f"The lower bound {self.bound:.8g} lies above {self.objective:.8g}, the cost of a "
+            "valid schedule. The bound is false and is dropped, so the gap is unknown. "
+            "Please report this defect."
+        )
+        self.bound = -INF
+        logger.warning(message)
+        warnings.warn(message, FalseBoundWarning, stacklevel=2)
 
     def log(self, step: str) -> None:
         figures = (self.bound, self.objective, 100 * self.gap, self.clock.elapsed)

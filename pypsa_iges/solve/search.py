@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pypsa_iges.lp.mip import MipSolution, MipSolver
-from pypsa_iges.lp.program import INF, Program
+from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.lp.program import INF, MipSolution, Program
 from pypsa_iges.solve.descent import Descent
 from pypsa_iges.solve.integers import WHOLE
 from pypsa_iges.solve.master import Master
@@ -108,7 +108,7 @@ class Search:
         return found.x
 
     def _raise_bound(self, bound: float, step: str) -> None:
-        self.outcome.bound = min(max(self.outcome.bound, bound), self.outcome.objective)
+        self.outcome.bound = max(self.outcome.bound, bound)
         self.outcome.log(step)
 
     def _commit_near(self, x: np.ndarray, offsets: np.ndarray) -> None:

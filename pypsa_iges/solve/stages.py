@@ -29,7 +29,7 @@ def scenarios(
     carriers = lookup.bus_carriers(m.n)
     directions = []
     for hour in hours:
-        is_gas = (m.n.loads.bus[hour.loads.index].map(carriers) == lookup.GAS).to_numpy()
+        is_gas = (m.n.c.loads.static.bus[hour.loads.index].map(carriers) == lookup.GAS).to_numpy()
         loads = hour.loads.to_numpy()
         electric = loads[~is_gas].sum(axis=0) - hour.generators.to_numpy().sum(axis=0)
         directions.append(np.vstack([electric, loads[is_gas].sum(axis=0)]))

@@ -34,6 +34,10 @@ def take_over(model: linopy.Model, run: Solve) -> None:
         def solve(self, solver_name: str | None = None, **options: Any) -> tuple[str, str]:
             return run(solver_name, options)
 
+        def format_infeasibilities(self, *_: Any, **__: Any) -> str:
+            """For PyPSA's `compute_infeasibilities`. No solver holds the whole problem."""
+            return "pypsa_iges.diagnose(n) lists the limits that would have to give."
+
         def __reduce_ex__(self, protocol: Any) -> Any:
             """A pickled or copied model is a plain one."""
             return (object.__new__, (linopy.Model,), *super().__reduce_ex__(2)[2:])

@@ -12,6 +12,8 @@ from pypsa import Network
 from pypsa_iges.components import lookup
 from pypsa_iges.components.copying import detached_copy
 from pypsa_iges.components.uncertainty import has_uncertainty
+from pypsa_iges.io.errors_table import read_errors
+from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.model.readiness import check
 from pypsa_iges.model.recourse import sources
@@ -28,7 +30,7 @@ STANCES = {"deterministic": None, "robust": "moments", "worst-case robust": "sup
 
 def _worth_threads(n: Network) -> bool:
     """Below this size most time goes to building models, which threads cannot share."""
-    return len(n.buses) * len(n.snapshots) > 1000
+    return len(n.c.buses.static) * len(n.snapshots) > 1000
 
 
 def _solve(n: Network, robust: bool, options: dict[str, Any]) -> str:
@@ -92,7 +94,7 @@ def _compared_row(
 
 def compare(
     n: Network,
-    samples: pd.DataFrame,
+    samples: Source,
     executor: Executor | None = None,
     flow: str = "cuts",
     progress: bool = True,
@@ -107,6 +109,8 @@ def compare(
     """
     Options.checked(options)
     check(n, robust=True)
+    if not isinstance(samples, pd.DataFrame):  # another machine may not see the file
+        samples = read_errors(samples, n, gaps="raise")
     as_days(n, samples, n.snapshots, sources(n))
     responders, jobs = lookup.responders(n), {}
     for stance in STANCES:

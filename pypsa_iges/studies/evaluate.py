@@ -10,7 +10,9 @@ from pypsa import Network
 from tqdm.auto import tqdm
 
 from pypsa_iges.components import lookup
-from pypsa_iges.errors import InputError, NotSolvedError
+from pypsa_iges.components.checks import refuse
+from pypsa_iges.errors import InputError, NotSolvedError, UnsupportedError
+from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.model import recourse
 from pypsa_iges.results.summary import solved_snapshots, stored_result
@@ -24,7 +26,7 @@ BATCH = 50  # samples that share one program; fixed, so that the executor cannot
 
 def evaluate(
     n: Network,
-    samples: pd.DataFrame,
+    samples: Source,
     redispatch: str = "optimal",
     flow: str = "cuts",
     executor: Executor | None = None,
@@ -34,10 +36,12 @@ def evaluate(
 ) -> pd.DataFrame:
     """Replay the network's schedule against errors in MW, and return a row for each sample.
 
-    `samples` has a column for each load, or for a generator's available output. Its rows are
-    indexed by sample and snapshot, or each applies to every hour. `redispatch` is `"optimal"`,
-    which knows the sample's whole day, or `"rule"`. `flow` is `"cuts"` or `"exact"`. Constraints
-    of your own go in `extra_functionality`; other keywords go to PyPSA's `create_model`.
+    `samples` is a table or its file, with a column for each load, or for a generator's available
+    output. Its rows are indexed by sample and snapshot, or each applies to every hour.
+
+    `redispatch` is `"optimal"`, which knows the sample's whole day, or `"rule"`. `flow` is `"cuts"`
+    or `"exact"`. Constraints of your own go in `extra_functionality`; other keywords go to PyPSA's
+    `create_model`.
 
     The columns are `energy_shed` and `surplus` in MWh, `shedding_cost`, `total_cost`, and
     `status`, which is `"ok"` or says what could not be balanced.
@@ -60,6 +64,8 @@ def evaluate(
     by_own_cuts = flow == "cuts" and result.get("method") == "paper"
     breakpoints = result["options"]["breakpoints"] if by_own_cuts else None
     largest = _largest_load(n, errors, snapshots)
+    if result.get("linearized"):
+        model_options.setdefault("linearized_unit_commitment", True)
     m = rebuild_model(n, snapshots, largest, extra_functionality, model_options, breakpoints)
     warn_of_missing_constraints(m, result.get("constraints", []))
     replay, copy_of = prepare(n, m, exact=flow == "exact")
@@ -82,7 +88,7 @@ def _base_cost(n: Network, result: dict[str, Any]) -> float:
     """Without the base's own shedding, which each sample's takes the place of."""
     if result:
         return result["summary"]["production_cost"] + result["summary"]["demand_response_cost"]
-    if n.objective is None or np.isnan(n.objective) or n.generators_t.p.isna().any().any():
+    if n.objective is None or np.isnan(n.objective) or n.c.generators.dynamic.p.isna().any().any():
         raise NotSolvedError("This network holds no schedule to replay. Solve it first.")
     names = lookup.shedders(n)
     shed, value = (lookup.series(n, "Generator", key, names) for key in ("p", "marginal_cost"))
@@ -90,7 +96,7 @@ def _base_cost(n: Network, result: dict[str, Any]) -> float:
 
 
 def _largest_load(n: Network, errors: np.ndarray, snapshots: pd.Index) -> pd.DataFrame:
-    loads, largest = lookup.active(n, "Load"), lookup.forecast(n, n.loads.index, snapshots)
+    loads, largest = lookup.active(n, "Load"), lookup.forecast(n, n.c.loads.static.index, snapshots)
     largest[loads] += errors[:, :, : len(loads)].max(axis=0, initial=0)
     return largest
 
@@ -103,7 +109,15 @@ def _within_availability(
     count = len(sources) - len(plants)
     if not errors[:, :, count:].any():
         return errors
-    size = n.generators.p_nom[plants].to_numpy(float)
+    maintained = lookup.static(n, "Generator", "maintainable")[plants] == 1
+    refuse(
+        "Generator",
+        maintained & errors[:, :, count:].any(axis=(0, 1)),
+        "errors in available output cannot be replayed where `maintainable` is set. "
+        "Drop the column.",
+        UnsupportedError,
+    )
+    size = n.c.generators.static.p_nom[plants].to_numpy(float)
     available = lookup.series(n, "Generator", "p_max_pu", plants, snapshots).to_numpy() * size
     errors = errors.copy()
     errors[:, :, count:] = errors[:, :, count:].clip(-available, np.maximum(size - available, 0))

@@ -34,7 +34,7 @@ class RuleFollower:
         name = pd.Index(index.name)
         gas_links = lookup.pipelines(n).union(lookup.compressors(n))
         is_output = index.of("Generator-p")
-        steered = index.of("StorageUnit-p_dispatch", "StorageUnit-p_store", "Store-p")
+        steered = index.of("StorageUnit-p_dispatch", "StorageUnit-p_store", "Store-p", "Process-p")
         steered |= is_output & ~name.isin(lookup.fuel_generators(n))
         steered |= index.of("Link-p") & ~name.isin(gas_links)
         at = np.flatnonzero(steered)

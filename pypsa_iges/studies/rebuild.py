@@ -1,6 +1,7 @@
 """From a solved network to the program that replays it."""
 
 import logging
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ from pypsa_iges.model.matrices import Matrices
 from pypsa_iges.model.pressure import FORWARD
 from pypsa_iges.model.readiness import check_network
 from pypsa_iges.model.relief import with_relief
+from pypsa_iges.model.unsupported import refuse_in_second_stage
 from pypsa_iges.robust.stages import Recourse
 from pypsa_iges.studies.replay import Replay
 from pypsa_iges.studies.stored import read_directions, read_schedule
@@ -42,6 +44,7 @@ def rebuild_model(
 ) -> Matrices:
     n = detached_copy(n)
     check_network(n, snapshots)
+    refuse_in_second_stage(n)
     n.optimize.create_model(snapshots, include_objective_constant=False, **model_options)
     assembly = build(n, snapshots, largest_load=largest_load, breakpoints=breakpoints)
     if extra_functionality is not None:
@@ -50,10 +53,10 @@ def rebuild_model(
 
 
 def warn_of_missing_constraints(m: Matrices, solved_with: list[str]) -> None:
-    not_in_replay = ("Link-weymouth", "Link-direction", "Link-status-kept", "Generator-status-kept")
-    missing = [
-        c for c in solved_with if c not in m.model.constraints and not c.startswith(not_in_replay)
-    ]
+    not_in_replay = re.compile(
+        r"Link-(weymouth|direction|one_way)|\w+-(status-kept|com-transition)|.*_cost_piecewise"
+    )
+    missing = [c for c in solved_with if c not in m.constraints and not not_in_replay.match(c)]
     if missing:
         logger.warning(
             "The schedule was solved with the constraints %s, and the replay is without them. Give "

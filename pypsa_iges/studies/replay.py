@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pypsa_iges.gasflow.exact import ExactLP
 from pypsa_iges.gasflow.law import PipeLaw
+from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.cushions import Cushions
 from pypsa_iges.lp.live import LiveLP, Solution
 from pypsa_iges.lp.parabolas import Parabolas
@@ -75,7 +76,7 @@ class Replay:
 
 def replay_days(replay: Replay, days: list[Day]) -> list[Row]:
     """One live program for all of them, so that each starts from the last one's basis."""
-    lp, limits = LiveLP(replay.program), replay.program.rows
+    lp, limits = LiveLP(replay.program, Clock()), replay.program.rows
     exposed = np.diff(replay.exposure.indptr) > 0
     solve = _solver(lp, replay, exposed)
     failure = "no redispatch" if replay.law is None else "no exact pipe flow was found that"

@@ -8,16 +8,10 @@ from pypsa_iges.components import lookup
 from pypsa_iges.model.matrices import Matrices
 from pypsa_iges.model.response import CURTAILED
 
-_TABLE_NAMES = {"Line-s": "p0", "Transformer-s": "p0", "Link-p": "p0"}
-
-
-def _result(
-    n: Network, component: str, column: str, names: pd.Index, snapshots: pd.Index
-) -> np.ndarray:
-    """A saved network leaves out each series that has its default throughout."""
-    default = n.c[component].defaults["default"].get(column, np.nan)
-    table = n.c[component].dynamic.get(column, pd.DataFrame())
-    return table.reindex(index=snapshots).reindex(columns=names, fill_value=default).to_numpy(float)
+_TABLE_NAMES = {
+    **dict.fromkeys(("Line-s", "Transformer-s", "Link-p"), "p0"),
+    "Transformer-phase_shift": "phase_shift_opt",
+}
 
 
 def read_schedule(n: Network, m: Matrices) -> np.ndarray:
@@ -31,7 +25,8 @@ def read_schedule(n: Network, m: Matrices) -> np.ndarray:
         if variable.dims == ("name",):
             values = lookup.static(n, component, f"{attribute}_opt").reindex(names).to_numpy()
         elif set(variable.dims) == {"snapshot", "name"}:
-            values = _result(n, component, _TABLE_NAMES.get(family, attribute), names, m.snapshots)
+            column = _TABLE_NAMES.get(family, attribute)
+            values = lookup.result(n, component, column, names, m.snapshots).to_numpy()
         else:
             continue
         at = m.columns(family, names)
@@ -45,5 +40,5 @@ def read_schedule(n: Network, m: Matrices) -> np.ndarray:
 def read_directions(n: Network, snapshots: pd.Index) -> np.ndarray:
     """1 or -1 for each hour and pipe."""
     pipes = lookup.pipelines(n)
-    stored, flow = (_result(n, "Link", key, pipes, snapshots) for key in ("direction", "p0"))
+    stored, flow = (lookup.result(n, "Link", key, pipes, snapshots) for key in ("direction", "p0"))
     return np.where(np.isnan(stored), np.where(flow < 0, -1, 1), stored).ravel()

@@ -16,6 +16,7 @@ __all__ = [
     "clear_uncertainty",
     "has_uncertainty",
     "hourly_uncertainty",
+    "log_suspect_shares",
     "set_uncertainty",
 ]
 
@@ -70,6 +71,14 @@ def set_uncertainty(
     else:
         settings["functions"] = values.encode_functions(g, q, gamma, factors)
     store(n, settings)
+    log_suspect_shares(n)
+
+
+def log_suspect_shares(n: Network) -> None:
+    """Warn of a stated share that is likely per cent or MW."""
+    settings = meta.read(n, "uncertainty")
+    if settings["kind"] == "stated":
+        stated.log_suspect_shares(n, settings)
 
 
 def store(n: Network, settings: dict[str, Any]) -> None:

@@ -104,7 +104,10 @@ def _column_notes(n: Network, errors: pd.DataFrame) -> list[str]:
     constant = errors.max() == errors.min()
     zero = errors.abs().max() == 0
     cases = (
-        (n.loads.index.drop(errors.columns, errors="ignore"), "Certain, as they have no column"),
+        (
+            n.c.loads.static.index.drop(errors.columns, errors="ignore"),
+            "Certain, as they have no column",
+        ),
         (errors.columns[zero], "Certain, as their errors are all 0"),
         (errors.columns[constant & ~zero], "Constant, and so taken as a sure bias of the forecast"),
     )

@@ -61,7 +61,7 @@ def fit(
     n: Network, errors: pd.DataFrame, options: FitOptions
 ) -> tuple[dict[str, Any], dict[str, PeriodFit]]:
     """The settings for a clean table (loads, then generators), and the fit of each period."""
-    loads = [name for name in errors.columns if name in n.loads.index]
+    loads = [name for name in errors.columns if name in n.c.loads.static.index]
     generators = list(errors.columns.drop(loads))
     floor, ceiling = fitted.limits(n, loads, generators, n.snapshots)
     needed = fitted.periods_of(n.snapshots, options.by_hour)

@@ -69,7 +69,7 @@ def require_not_empty(ambiguity: AmbiguitySet, snapshot: object) -> None:
 
 def uncertain_loads(n: Network, given: lookup.Names | None) -> pd.Index:
     """The active ones of these loads, or of all."""
-    names = lookup.as_names(n.loads.index if given is None else given)
+    names = lookup.as_names(n.c.loads.static.index if given is None else given)
     require_existing(n, "Load", names)
     return names[names.isin(lookup.active(n, "Load"))]
 
@@ -88,7 +88,7 @@ def uncertain_generators(n: Network, given: lookup.Names) -> pd.Index:
         return names
     require_existing(n, "Generator", names)
     names = names[names.isin(lookup.active(n, "Generator"))]
-    table = n.generators.loc[names]
+    table = n.c.generators.static.loc[names]
     needs = "an uncertain output must be free to fall to 0."
     ours = pd.Series(~names.isin(lookup.plants(n)), names)
     refuse("Generator", ours, "it stands for response, shedding or fuel. Name a wind or solar one.")
@@ -96,6 +96,8 @@ def uncertain_generators(n: Network, given: lookup.Names) -> pd.Index:
     refuse(
         "Generator", table.p_nom_extendable, "an uncertain output needs a fixed `p_nom`. Fix it."
     )
+    maintained = lookup.static(n, "Generator", "maintainable")[names] == 1
+    refuse("Generator", maintained, "an uncertain output cannot be `maintainable`. Reset it.")
     refuse("Generator", table["sign"] != 1, "an uncertain output needs a `sign` of 1. Set it.")
     refuse("Generator", table.e_sum_min > 0, f"{needs} Remove `e_sum_min`.")
     must_run = lookup.series(n, "Generator", "p_min_pu", names) > 0
@@ -107,7 +109,7 @@ def uncertain_generators(n: Network, given: lookup.Names) -> pd.Index:
 
 def output_room(n: Network, names: pd.Index, snapshots: pd.Index) -> tuple[np.ndarray, np.ndarray]:
     """The available MW by snapshot and generator, and the MW from there up to `p_nom`."""
-    p_nom = n.generators.p_nom[names].astype(float)
+    p_nom = n.c.generators.static.p_nom[names].astype(float)
     available = lookup.series(n, "Generator", "p_max_pu", names, snapshots) * p_nom
     wrong = ~np.isfinite(available) | (available < 0)
     refuse("Generator", wrong, "`p_max_pu` times `p_nom` is NaN, infinite or negative. Correct it.")

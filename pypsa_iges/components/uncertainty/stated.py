@@ -7,6 +7,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.cautions import caution
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.uncertainty import hourly, values
 from pypsa_iges.components.uncertainty.hourly import OUTPUT, TOLERANCE, HourlyUncertainty
@@ -71,6 +72,23 @@ def resolve(n: Network, settings: Settings, snapshots: pd.Index) -> list[HourlyU
     return hours
 
 
+def log_suspect_shares(n: Network, settings: Settings) -> None:
+    """Above 1, or above the sum of a row of `g`, `gamma` and `q` limit nothing."""
+    factors = pd.Index(factor_names(n, settings))
+    shares: Settings = {key: settings[key] for key in ("gamma", "q") if key in settings}
+    for key in settings.keys() & {"deviation", "generator_deviation"}:
+        shares[key] = [*settings[key].values()]
+    largest = {key: values.largest(stored) for key, stored in shares.items()}
+    if (given := settings.get("functions")) is not None:
+        reach = np.abs(np.array([*given["g"].values()])).sum(axis=0)
+        beyond = {"gamma": np.array(given["gamma"]) + np.minimum(given["q"], 0), "q": given["q"]}
+        largest |= {key: _ratio(np.array(x), reach, 0.0).max() for key, x in beyond.items()}
+    for key in sorted(key for key, value in largest.items() if value > 1):
+        whole = "the forecast" if key.endswith("deviation") else "the largest deviation"
+        problem = f"`{key}` is more than all of {whole}. It is a share: for 40 %, give 0.4."
+        caution("The uncertainty of", pd.Series(True, factors), problem)
+
+
 def _ratio(above: np.ndarray, below: np.ndarray, otherwise: float) -> np.ndarray:
     return np.divide(above, below, out=np.full(below.shape, otherwise), where=below > 0)
 
@@ -119,9 +137,11 @@ def _groups(n: Network, settings: Settings) -> tuple[pd.Series, pd.Series]:
     if by == "load":
         of_load, of_output = list(loads), list(generators)
     elif by == "carrier":
-        of_load = list(n.loads.bus[loads].map(lookup.bus_carriers(n)))
+        of_load = list(n.c.loads.static.bus[loads].map(lookup.bus_carriers(n)))
         refuse("Load", pd.Series(of_load, loads).isna(), "`bus` is not a bus. Add the bus first.")
-        of_output = [carrier or "generator" for carrier in n.generators.carrier[generators]]
+        of_output = [
+            carrier or "generator" for carrier in n.c.generators.static.carrier[generators]
+        ]
     else:
         of_load, of_output = _zones(n, "Load", loads, by), _zones(n, "Generator", generators, by)
     of_output = [name + OUTPUT for name in of_output]

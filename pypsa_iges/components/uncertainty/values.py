@@ -112,6 +112,14 @@ def encode_functions(g: Any, q: Any, gamma: Any, factors: list[str]) -> dict[str
     return encoded
 
 
+def largest(stored: Any) -> float:
+    """The largest number in encoded values."""
+    if isinstance(stored, dict | list):
+        parts = stored.values() if isinstance(stored, dict) else stored
+        return max(map(largest, parts), default=-np.inf)
+    return float(stored)
+
+
 def decode(stored: Any, factors: list[str], snapshots: list[str], argument: str) -> np.ndarray:
     """An encoded value by snapshot and factor."""
     if not (isinstance(stored, dict) and "by_factor" in stored):

@@ -6,10 +6,13 @@ from pathlib import Path
 import pypsa
 from pypsa import Network
 
-from pypsa_iges.errors import InputError
+from pypsa_iges.components import meta
+from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.files import replacing, replacing_in_folder, require_writable
-from pypsa_iges.io.networks.folder import SavedFolder, is_network_file
-from pypsa_iges.io.tables import suggestion, writing
+from pypsa_iges.io.networks import folder, netcdf, workbook
+from pypsa_iges.io.networks.contents import gather
+from pypsa_iges.io.networks.reader import Reader
+from pypsa_iges.io.tables import suggestion
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _ADVICE = {
@@ -26,17 +29,18 @@ def read_network(
     decimal: str | None = None,
     dayfirst: bool | None = None,
 ) -> Network:
-    """Open anything that PyPSA opens, and CSV folders that have been through a spreadsheet.
+    """Open anything that PyPSA opens, and tables that have been through a spreadsheet.
 
     The keywords settle what a folder's files leave ambiguous: their code page, the decimal mark in
     1,234, and the order in 01/02/2024.
     """
     try:
         if str(source).startswith(("http://", "https://")):
-            return Network(source)
-        # PyPSA would otherwise go online to look for a newer release of itself.
-        with pypsa.option_context("general.allow_network_requests", False):
-            n = _read_local(Path(source).expanduser(), encoding, decimal, dayfirst)
+            n = Network(source)
+        else:
+            # PyPSA would otherwise go online to look for a newer release of itself.
+            with pypsa.option_context("general.allow_network_requests", False):
+                n = _read_local(Path(source).expanduser(), encoding, decimal, dayfirst)
     except InputError:
         raise
     except ImportError as error:
@@ -44,10 +48,15 @@ def read_network(
     except Exception as error:  # Each format's library has its own errors for a damaged file.
         raise InputError(
             f"Cannot read {source} as a PyPSA network ({type(error).__name__}: "
-            f"{str(error).splitlines()[0] if str(error) else 'no detail'}). Export it again."
+            f"{str(error).splitlines()[0] if str(error) else 'no detail'}). "
+            "It may be cut off or damaged. Export it again."
         ) from error
-    if n.buses.empty:
+    if n.c.buses.static.empty:
         raise InputError(f"{source} has no buses, so it is no PyPSA network. Check the path.")
+    try:
+        meta.migrate(n)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
     return n
 
 
@@ -59,13 +68,13 @@ def _read_local(
         raise InputError(f"There is no file or folder {path}.{suggestion(path.name, beside)}")
     n, suffix = Network(), path.suffix.lower()
     if path.is_dir():
-        SavedFolder(path, n, encoding, decimal, dayfirst).read()
+        Reader(folder.Folder(path, n, encoding), n, decimal, dayfirst).read()
     elif suffix == ".nc":
-        n.import_from_netcdf(path)
+        netcdf.read(n, path)
     elif suffix == ".h5":
         n.import_from_hdf5(path)
     elif suffix in _WORKBOOKS:
-        n.import_from_excel(path, engine="openpyxl")
+        Reader(workbook.Workbook(path, n), n, decimal, dayfirst).read()
     elif suffix in (".xls", ".xlsb"):
         n.import_from_excel(path)
     else:
@@ -76,22 +85,31 @@ def _read_local(
 
 def require_target(path: Path) -> None:
     """Refuse a path that `write_network` would refuse."""
-    is_folder = path.is_dir() or not path.suffix
-    if not is_folder and path.suffix.lower() != ".nc":
+    is_file = path.suffix.lower() in (".nc", ".xlsx")
+    if not (is_file or path.is_dir() or not path.suffix):
         raise InputError(
-            f"Cannot save a network as {path}. End the name in .nc, or give a folder for CSV files."
+            f"Cannot save a network as {path}. End the name in .nc or .xlsx, or give a folder for "
+            "CSV files."
         )
-    require_writable(path, folder=is_folder and path.suffix.lower() != ".nc")
+    require_writable(path, folder=not is_file)
 
 
 def write_network(n: Network, target: str | os.PathLike[str]) -> None:
-    """Save as netCDF or as a CSV folder. If that fails, what was there stays as it was."""
-    require_target(path := Path(target))
+    """Save as netCDF (.nc), Excel (.xlsx) or a CSV folder, for `read_network` to open unchanged.
+
+    PyPSA opens these files too. If saving fails, what was there stays as it was.
+    """
+    require_target(path := Path(target).expanduser())
     if path.suffix.lower() == ".nc":
         with replacing(path) as draft:
-            n.export_to_netcdf(draft)
-        return
-    with replacing_in_folder(path, lambda file: is_network_file(file, n)) as draft:
-        n.export_to_csv_folder(draft)
-        for file in draft.glob("*.csv"):
-            writing.guard_csv(file)
+            netcdf.write(n, draft)
+    elif n.has_scenarios:
+        raise UnsupportedError(
+            f"{path}: PyPSA keeps scenarios only in netCDF. End the name in .nc."
+        )
+    elif path.suffix.lower() == ".xlsx":
+        with replacing(path) as draft:
+            workbook.write(gather(n), draft)
+    else:
+        with replacing_in_folder(path, lambda file: folder.is_network_file(file, n)) as draft:
+            folder.write(gather(n), draft)

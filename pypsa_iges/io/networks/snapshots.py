@@ -1,26 +1,38 @@
-"""A folder's snapshots, and the rows of its time series."""
+"""The table of snapshots, and the rows of the time series."""
 
 import numpy as np
 import pandas as pd
 
 from pypsa_iges.errors import InputError
 from pypsa_iges.io import tables
+from pypsa_iges.io.networks import dtypes
 from pypsa_iges.io.networks.columns import refuse_cell, values
 
 WEIGHTINGS = ("objective", "stores", "generators", "weightings")
 
 
-def snapshot_table(sheet: tables.Sheet, mark: str | None, dayfirst: bool | None) -> pd.DataFrame:
+def snapshot_table(
+    sheet: tables.Sheet,
+    mark: str | None,
+    dayfirst: bool | None,
+    described: dict[str, dtypes.Description],
+) -> pd.DataFrame:
     """The column `snapshot` and the weightings, indexed by the labels that the series repeat."""
     cells, origin = sheet.cells.rename(columns=tables.name_key), sheet.origin
     if cells.empty:
         raise InputError(f"{origin} has no rows. Add one for each snapshot.")
     first = cells.iloc[:, 0]
-    given = cells.get("snapshot", first)
+    level = "timestep" if {"period", "timestep"} <= set(cells.columns) else "snapshot"
+    given = cells.get(level, first)
     if given.name in WEIGHTINGS:
         raise InputError(f"{origin} has no column 'snapshot'. Add it.")
-    table = pd.DataFrame({"snapshot": _labels(given, origin, dayfirst)}, cells.index)
-    if (twice := table.snapshot.duplicated()).any():
+    labels = _as_saved(given, described.get(level))
+    table = pd.DataFrame(
+        {level: _labels(given, origin, dayfirst) if labels is None else labels}, cells.index
+    )
+    if level == "timestep":
+        table.insert(0, "period", values(cells.period, int, mark, origin).astype(int))
+    if (twice := table.duplicated()).any():
         refuse_cell(given, twice, origin, "comes twice. Give each snapshot once, in UTC if needed.")
     for name in cells.columns.intersection(WEIGHTINGS):
         table[name] = values(cells[name], float, mark, origin)
@@ -30,6 +42,18 @@ def snapshot_table(sheet: tables.Sheet, mark: str | None, dayfirst: bool | None)
         return table.reset_index(drop=True)
     # The numbers undo any sorting in a spreadsheet.
     return table.set_axis(numbers).sort_index()
+
+
+def _as_saved(cells: pd.Series, description: dtypes.Description | None) -> pd.Series | None:
+    """Text stays text, even if it looks like a date, and times keep their zone."""
+    if description is None or (cells == "").any():
+        return None
+    if description["holds"] == "time" and "," not in description["dtype"]:
+        return None
+    try:
+        return dtypes.restore(cells, description, cells.index)
+    except ValueError:
+        return None
 
 
 def _row_numbers(cells: pd.Series) -> pd.Index | None:
@@ -51,10 +75,12 @@ def row_order(
     labels: pd.Series, snapshots: pd.DataFrame, origin: str, dayfirst: bool | None
 ) -> np.ndarray:
     """The row of each snapshot. PyPSA goes by position alone, which sorting would upset."""
+    if "timestep" in snapshots and _row_numbers(labels) is None:
+        return np.arange(len(labels))
     given = _labels(labels, origin, dayfirst)
     if (twice := given.duplicated()).any():
         refuse_cell(labels, twice, origin, "comes twice. Give each snapshot one row.")
-    own, count = pd.Index(snapshots.snapshot), len(snapshots)
+    own, count = pd.Index(snapshots.get("snapshot", snapshots.index)), len(snapshots)
     for known in (snapshots.index, own, pd.RangeIndex(count), pd.RangeIndex(1, count + 1)):
         if known.is_unique and (rows := given.get_indexer(known)).min() >= 0:
             return rows

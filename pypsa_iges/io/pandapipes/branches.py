@@ -5,7 +5,7 @@ import pandas as pd
 
 from pypsa_iges.components.gas import UNLIMITED_FLOW
 from pypsa_iges.io.conversion import Conversion, extra_columns, power_range
-from pypsa_iges.io.pandapipes import pipe_law
+from pypsa_iges.io.pandapipes import friction, pipe_law
 from pypsa_iges.io.pandapipes.fluid import Fluid
 from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, OperatingPoint
 from pypsa_iges.io.sources import flags, numbers
@@ -54,14 +54,21 @@ def _pipes(
     if state.empty:
         return pd.DataFrame()
     law = pipe_law.calibrated(state, fluid, state.bus0.map(zone))
-    typical = f"{fluid.friction_model} friction at {pipe_law.TYPICAL_SPEED:g} m/s"
+    model = friction.label(fluid.friction_model)
+    typical = f"{model} friction at {pipe_law.TYPICAL_SPEED:g} m/s"
     idle, rubs = law.pop("idle"), state.length > 0
-    source.assume(table, rubs & ~idle, f"{fluid.friction_model} friction at pipeflow's flow")
+    source.assume(table, rubs & ~idle, f"{model} friction at pipeflow's flow")
     why = "they are all but idle" if converged else "pipeflow finds no solution; recalibrate later"
-    source.assume(table, rubs & idle, f"{typical}, since {why}")
+    (source.assume if converged else source.warn)(table, rubs & idle, f"{typical}, since {why}")
+    detail = (
+        "`k_mm` is 0, where nikuradse has only laminar friction, as in pipeflow, and understates a "
+        "turbulent drop many times over; give `friction_model='colebrook'`"
+    )
+    source.warn(table, rubs & (state.roughness == 0) & (model == "nikuradse"), detail)
     # Friction is least at the highest flow, so this capacity never binds, even after recalibration.
     widest = pipe_law.constants(state.assign(flow=UNLIMITED_FLOW), fluid)
-    limits = source.n.buses.pressure_max
+    widest["weymouth"] = np.maximum(widest.weymouth, law.weymouth)  # a user's model may differ
+    limits = source.n.c.buses.static.pressure_max
     highest = np.maximum(*(state[end].map(source.buses).map(limits) for end in ("bus0", "bus1")))
     reach = widest.weymouth * highest * np.sqrt(widest.elevation_factor.clip(lower=1))
     return law.join(state[pipe_law.GEOMETRY]).assign(
@@ -103,7 +110,7 @@ def _pumps(
     weight = pipe_law.gravity_term(state, fluid)
     ratio = (state.p1 / state.p0 * (1 + weight) + weight).where(state.active, 1.0)
     detail = "compressors at the ratio that pipeflow finds; their curve is not followed"
-    source.assume("pump", state.flow >= -NO_FLOW, detail)
+    source.warn("pump", state.flow >= -NO_FLOW, detail)
     return _boosters(source, "pump", state, fluid, ratio)
 
 
@@ -111,7 +118,7 @@ def _pressure_controls(
     source: Conversion, rows: pd.DataFrame, state: pd.DataFrame, fluid: Fluid
 ) -> pd.DataFrame:
     """The controlled node's limits hold the pressure. The Link only has to allow it."""
-    buses = source.n.buses
+    buses = source.n.c.buses.static
     inlet, outlet = (state[end].map(source.buses) for end in ("bus0", "bus1"))
     raises = state.p1 > state.p0
     highest = outlet.map(buses.pressure_max) / inlet.map(buses.pressure_min).clip(lower=0.1)

@@ -16,22 +16,23 @@ from pypsa_iges.io.zones import zones
 _CONSTANTS = ("weymouth", "elevation_factor")
 
 
-def recalibrate(n: Network, snapshots: Any = None) -> pd.Series:
+def recalibrate(n: Network, snapshots: Any = None, *, friction_model: Any = None) -> pd.Series:
     """Take the constants of imported pipes again, at each snapshot's scheduled flows and pressures.
 
     They become time series; solve again to use them. Returns, for each snapshot, how far the
     schedule was off: the largest change in a pipe's friction drop, over the largest drop.
+    `friction_model` gives a model of your own again, which a saved network cannot hold.
     """
     snapshots = scheduled_snapshots(n, snapshots)
-    fluids = stored_fluids(n)
+    fluids = stored_fluids(n, friction_model)
     pipes = imported_pipes(n)
     if pipes.empty:
         raise InputError("No pipe of this network came from pandapipes, so none can be refitted.")
     tables = {column: lookup.series(n, "Link", column, pipes) for column in _CONSTANTS}
-    every_pipe = n.links.loc[lookup.pipelines(n)]
-    zone = zones(n.buses.index, every_pipe.bus0, every_pipe.bus1)
+    every_pipe = n.c.links.static.loc[lookup.pipelines(n)]
+    zone = zones(n.c.buses.static.index, every_pipe.bus0, every_pipe.bus1)
     errors = pd.Series(0.0, snapshots, name="drop_error")
-    for net, names in pipes.groupby(text_column(n.links, "source_net")[pipes]).items():
+    for net, names in pipes.groupby(text_column(n.c.links.static, "source_net")[pipes]).items():
         fluid = fluids[str(net)]
         for snapshot in snapshots:
             state = scheduled_state(n, names, snapshot, node_table(n, snapshot, fluid), fluid)
@@ -53,7 +54,7 @@ def _drop_error(state: pd.DataFrame, old: pd.Series, new: pd.Series) -> float:
 def imported_pipes(n: Network) -> pd.Index:
     """The active pipes whose size and gas are known."""
     pipes = lookup.pipelines(n)
-    known = text_column(n.links, "source_net")[pipes].isin(list(stored_fluids(n)))
+    known = text_column(n.c.links.static, "source_net")[pipes].isin(list(stored_fluids(n)))
     return pipes[known & lookup.static(n, "Link", "sections")[pipes].notna()]
 
 
@@ -72,5 +73,5 @@ def scheduled_state(
     """These Links in one snapshot, as a state in the sense of `pipe_law`."""
     geometry = {column: lookup.static(n, "Link", column)[links] for column in pipe_law.GEOMETRY}
     flow = at(n, "Link", "p0", links, snapshot).fillna(0) / fluid.hhv
-    branches = n.links.loc[links, ["bus0", "bus1"]].assign(**geometry, flow=flow)
+    branches = n.c.links.static.loc[links, ["bus0", "bus1"]].assign(**geometry, flow=flow)
     return pipe_law.with_ends(branches.fillna({"sections": 1, "loss_coefficient": 0}), nodes)

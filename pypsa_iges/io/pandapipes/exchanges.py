@@ -37,6 +37,9 @@ def add_external_grids(source: Conversion, p_nom: Any, marginal_cost: Any) -> No
     rows, every = rows[holds], source.table("ext_grid")
     size = setting(every, "p_nom", p_nom)[rows.index]
     price = setting(every, "marginal_cost", marginal_cost)[rows.index]
+    source.check_prices("ext_grid", price)
+    detail = "`p_nom` is above 1e6, which looks like W or kW; give MW"
+    source.warn("ext_grid", np.isfinite(size) & (size > UNLIMITED_FLOW), detail)
     source.assume("ext_grid", size.isna(), "no limit on their flow")
     source.assume("ext_grid", price.isna(), f"gas costs {DEFAULT_PRICE:g} for each MWh")
     source.assume("ext_grid", numbers(rows, "p_min_pu").isna(), "also buy gas, at their price")
@@ -72,6 +75,7 @@ def add_sources(source: Conversion, fluid: Fluid, floating: pd.Series) -> None:
     source.assume("source", ~sized & ~follows, "held at their set flow")
     source.assume("source", follows, "supply up to their set flow, for lack of an external grid")
     source.assume("source", (sized | follows) & numbers(rows, "marginal_cost").isna(), "cost 0")
+    source.held["source"] = rows.index[~sized & ~follows]
     limits = power_range(flow.mask(sized | follows, 0.0), flow.mask(sized, 1.0))
     values = extra_columns(rows, _SUPPLY_COLUMNS).combine_first(limits)
     bus = rows.junction.map(source.buses)

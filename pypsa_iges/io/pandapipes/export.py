@@ -13,7 +13,7 @@ from pypsa_iges import units
 from pypsa_iges.components import lookup
 from pypsa_iges.components.gas import Gas
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io.pandapipes import pipe_law, stations
+from pypsa_iges.io.pandapipes import friction, pipe_law, stations
 from pypsa_iges.io.pandapipes.calibration import imported_pipes, node_table, scheduled_state
 from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_gas, pandapipes_fluid, stored_fluids
 from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, run_pipeflow
@@ -34,16 +34,22 @@ class GasGrid:
 
 
 def to_pandapipes(
-    n: Network, snapshot: Any = None, *, name: str | None = None, gas: str | Gas | None = None
+    n: Network,
+    snapshot: Any = None,
+    *,
+    name: str | None = None,
+    gas: str | Gas | None = None,
+    friction_model: Any = None,
 ) -> Any:
     """The gas grid with one snapshot's schedule, as a net that `pandapipes.pipeflow` can run.
 
     Elements carry their components' names. With several gas grids, `name` picks one: the name
     of an imported net, or the carrier of other nodes. `gas` is the fluid of a grid that did not
-    come from pandapipes.
+    come from pandapipes. `friction_model` gives a model of your own again, which a saved network
+    cannot hold.
     """
     pandapipes = require_extra("pandapipes")
-    grids = gas_grids(n, gas)
+    grids = gas_grids(n, gas, friction_model)
     if not grids:
         raise InputError("The network has no gas node. Add some with add_gas_node.")
     if name not in grids and (name is not None or len(grids) > 1):
@@ -64,14 +70,16 @@ def has_branches(net: Any) -> bool:
     return any(table in BRANCH_TABLES for table in filled_tables(net))
 
 
-def gas_grids(n: Network, gas: str | Gas | None = None) -> dict[str, GasGrid]:
+def gas_grids(
+    n: Network, gas: str | Gas | None = None, friction_model: Any = None
+) -> dict[str, GasGrid]:
     """The gas nodes by grid. Nodes that were added to an imported grid belong to it."""
-    nodes, fluids = lookup.gas_nodes(n), stored_fluids(n)
-    links = n.links.loc[lookup.pipelines(n).union(lookup.compressors(n))]
+    nodes, fluids = lookup.gas_nodes(n), stored_fluids(n, friction_model)
+    links = n.c.links.static.loc[lookup.pipelines(n).union(lookup.compressors(n))]
     island = zones(nodes, links.bus0, links.bus1)
-    net = text_column(n.buses, "source_net")[nodes]
+    net = text_column(n.c.buses.static, "source_net")[nodes]
     net = net.where(net.isin(list(fluids))).groupby(island).transform("first")
-    label = net.fillna(n.buses.carrier[nodes].groupby(island).transform("first"))
+    label = net.fillna(n.c.buses.static.carrier[nodes].groupby(island).transform("first"))
     grids = {}
     for key, members in nodes.groupby(label).items():
         default = "hydrogen" if str(key).lower() in ("hydrogen", "h2") else "natural gas"
@@ -83,7 +91,7 @@ def build_net(n: Network, snapshot: Any, grid: GasGrid) -> Any:
     """Junctions are numbered in the order of `grid.nodes`."""
     pandapipes, fluid = require_extra("pandapipes"), grid.fluid
     pipes, others = (
-        names[n.links.bus0[names].isin(grid.nodes)]
+        names[n.c.links.static.bus0[names].isin(grid.nodes)]
         for names in (lookup.pipelines(n), lookup.compressors(n))
     )
     nodes = node_table(n, snapshot, fluid).loc[grid.nodes]
@@ -92,7 +100,10 @@ def build_net(n: Network, snapshot: Any, grid: GasGrid) -> Any:
     nodes["junction"] = np.arange(len(nodes))
     net = pandapipes.create_empty_network(str(n.name), pandapipes_fluid(fluid), add_stdtypes=False)
     pandapipes.set_user_pf_options(
-        net, friction_model=fluid.friction_model, max_iter_hyd=100, max_iter_colebrook=100
+        net,
+        friction_model=friction.option(fluid.friction_model),
+        max_iter_hyd=100,
+        max_iter_colebrook=100,
     )
     pandapipes.create_junctions(
         net,
@@ -101,9 +112,12 @@ def build_net(n: Network, snapshot: Any, grid: GasGrid) -> Any:
         nodes.temperature.to_numpy(),
         nodes.height.to_numpy(),
         name=nodes.index.to_numpy(),
-        geodata=n.buses.loc[nodes.index, ["x", "y"]].to_numpy(),
+        geodata=n.c.buses.static.loc[nodes.index, ["x", "y"]].to_numpy(),
     )
     pipe_state = _pipe_state(n, snapshot, pipes, nodes, fluid)
+    pipe_state["roughness"] = friction.workable_roughness(
+        fluid.friction_model, pipe_state.roughness
+    )
     _add_pipes(net, pipe_state, nodes.junction)
     feeds = injections(n, snapshot, nodes.index, pipes.union(others))
     state = scheduled_state(n, others, snapshot, nodes, fluid)
@@ -178,7 +192,11 @@ def _station_fuel(n: Network, snapshot: Any, links: pd.Index) -> pd.DataFrame:
     """What compressors burn, drawn at their inlets."""
     burnt = at(n, "Link", "p0", links, snapshot) + at(n, "Link", "p1", links, snapshot)
     burning = links[at(n, "Link", "efficiency", links, snapshot) < 1]
-    columns = {"component": "Link", "name": burning + " fuel", "bus": n.links.bus0[burning]}
+    columns = {
+        "component": "Link",
+        "name": burning + " fuel",
+        "bus": n.c.links.static.bus0[burning],
+    }
     return pd.DataFrame(columns | {"p": -burnt[burning]})
 
 

@@ -9,8 +9,8 @@ from pypsa import Network
 from pypsa_iges import units
 from pypsa_iges.io.conversion import Conversion, free_net_name, importing, setting
 from pypsa_iges.io.import_report import ASSUMED
-from pypsa_iges.io.pandapipes import branches, exchanges
-from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_net, store_fluid
+from pypsa_iges.io.pandapipes import branches, doubts, exchanges
+from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_net, heating_value_doubt, store_fluid
 from pypsa_iges.io.pandapipes.operating_point import (
     BRANCH_TABLES,
     NODE_TABLES,
@@ -21,13 +21,14 @@ from pypsa_iges.io.pandapipes.operating_point import (
     split_pipe_valves,
 )
 from pypsa_iges.io.sources import filled_tables, numbers, open_net, refuse_rows
+from pypsa_iges.io.time_series import REASONS, read_controllers, write_series
 from pypsa_iges.io.zones import zones
 
 HEADROOM = 1.5  # the default upper limit, over the highest pressure in a node's pressure zone
 _LIMITS = ("pressure_min", "pressure_max")
 _REASONS = {
     "pipe_geodata": "the routes of pipes; junctions keep their coordinates",
-    "controller": "the schedule sets the flows; give time series to attach_profiles",
+    **REASONS,
 }
 
 
@@ -40,25 +41,28 @@ def from_pandapipes(
     pressure_max: Any = None,
     p_nom: Any = None,
     marginal_cost: Any = None,
-    friction_model: str | None = None,
+    friction_model: Any = None,
     name: str | None = None,
+    time_series: bool = False,
 ) -> Network:
     """Add a pandapipes gas net, an object or a JSON path, to `n` or to a new network.
 
     `hhv` is the higher heating value in MJ/kg, if the fluid has none or another is wanted.
     `pressure_min` and `pressure_max` (bar absolute) limit the junctions; `p_nom` (MW) and
     `marginal_cost` describe the external grids. Each is a number or a mapping by index or name,
-    and an extra column of the same name in the net takes precedence. See `import_report(n)`.
+    and an extra column of the same name in the net takes precedence. `friction_model` is a name
+    or an object, as for `pipeflow`. `time_series` takes the series of the net's `ConstControl`s.
+    See `import_report(n)`.
     """
     net = open_net(net, "pandapipesNet")
     with importing(n) as (n, notes):
         fluid = checked_fluid(net, hhv, friction_model)
         source = Conversion(n, net, free_net_name(n, name, "gas"), notes)
-        convert_gas(source, fluid, pressure_min, pressure_max, p_nom, marginal_cost)
+        convert_gas(source, fluid, pressure_min, pressure_max, p_nom, marginal_cost, time_series)
     return n
 
 
-def checked_fluid(net: Any, hhv: float | None = None, friction_model: str | None = None) -> Fluid:
+def checked_fluid(net: Any, hhv: float | None = None, friction_model: Any = None) -> Fluid:
     """The net's gas, once its tables have passed the checks."""
     check_net(net)
     return fluid_of_net(net, hhv, friction_model)
@@ -71,14 +75,21 @@ def convert_gas(
     pressure_max: Any = None,
     p_nom: Any = None,
     marginal_cost: Any = None,
+    time_series: bool = False,
 ) -> None:
     """Add every element of the net, which is changed on the way."""
     net = source.net
-    known = {"junction", "junction_geodata", *BRANCH_TABLES, *NODE_TABLES}
-    source.leave_out_tables([t for t in filled_tables(net) if t not in known], _REASONS)
+    known = {"junction", "junction_geodata", "controller", *BRANCH_TABLES, *NODE_TABLES}
+    source.leave_out_tables(known, _REASONS)
+    if doubt := heating_value_doubt(net.fluid, fluid):
+        source.caution("fluid", doubt)
+    doubts.note_options(source, fluid)
+    doubts.note_units(source)
+    series = read_controllers(source, time_series)
     added = split_pipe_valves(net)
     source.note(ASSUMED, "valve", len(added), "a new node lies between a valve and its pipe")
     point = operating_point(net, _feeds(source), fluid.friction_model)
+    doubts.note_compressibility(source, point.nodes, fluid)
     given = pd.DataFrame(
         {
             column: setting(net.junction, column, value)
@@ -91,6 +102,7 @@ def convert_gas(
     exchanges.add_sources(source, fluid, point.nodes.floating)
     exchanges.add_sinks(source, fluid)
     exchanges.add_storage(source, fluid)
+    write_series(source, series, fluid.hhv)
     store_fluid(source.n, source.name, fluid)
     detail = f"{fluid.name}, higher heating value {fluid.hhv:.5g} MJ/kg"
     source.note(ASSUMED, "fluid", 1, detail)
@@ -130,7 +142,9 @@ def _add_junctions(
     carrier = "hydrogen" if fluid.name.lower() in ("hydrogen", "h2") else "gas"
     source.buses = source.add("Bus", "junction", values, carrier=carrier)
     # A node behind a pipe valve is no row of the user's net.
-    source.n.buses.loc[source.buses[added.intersection(nodes.index)], "source_index"] = np.nan
+    source.n.c.buses.static.loc[source.buses[added.intersection(nodes.index)], "source_index"] = (
+        np.nan
+    )
 
 
 def _pressure_limits(
@@ -151,7 +165,10 @@ def _pressure_limits(
     refuse_rows("junction", low > high, "`pressure_min` is above `pressure_max`. Correct them.")
     outside = (nodes.pressure < low - 1e-9) | (nodes.pressure > high + 1e-9)
     detail = "pipeflow's pressure lies outside the given limits, which are in bar absolute"
-    source.assume("junction", outside, detail)
+    source.warn("junction", outside, detail)
+    for column, limit in given.items():
+        detail = f"`{column}` is far above their pressure, and looks like Pa, kPa or mbar; give bar"
+        source.warn("junction", limit > np.maximum(doubts.HIGHEST_PRESSURE, 2 * highest), detail)
 
     held = units.gauge_to_absolute(nodes.held, nodes.height)
     limits = pd.DataFrame({"pressure_min": held.fillna(low), "pressure_max": held.fillna(high)})

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_iges import units
 from pypsa_iges.errors import InputError, UnsupportedError, name_list
+from pypsa_iges.io.pandapipes import friction
 from pypsa_iges.io.pandapipes.pipe_law import with_ends
 from pypsa_iges.io.sources import (
     check_table,
@@ -31,6 +32,7 @@ BRANCH_TABLES = {
 NODE_TABLES = ("ext_grid", "source", "sink", "mass_storage")
 HEAT_TABLES = ("heat_exchanger", "heat_consumer", "circ_pump_mass", "circ_pump_pressure")
 CONTROL_DIAMETER_MM = 100.0  # what pandapipes gives a branch that has none
+LOWEST_TEMPERATURE = 150.0  # K; a lower figure is in Celsius
 _DAMPINGS = (
     {"nonlinear_method": "automatic", "alpha": 1.0},
     {"nonlinear_method": "constant", "alpha": 1.0},
@@ -57,7 +59,11 @@ def check_net(net: Any) -> None:
             f"The net has {name_list(heat)} in service. Heat nets cannot be imported."
         )
     check_table(net, "junction", ("pn_bar", "tfluid_k", "height_m"))
-    refuse_rows("junction", net.junction.tfluid_k < 150, "`tfluid_k` is below 150. Give kelvin.")
+    refuse_rows(
+        "junction",
+        net.junction.tfluid_k < LOWEST_TEMPERATURE,
+        "`tfluid_k` is below 150. Give kelvin.",
+    )
     for table in NODE_TABLES:
         check_table(
             net, table, () if table == "ext_grid" else ("scaling",), {"junction": "junction"}
@@ -78,9 +84,9 @@ def check_net(net: Any) -> None:
 
 
 def _check_sizes(rows: pd.DataFrame, table: str) -> None:
-    for column in ("inner_diameter_mm", "k_mm", "sections", "pressure_ratio"):
+    for column in ("inner_diameter_mm", "sections", "pressure_ratio"):
         refuse_rows(table, numbers(rows, column) <= 0, f"`{column}` must be above 0.")
-    for column in ("length_km", "loss_coefficient"):
+    for column in ("length_km", "k_mm", "loss_coefficient"):
         refuse_rows(table, numbers(rows, column) < 0, f"`{column}` is negative. Give 0 or more.")
 
 
@@ -144,7 +150,9 @@ def operating_point(net: Any, feeds: pd.Series, friction_model: str) -> Operatin
     joining = branches[branches.active & ~branches.holds_flow]
     island = zones(net.junction.index, joining.bus0, joining.bus1)
     grids = pressure_grids(net)
-    grids = grids[net.junction.in_service[grids.junction].to_numpy(bool)]
+    # One at a junction out of service feeds no island alone, but counts in one that is live.
+    live = grids.junction[net.junction.in_service[grids.junction].to_numpy(bool)]
+    grids = grids[island[grids.junction].isin(island[live]).to_numpy()]
     floating = ~island.isin(island[grids.junction]) & island.isin(island[feeds])
     supplied = island.isin(island[grids.junction]) | floating
     if not supplied.any():
@@ -173,7 +181,15 @@ def _solve(net: Any, anchors: pd.Series, friction_model: str) -> bool:
     real = net.get("ext_grid", pd.DataFrame()).index
     for junction in anchors:
         pandapipes.create_ext_grid(net, junction, net.junction.pn_bar[junction], type="p")
-    damping = run_pipeflow(net, friction_model=friction_model, check_connectivity=True)
+    if "pipe" in net:
+        net.pipe["k_mm"] = friction.workable_roughness(friction_model, net.pipe.k_mm)
+    damping = run_pipeflow(
+        net,
+        friction_model=friction.option(friction_model),
+        check_connectivity=True,
+        quit_on_inconsistency_connectivity=False,
+        transient=False,
+    )
     net["ext_grid"] = net.ext_grid.loc[real]
     return damping is not None
 

@@ -12,11 +12,10 @@ A *state* is a table with a row for each branch: its `length` (km), `diameter` (
 `p1` (bar absolute) and the mass `flow` (kg/s).
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from pypsa_iges.io.pandapipes import friction
 from pypsa_iges.io.pandapipes.fluid import Fluid
 
 GEOMETRY = ["length", "diameter", "roughness", "loss_coefficient", "sections"]
@@ -24,7 +23,7 @@ GRAVITY = 9.81  # m/s2, as in pandapipes
 PASCAL_PER_BAR = 1e5
 TYPICAL_SPEED = 5.0  # m/s
 IDLE_SHARE = 1e-3  # of the largest friction drop in a pressure zone
-_COLEBROOK_STEPS = 12  # of Newton's method, which needs about five
+_LEAST_REYNOLDS = 1.0  # far below it, pandapipes' Colebrook iteration fails
 
 
 def with_ends(branches: pd.DataFrame, nodes: pd.DataFrame) -> pd.DataFrame:
@@ -65,20 +64,16 @@ def typical_flow(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
     return TYPICAL_SPEED * _area(state) * fluid.density(_mean_pressure(state), state.temperature)
 
 
-def _friction(state: pd.DataFrame, fluid: Fluid) -> Any:
-    """Darcy's friction factor."""
-    reynolds = state.flow.abs() * state.diameter / fluid.viscosity(state.temperature) / _area(state)
-    reynolds = reynolds.clip(lower=1e-6)
-    relative = state.roughness / 1e3 / state.diameter
-    if fluid.friction_model == "nikuradse":
-        return 64 / reynolds + (1.14 - 2 * np.log10(relative)) ** -2
-    if fluid.friction_model == "swamee-jain":
-        return 0.25 / np.log10(relative / 3.7 + 5.74 / reynolds**0.9) ** 2
-    root = np.minimum(1.0, reynolds / 10)  # 1/sqrt(friction); from below, Newton cannot overshoot
-    for _ in range(_COLEBROOK_STEPS):
-        inner = 2.51 * root / reynolds + relative / 3.71
-        root = root - (root + 2 * np.log10(inner)) / (1 + 5.02 / (reynolds * inner * np.log(10)))
-    return root**-2
+def _friction(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
+    """Darcy's friction factor; 0 for a branch without length, for which pipeflow asks for none."""
+    pipes, model = state[state.length > 0], fluid.friction_model
+    if pipes.empty:
+        return pd.Series(0.0, state.index)
+    reynolds = pipes.flow.abs() * pipes.diameter / fluid.viscosity(pipes.temperature) / _area(pipes)
+    reynolds = reynolds.clip(lower=_LEAST_REYNOLDS)
+    relative = friction.workable_roughness(model, pipes.roughness) / 1e3 / pipes.diameter
+    found = friction.factor(model, relative.to_numpy(float), reynolds.to_numpy(float))
+    return pd.Series(found, pipes.index).reindex(state.index, fill_value=0.0)
 
 
 def _resistance(state: pd.DataFrame, fluid: Fluid) -> pd.Series:

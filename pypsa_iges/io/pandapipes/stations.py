@@ -74,7 +74,7 @@ def add_stations(
 def _roles(n: Network, snapshot: Any, state: pd.DataFrame, largest: float) -> pd.Series:
     """What each station holds: a ratio, its outlet pressure, its flow, or nothing as a valve."""
     low, high = (at(n, "Link", f"ratio_{end}", state.index, snapshot) for end in ("min", "max"))
-    controls = text_column(n.links, "source_table")[state.index] == "press_control"
+    controls = text_column(n.c.links.static, "source_table")[state.index] == "press_control"
     role = pd.Series("ratio", state.index, dtype=object).mask(controls, "pressure")
     # pandapipes passes backward flow at ratio 1, so at no flow it flips between the two.
     role = role.mask(~(state.flow > _LEAST_SHARE * largest), "flow")

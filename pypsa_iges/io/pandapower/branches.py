@@ -42,6 +42,9 @@ def add_branches(source: Conversion, case: Case, buses: pd.Series, options: Opti
             source.add("Line", table, _lines(source, table, state, values), suffix, carrier="AC")
         if winding:
             source.note(CONVERTED, table, len(state), f"Transformer for the {winding} winding")
+        if table == "switch":
+            detail = "`z_ohm` has R/X of 2, as in rundcpp; rundcopp takes 0.5"
+            source.warn(table, pd.Series(True, state.index), detail)
         if table == "impedance":
             rows = source.net.impedance.loc[state.index]
             uneven = (rows.xft_pu != rows.xtf_pu) | (rows.rft_pu != rows.rtf_pu)
@@ -51,8 +54,8 @@ def add_branches(source: Conversion, case: Case, buses: pd.Series, options: Opti
 def _lines(
     source: Conversion, table: str, state: pd.DataFrame, values: pd.DataFrame
 ) -> pd.DataFrame:
-    ohms = state.bus0.map(source.n.buses.v_nom) ** 2
-    length = numbers(source.net[table], "length_km")
+    ohms = state.bus0.map(source.n.c.buses.static.v_nom) ** 2
+    length = numbers(source.net[table], "length_km")[state.index]
     return values.assign(
         r=state.r * ohms, x=state.x * ohms, g=state.g / ohms, b=state.b / ohms, length=length
     )
@@ -81,7 +84,7 @@ def _add_open_ends(
     half = (state.g + 1j * state.b) / 2
     admittance = half + 1 / (state.r + 1j * state.x + 1 / half)
     bus = state.bus0.where(live0, state.bus1)
-    volts = bus.map(source.n.buses.v_nom) * state.tap.where(live0, 1.0)
+    volts = bus.map(source.n.c.buses.static.v_nom) * state.tap.where(live0, 1.0)
     values = pd.DataFrame({"bus": bus, "b": np.imag(admittance) / volts**2})
     source.add("ShuntImpedance", table, values, f"{suffix} open end")
 
@@ -97,7 +100,9 @@ def _rating(source: Conversion, table: str, winding: str) -> pd.Series:
         current, bus = ("max_i_ka", "from_bus") if table == "line" else ("in_ka", "bus")
         amperes = numbers(rows, current).where(lambda ka: ka < PLACEHOLDER_FLOOR)
         size = np.sqrt(3) * amperes * rows[bus].map(source.net.bus.vn_kv)
-    else:  # an impedance's `sn_mva` is the base of its per-unit values
+    elif table == "impedance":  # `sn_mva` is often no more than the base of its per-unit values
+        size = numbers(rows, "sn_mva").where(numbers(rows, "max_loading_percent") > 0)
+    else:
         return pd.Series(np.nan, rows.index)
     return (size * count).where((size > 0) & ~np.isclose(size, PLACEHOLDER_MVA))
 
@@ -108,11 +113,19 @@ def _limits(
     rating = _rating(source, table, winding)[index]
     loading = numbers(source.net[table], "max_loading_percent")[index]
     refuse_rows(table, loading < 0, "`max_loading_percent` is negative. Give a percentage.")
+    detail = "`max_loading_percent` is 1 or less, which looks like a share; give a percentage"
+    source.warn(table, (loading > 0) & (loading <= 1), detail)
     # For pandapower's OPF, 0 means no limit too.
     loading = loading.where(np.isfinite(loading) & (loading > 0))
     if options.max_loading_percent is not None:
         loading = loading.fillna(options.max_loading_percent)
-    if winding in ("", "hv") and table != "xward":
+    if table == "impedance":
+        detail = (
+            "no limit, while pandapower's OPF takes `sn_mva` for one; "
+            "give them a column `max_loading_percent` to use it"
+        )
+        source.warn(table, rating.isna(), detail)
+    elif winding in ("", "hv") and table != "xward":
         source.assume(table, rating.isna(), "no limit: they have no rating, or a placeholder")
         detail = "no limit, as in pandapower's OPF; give `max_loading_percent` to use their ratings"
         source.assume(table, rating.notna() & loading.isna(), detail)
@@ -132,12 +145,20 @@ def add_dc_lines(source: Conversion, costs: Costs, options: Options) -> None:
     source.assume("dcline", held, "held at their set point")
     source.assume("dcline", ~held, "one-way, up to `max_p_mw`")
     start, end = (rows[column].map(source.buses) for column in ("from_bus", "to_bus"))
+    forward, efficiency = rows.p_mw > 0, 1 - rows.loss_percent / 100
+    detail = "`p_mw` is 0, so they run towards `from_bus`, as in pandapower; give it a sign"
+    source.warn("dcline", ~held & (rows.p_mw == 0), detail)
+    detail = "`loss_percent` is a share of what is sent, as in rundcpp; rundcopp counts otherwise"
+    source.warn("dcline", ~held & (efficiency != 1), detail)
+    # The cost is on the power at `from_bus`, which is below 0 where that end receives.
+    price = costs.linear("dcline", rows.index[flags(rows, "in_service", True)])
+    costs.constants += list((price * rows.loss_mw)[~forward].dropna())
     values = power_range(flow.where(held, 0.0), flow.where(held, size)).assign(
-        bus0=start.where(rows.p_mw >= 0, end),
-        bus1=end.where(rows.p_mw >= 0, start),
-        efficiency=1 - rows.loss_percent / 100,
+        bus0=start.where(forward, end),
+        bus1=end.where(forward, start),
+        efficiency=efficiency,
         p_set=flow.where(held),
-        marginal_cost=costs.linear("dcline", rows.index[flags(rows, "in_service", True)]),
+        marginal_cost=price * (-efficiency).mask(forward, 1.0),
     )
     source.add("Link", "dcline", values, carrier="DC")
     lossy = rows.loss_mw != 0

@@ -29,7 +29,7 @@ TABLES = {
     "asymmetric_load": (_BUS, _PHASES),
     "motor": (_BUS, ("pn_mech_mw", "efficiency_percent", "loading_percent", "cos_phi", "scaling")),
     "storage": (_BUS, ("p_mw", "scaling")),
-    "shunt": (_BUS, ("p_mw", "q_mvar")),
+    "shunt": (_BUS, ("p_mw", "q_mvar", "step")),
     "ward": (_BUS, ("ps_mw", "pz_mw")),
     "xward": (_BUS, ("ps_mw", "pz_mw")),
 }

@@ -69,7 +69,7 @@ def _add_susceptance(
     source: Conversion, table: str, rows: pd.DataFrame, drawn: pd.Series, suffix: str
 ) -> None:
     bus = rows.bus.map(source.buses)
-    values = pd.DataFrame({"bus": bus, "b": -drawn / bus.map(source.n.buses.v_nom) ** 2})
+    values = pd.DataFrame({"bus": bus, "b": -drawn / bus.map(source.n.c.buses.static.v_nom) ** 2})
     source.add("ShuntImpedance", table, values, suffix)
 
 
@@ -85,7 +85,7 @@ def add_storage(source: Conversion, options: Options) -> None:
         (sign * numbers(rows, column)).where(free).fillna(rated).clip(upper=UNLIMITED_POWER)
         for sign, column in ((1, "max_p_mw"), (-1, "min_p_mw"))
     )
-    source.assume("storage", (most_in < 0) | (most_out < 0), "may also stand still")
+    source.warn("storage", (most_in < 0) | (most_out < 0), "may also stand still")
     low, high = numbers(rows, "min_e_mwh", 0.0), numbers(rows, "max_e_mwh")
     refuse_rows("storage", free & high.isna(), "`max_e_mwh` is NaN. Give its capacity.")
     source.assume("storage", high.isna(), "no `max_e_mwh`, so they hold no energy")

@@ -1,5 +1,6 @@
 """One snapshot of a schedule as a pandapower net."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,21 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.errors import InputError
+from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.pandapower.options import HELD_VOLTAGE, SLACK, UNLIMITED_POWER
-from pypsa_iges.io.schedule import at, injections, running_units, scheduled_snapshots, text_column
+from pypsa_iges.io.pandapower.slacks import angle_ties
+from pypsa_iges.io.schedule import (
+    at,
+    injections,
+    phase_shifts,
+    running_units,
+    scheduled_snapshots,
+    text_column,
+)
 from pypsa_iges.io.sources import quiet_simulators, require_extra
 from pypsa_iges.io.zones import zones
+
+logger = logging.getLogger(__name__)
 
 BRANCHES = ("Line", "Transformer")
 BASE_MVA = 100.0
@@ -29,7 +40,7 @@ def to_pandapower(n: Network, snapshot: Any = None) -> Any:
     if len(snapshots) > 1:
         raise InputError("A pandapower net holds one `snapshot`. Give one of n.snapshots.")
     grid = ac_grid(n)
-    if grid.buses.empty:
+    if grid.c.buses.static.empty:
         raise InputError("The network has no AC bus. Add a grid with from_pandapower.")
     with quiet_simulators():
         return build_net(n, snapshots[0], grid)
@@ -38,14 +49,23 @@ def to_pandapower(n: Network, snapshot: Any = None) -> Any:
 def ac_grid(n: Network) -> Network:
     """The active AC buses, branches and shunts alone, with their per-unit values worked out."""
     grid = Network()
-    electric = (lookup.bus_carriers(n) == lookup.ELECTRICITY) & (n.buses.carrier != "DC")
-    grid.c["Bus"].static = n.buses[electric].copy()
+    carrier = lookup.bus_carriers(n)
+    ends = [n.c[component].static[f"bus{side}"] for component in BRANCHES for side in (0, 1)]
+    # A bus with a Line is electric, even if its carrier has a name such as "low voltage".
+    wired = carrier.index.isin(pd.concat(ends)) & (carrier != lookup.GAS)
+    electric = ((carrier == lookup.ELECTRICITY) | wired) & (n.c.buses.static.carrier != "DC")
+    grid.c["Bus"].static = n.c.buses.static[electric].copy()
     for component in ("LineType", "TransformerType"):
         grid.c[component].static = n.c[component].static
     for component in (*BRANCHES, "ShuntImpedance"):
         table = n.c[component].static.loc[lookup.active(n, component)]
-        bus = table["bus0" if component in BRANCHES else "bus"]
-        grid.c[component].static = table[bus.isin(grid.buses.index)].copy()
+        if component == "Transformer":
+            table = table.drop(angle_ties(n).index)
+        inside = table.filter(regex=r"^bus[01]?$").isin(grid.c.buses.static.index).all(axis=1)
+        if not inside.all():
+            outside = name_list(table.index[~inside])
+            logger.warning("%s %s is not in the AC grid, and is left out.", component, outside)
+        grid.c[component].static = table[inside].copy()
     grid.calculate_dependent_values()
     return grid
 
@@ -62,7 +82,7 @@ def build_net(n: Network, snapshot: Any, grid: Network) -> Any:
     pandapower = require_extra("pandapower")
     net = pandapower.create_empty_network(str(n.name), FREQUENCY, BASE_MVA, add_stdtypes=False)
     pandapower.set_user_pf_options(net, trafo_model="pi", calculate_voltage_angles=True)
-    buses = grid.buses
+    buses = grid.c.buses.static
     pandapower.create_buses(
         net,
         len(buses),
@@ -90,11 +110,13 @@ def build_net(n: Network, snapshot: Any, grid: Network) -> Any:
 
 
 def _add_lines(n: Network, net: Any, grid: Network, number: pd.Series) -> None:
-    lines = grid.lines
+    lines = grid.c.lines.static
     if lines.empty:
         return
     length = lines.length.where(lines.length > 0, 1.0)
-    current = rating(n, "Line", lines.index) / np.sqrt(3) / lines.bus0.map(grid.buses.v_nom)
+    current = (
+        rating(n, "Line", lines.index) / np.sqrt(3) / lines.bus0.map(grid.c.buses.static.v_nom)
+    )
     require_extra("pandapower").create_lines_from_parameters(
         net,
         number[lines.bus0].to_numpy(),
@@ -112,15 +134,15 @@ def _add_lines(n: Network, net: Any, grid: Network, number: pd.Series) -> None:
 def _add_transformers(
     n: Network, snapshot: Any, net: Any, grid: Network, number: pd.Series
 ) -> None:
-    table = grid.transformers
+    table = grid.c.transformers.static
     if table.empty:
         return
     size = rating(n, "Transformer", table.index).fillna(table.s_nom)
     high, low = (
-        table[f"bus{side}"].map(grid.buses.v_nom) * table.tap_ratio.where(table.tap_side == side, 1)
+        table[f"bus{side}"].map(grid.c.buses.static.v_nom)
+        * table.tap_ratio.where(table.tap_side == side, 1)
         for side in (0, 1)
     )
-    shift = at(n, "Transformer", "phase_shift", table.index, snapshot)
     columns = {
         "sn_mva": size,
         "vn_hv_kv": high,
@@ -129,7 +151,7 @@ def _add_transformers(
         "vk_percent": 100 * size * np.copysign(np.hypot(table.r_pu, table.x_pu), table.x_pu),
         "pfe_kw": 1e3 * table.g_pu,
         "i0_percent": 100 / size * np.hypot(table.g_pu, table.b_pu.clip(upper=0)),
-        "shift_degree": shift.where(table.type == "", table.phase_shift),
+        "shift_degree": phase_shifts(n, snapshot, table),
     }
     require_extra("pandapower").create_transformers_from_parameters(
         net,
@@ -142,9 +164,9 @@ def _add_transformers(
 
 def _add_shunts(net: Any, grid: Network, number: pd.Series, losses: pd.DataFrame) -> None:
     """`losses` are the Loads that stand for the conductance of imported shunts."""
-    parts = [grid.shunt_impedances, losses.assign(g_pu=-losses.p, b_pu=0.0)]
+    parts = [grid.c.shunt_impedances.static, losses.assign(g_pu=-losses.p, b_pu=0.0)]
     # A pandapower transformer can only draw reactive power.
-    charging = grid.transformers[grid.transformers.b_pu > 0]
+    charging = grid.c.transformers.static[grid.c.transformers.static.b_pu > 0]
     for side in (0, 1):
         half = charging.b_pu / 2 / charging.tap_ratio.where(charging.tap_side == side, 1) ** 2
         parts.append(pd.DataFrame({"bus": charging[f"bus{side}"], "g_pu": 0.0, "b_pu": half}))
@@ -154,7 +176,7 @@ def _add_shunts(net: Any, grid: Network, number: pd.Series, losses: pd.DataFrame
             number[shunts.bus].to_numpy(),
             q_mvar=-shunts.b_pu.to_numpy(float),
             p_mw=shunts.g_pu.to_numpy(float),
-            vn_kv=grid.buses.v_nom[shunts.bus].to_numpy(),
+            vn_kv=grid.c.buses.static.v_nom[shunts.bus].to_numpy(),
             name=shunts.index.to_numpy(),
         )
 
@@ -162,8 +184,8 @@ def _add_shunts(net: Any, grid: Network, number: pd.Series, losses: pd.DataFrame
 def _add_voltage_control(
     n: Network, snapshot: Any, net: Any, grid: Network, number: pd.Series
 ) -> None:
-    """One slack for each island, and a `gen` of 0 MW wherever else the voltage is held."""
-    pandapower, buses = require_extra("pandapower"), grid.buses
+    """A slack in each island or at each held angle, and a `gen` of 0 MW at other held voltages."""
+    pandapower, buses = require_extra("pandapower"), grid.c.buses.static
     ends = pd.concat([grid.c[component].static[["bus0", "bus1"]] for component in BRANCHES])
     island = zones(buses.index, ends.bus0, ends.bus1)
     units = running_units(n, snapshot)
@@ -176,10 +198,14 @@ def _add_voltage_control(
     holds = control.isin([SLACK, HELD_VOLTAGE]).where(stated, capacity.notna()) & ~stopped
     merit = pd.DataFrame({"holds": holds, "slack": control == SLACK, "capacity": capacity})
     order = merit.sort_values(list(merit), ascending=False).index
-    slacks = order[~island[order].duplicated()]
+    ties = angle_ties(n)
+    angle = dict.fromkeys(ties.bus0, 0.0)
+    angle.update(zip(ties.bus1, -phase_shifts(n, snapshot, ties), strict=True))
+    order = order[~island[order].isin(island[list(angle)])]
+    slacks = pd.Index([*angle, *order[~island[order].duplicated()]])
     voltage = at(n, "Bus", "v_mag_pu_set", buses.index, snapshot)
     for bus in slacks:
-        pandapower.create_ext_grid(net, number[bus], voltage[bus], name=bus)
+        pandapower.create_ext_grid(net, number[bus], voltage[bus], angle.get(bus, 0.0), name=bus)
     if len(held := buses.index[holds].difference(slacks, sort=False)):
         pandapower.create_gens(
             net, number[held].to_numpy(), 0.0, voltage[held].to_numpy(), name=held.to_numpy()

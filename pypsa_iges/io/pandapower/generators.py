@@ -20,6 +20,7 @@ from pypsa_iges.io.import_report import ASSUMED, LEFT_OUT
 from pypsa_iges.io.pandapower.costs import Costs, Curve
 from pypsa_iges.io.pandapower.demand import controllable_loads, set_point
 from pypsa_iges.io.pandapower.options import UNLIMITED_POWER, Options
+from pypsa_iges.io.pandapower.slacks import further_slacks
 from pypsa_iges.io.sources import flags, numbers, refuse_rows
 
 _CARRIERS = {
@@ -31,7 +32,9 @@ _CARRIERS = {
 }
 
 
-def add_generators(source: Conversion, costs: Costs, options: Options) -> None:
+def add_generators(
+    source: Conversion, costs: Costs, slacks: pd.DataFrame, options: Options
+) -> None:
     """Add each kind with its limits and costs."""
     for table in _CARRIERS:
         if table == "load":
@@ -40,13 +43,18 @@ def add_generators(source: Conversion, costs: Costs, options: Options) -> None:
         else:
             rows = source.connected(table, "bus")
         if len(rows):
-            _add_table(source, table, rows, costs, options)
+            units = _ranges(source, table, rows, further_slacks(slacks, table).power, options)
+            _add_table(source, table, rows, units, costs, options)
 
 
 def _add_table(
-    source: Conversion, table: str, rows: pd.DataFrame, costs: Costs, options: Options
+    source: Conversion,
+    table: str,
+    rows: pd.DataFrame,
+    units: pd.DataFrame,
+    costs: Costs,
+    options: Options,
 ) -> None:
-    units = _ranges(source, table, rows, options)
     wanted = flags(rows, "committable", options.committable and table in ("gen", "sgen"))
     if table == "ext_grid":  # a MATPOWER case keeps one of its units here
         wanted = flags(rows, "committable", options.committable)
@@ -89,17 +97,36 @@ def _add_table(
     source.note(LEFT_OUT, table, reactive.sum(), "their limits on reactive power")
 
 
-def _ranges(source: Conversion, table: str, rows: pd.DataFrame, options: Options) -> pd.DataFrame:
-    """`low` and `high` in MW, and whether a unit is the `slack`, or `held` at its set point."""
+def _ranges(
+    source: Conversion, table: str, rows: pd.DataFrame, shares: pd.Series, options: Options
+) -> pd.DataFrame:
+    """`low` and `high` in MW, and whether a unit is the `slack`, or `held` at its set point.
+
+    `shares` is the power that rundcpp finds for the slacks that are not the first in their island.
+    """
     point = set_point(rows, "p", "mw").fillna(0.0)
     low, high = (numbers(rows, f"{end}_p_mw") for end in ("min", "max"))
     slack = flags(rows, "slack", table == "ext_grid")
     free = flags(rows, "controllable", table == "gen") & (not options.keep_dispatch)
     if table == "gen":
+        for_opf = len(source.net.poly_cost) + len(source.net.pwl_cost) > 0
+        asked = free & ~slack & flags(rows, "controllable", for_opf)
+        detail = "no `max_p_mw`, so not dispatched; pandapower's OPF would set no limit"
+        source.warn(table, asked & high.isna(), detail)
+        detail = "slacks, so free although not `controllable`; pandapower's OPF would hold them"
+        source.warn(table, slack & ~flags(rows, "controllable", True), detail)
         free &= high.notna()
     held = ~slack & ~free
+    source.held[table] = rows.index[held]
     source.assume(table, held, "held at their set point")
-    source.assume(table, ~held & ~slack & high.isna(), "no `max_p_mw`, so up to their set point")
+    detail = "no `max_p_mw`, so up to their set point; pandapower's OPF would set no limit"
+    source.warn(table, ~held & ~slack & high.isna(), detail)
+    detail = "no `min_p_mw`, so down to 0; pandapower's OPF would set no limit"
+    source.warn(table, ~held & ~slack & low.isna(), detail)
+    if options.keep_dispatch:
+        shared = pd.Series(rows.index.isin(shares.index), rows.index)
+        source.warn(table, shared, "further slacks of an island, held at the power of rundcpp")
+        point, slack, held = point.mask(shared, shares), slack & ~shared, held | shared
     source.assume(table, slack & high.isna(), "no limit on their output")
     source.assume(table, slack & low.isna(), "also buy power, at their price")
     low = low.fillna(np.fmin(high, point.clip(upper=0)).mask(slack, -UNLIMITED_POWER))
@@ -120,11 +147,16 @@ def _curves(
     """Each unit's cost over its range."""
     argument = options.marginal_cost if table == "ext_grid" else None
     price = setting(source.table(table), "marginal_cost", argument)[rows.index]
+    source.check_prices(table, price)
     default = 0.0 if costs.stated or table == "load" else DEFAULT_PRICE
     stated = {row: costs.take(table, row) for row in rows.index}
     unpriced = price.isna() & ~units.held & [curve is None for curve in stated.values()]
     source.assume(table, unpriced, f"power costs {default:g} for each MWh, as in pandapower's OPF")
     price = price.mask(unpriced, default).fillna(0.0)
+    if table == "load":
+        bent = [bool(c and (c.kinks or c.quadratic or c.constant)) for c in stated.values()]
+        detail = "their cost counts as written; pandapower's OPF mirrors all but a single price"
+        source.warn(table, pd.Series(bent, rows.index), detail)
     curves, errors = {}, []
     for row, low, high, committable in units[["low", "high", "committable"]].itertuples():
         curve = (stated[row] or Curve((price[row],))).within(low, high)
@@ -164,9 +196,9 @@ def _split(row: Any, units: pd.DataFrame, curves: dict[int, Curve]) -> list[tupl
 def _set_segments(source: Conversion, name: str, curve: Curve) -> None:
     """A fuel curve in money: the fuel costs 1, and the heat rates are the prices."""
     native = ["marginal_cost", "stand_by_cost", "start_up_cost", "shut_down_cost"]
-    kept = source.n.generators.loc[name, native].astype(float)
+    kept = source.n.c.generators.static.loc[name, native].astype(float)
     # Heat rates lie above 0. Only their rise counts, since `marginal_cost` holds the first price.
     lift = 0.0 if curve.slopes[0] > 0 else 1 - curve.slopes[0]
     rates = [slope + lift for slope in curve.slopes]
     set_fuel_curve(source.n, name, rates, fuel_price=1.0, breakpoints=list(curve.kinks))
-    source.n.generators.loc[name, native] = kept
+    source.n.c.generators.static.loc[name, native] = kept

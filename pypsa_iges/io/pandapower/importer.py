@@ -8,20 +8,27 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.io.conversion import Conversion, free_net_name, importing
-from pypsa_iges.io.import_report import ASSUMED, CONVERTED
-from pypsa_iges.io.pandapower import branches, demand, generators
+from pypsa_iges.io.import_report import ASSUMED, CONVERTED, LEFT_OUT
+from pypsa_iges.io.pandapower import branches, demand, generators, slacks
 from pypsa_iges.io.pandapower.case import TABLES, Case, build_case, check_net
 from pypsa_iges.io.pandapower.costs import add_fixed_cost, read_costs
 from pypsa_iges.io.pandapower.options import HELD_VOLTAGE, SLACK, Options
-from pypsa_iges.io.sources import filled_tables, flags, numbers, open_net
+from pypsa_iges.io.sources import flags, numbers, open_net
+from pypsa_iges.io.time_series import REASONS, read_controllers, write_series
 
 _REASONS = {
-    "controller": "the schedule sets the power; give time series to attach_profiles",
+    **REASONS,
     **dict.fromkeys(("svc", "ssc"), "they only exchange reactive power"),
     **dict.fromkeys(("bus_dc", "line_dc", "load_dc", "source_dc"), "no converter feeds them"),
 }
 # pandapower has taken these into its impedances already.
 _ABSORBED = ("trafo_characteristic_table", "shunt_characteristic_table")
+# Options that are followed, or that only steer an AC power flow to its solution.
+_HARMLESS_OPTIONS = {
+    *("trafo_model", "calculate_voltage_angles", "check_connectivity", "mode", "ac", "recycle"),
+    *("init", "init_vm_pu", "init_va_degree", "init_results", "algorithm", "max_iteration"),
+    *("tolerance_mva", "numba", "lightsim2grid", "v_debug", "delta", "copy_constraints_to_ppc"),
+}
 
 
 def from_pandapower(
@@ -34,6 +41,7 @@ def from_pandapower(
     max_loading_percent: float | None = None,
     keep_dispatch: bool = False,
     name: str | None = None,
+    time_series: bool = False,
 ) -> Network:
     """Add a pandapower net, an object or a JSON path, to `n` or to a new network.
 
@@ -41,9 +49,11 @@ def from_pandapower(
     into `segments`. `marginal_cost` prices external grids that have no cost: a number, or a mapping
     by index or name. `max_loading_percent` limits the branches that state no limit of their own.
     `keep_dispatch` holds all but the slack at their set points, as a power flow does.
-    See `import_report(n)`.
+    `time_series` takes the series of the net's `ConstControl`s. See `import_report(n)`.
     """
-    options = Options(committable, segments, marginal_cost, max_loading_percent, keep_dispatch)
+    options = Options(
+        committable, segments, marginal_cost, max_loading_percent, keep_dispatch, time_series
+    )
     net = open_net(net, "pandapowerNet")
     with importing(n) as (n, notes):
         convert_power(Conversion(n, net, free_net_name(n, name, "power"), notes), options)
@@ -54,18 +64,30 @@ def convert_power(source: Conversion, options: Options) -> None:
     """Add every element of the net, which is changed on the way."""
     net = source.net
     check_net(net)
-    known = {*TABLES, *_ABSORBED, "poly_cost", "pwl_cost"}
-    source.leave_out_tables([t for t in filled_tables(net) if t not in known], _REASONS)
+    known = {*TABLES, *_ABSORBED, "poly_cost", "pwl_cost", "controller"}
+    source.leave_out_tables(known, _REASONS)
+    _note_options(source)
+    series = read_controllers(source, options.time_series)
     costs = read_costs(source)
     case = build_case(net)
     buses = _add_buses(source, case)
     branches.add_branches(source, case, buses, options)
     branches.add_dc_lines(source, costs, options)
-    generators.add_generators(source, costs, options)
+    references = slacks.find_slacks(source)
+    slacks.hold_angles(source, references, options)
+    generators.add_generators(source, costs, references, options)
     demand.add_loads(source, options)
     demand.add_shunts(source)
     demand.add_storage(source, options)
     add_fixed_cost(source, costs)
+    write_series(source, series)
+
+
+def _note_options(source: Conversion) -> None:
+    for key, value in source.net.get("user_pf_options", {}).items():
+        # An option that is switched off asks for nothing.
+        if key not in _HARMLESS_OPTIONS and value is not False and value is not None:
+            source.note(LEFT_OUT, "user_pf_options", 1, f"`{key}`, which rundcpp ignores too")
 
 
 def _add_buses(source: Conversion, case: Case) -> pd.Series:
@@ -88,6 +110,8 @@ def _add_buses(source: Conversion, case: Case) -> pd.Series:
 
     inner_names = [names]
     for table, points in case.inner_nodes.items():
+        if points.empty:
+            continue
         outer = net[table]["bus" if table == "xward" else "hv_bus"][points.index]
         values = _coordinates(net.bus.loc[outer].set_axis(points.index))
         values["v_nom"] = outer.map(net.bus.vn_kv)
@@ -103,7 +127,7 @@ def _note_switches(source: Conversion, merged: pd.Index) -> None:
         source.note(ASSUMED, "bus", len(merged), "merged over closed switches; see `merged_buses`")
         listed = ("bus " + merged.astype(str)).to_series(index=source.buses[merged])
         listed = listed.groupby(level=0).agg(", ".join)
-        source.n.buses.loc[listed.index, "merged_buses"] = listed
+        source.n.c.buses.static.loc[listed.index, "merged_buses"] = listed
     opened = ~flags(source.net.switch, "closed", True)
     source.note(CONVERTED, "switch", len(opened), f"topology; {opened.sum()} of them are open")
 

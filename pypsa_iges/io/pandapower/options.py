@@ -19,6 +19,7 @@ class Options:
     marginal_cost: Any = None
     max_loading_percent: float | None = None
     keep_dispatch: bool = False
+    time_series: bool = False
 
     def __post_init__(self) -> None:
         for name in ("committable", "keep_dispatch"):

@@ -24,18 +24,20 @@ def simulate(
     ac: bool = True,
     gas: str | Gas | None = None,
     tolerance: float = 1e-3,
+    friction_model: Any = None,
 ) -> Simulation:
     """Run each solved snapshot through `pipeflow`, `rundcpp` and, with `ac`, `runpp`.
 
     Returns how the simulators differ from the schedule, and the limits that they find broken by
     more than `tolerance`, a share of the limit. `gas` is the fluid of a grid that did not come from
-    pandapipes. The network is not changed.
+    pandapipes. `friction_model` gives a model of your own again, which a saved network cannot
+    hold. The network is not changed.
     """
     if not (isinstance(tolerance, int | float) and 0 <= tolerance < 1):
         raise InputError(f"`tolerance` is {tolerance!r}. Give a share of the limit, like 0.001.")
     snapshots = scheduled_snapshots(n, snapshots)
-    pipe_grids, power_grid = gas_grids(n, gas), ac_grid(n)
-    has_branches = len(power_grid.lines) or len(power_grid.transformers)
+    pipe_grids, power_grid = gas_grids(n, gas, friction_model), ac_grid(n)
+    has_branches = len(power_grid.c.lines.static) or len(power_grid.c.transformers.static)
     if not pipe_grids and not has_branches:
         raise InputError("The network has no gas node and no AC branch, so nothing to simulate.")
     findings = Findings(tolerance)

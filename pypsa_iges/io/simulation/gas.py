@@ -39,7 +39,7 @@ def replay_gas(n: Network, snapshot: Any, name: str, grid: GasGrid, findings: Fi
 def _check_links(
     n: Network, snapshot: Any, passed: pd.Series, pressure: pd.Series, findings: Findings
 ) -> None:
-    links = n.links.loc[passed.index]
+    links = n.c.links.static.loc[passed.index]
     columns = ("p0", "efficiency", "p_min_pu", "p_max_pu", "ratio_min", "ratio_max")
     scheduled, efficiency, low, high, ratio_min, ratio_max = (
         at(n, "Link", column, links.index, snapshot) for column in columns
@@ -59,6 +59,6 @@ def _check_supplies(n: Network, snapshot: Any, net: Any, hhv: float, findings: F
     supply = -net.res_ext_grid.mdot_kg_per_s.set_axis(grids.index) * hhv
     findings.compare(grids.component, "supply", scheduled, supply, "MW")
     supply = supply[grids.component == "Generator"]
-    suppliers = running_units(n, snapshot).query("component == 'Generator'").loc[supply.index]
+    suppliers = running_units(n, snapshot).query("component == 'Generator'").reindex(supply.index)
     lower, upper = ("p_min_pu", suppliers.lowest), ("p_max_pu", suppliers.highest)
     findings.limit("Generator", supply, "MW", lower, upper)

@@ -34,7 +34,7 @@ def replay_power(n: Network, snapshot: Any, grid: Network, ac: bool, findings: F
         return
     _check_branches(n, snapshot, net, grid, True, findings)
     _check_slack(n, snapshot, net, findings)
-    buses = grid.buses
+    buses = grid.c.buses.static
     voltage = net.res_bus.vm_pu.set_axis(buses.index)
     findings.compare("Bus", "voltage", pd.Series(1.0, buses.index), voltage, "per unit")
     lower, upper = ((column, buses[column]) for column in ("v_mag_pu_min", "v_mag_pu_max"))

@@ -1,4 +1,4 @@
-"""From a file to its cells: encoding, separator, and where the header is."""
+"""From a file to its cells: the encoding, the separator, and the sheet."""
 
 import codecs
 import csv
@@ -16,11 +16,10 @@ from typing import Any
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.io.tables.header import TOP_ROWS, Rows, below_header, header_line, matches
 from pypsa_iges.io.tables.names import name_key
 
 logger = logging.getLogger("pypsa_iges")
-
-Rows = dict[int, list[Any]]
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -30,8 +29,8 @@ _MARKS = (
 # On a tie the comma loses, since it may be a decimal comma.
 _SEPARATORS = ("\t", ";", ",", "|")
 _FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
-_TOP_ROWS = 50
+# A sign in quotes or behind a backslash is only printed, and does not scale the number.
+_PERCENT_FORMAT = re.compile(r'([^"\\%]|"[^"]*"|\\.)*%')
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,11 @@ class Sheet:
     origin: str
     cells: pd.DataFrame
     separator: str | None
+    title: str = ""
+
+
+class Percentage(float):
+    """A share, such as 0.7, in a cell that Excel shows as 70%."""
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -90,19 +94,34 @@ def read_sheet(
     """The table in a CSV or Excel file, without titles, blank rows and blank columns."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A table is a DataFrame or a file's path, not a {type(source).__name__}.")
-    path, keys = Path(source), {name_key(name) for name in names}
+    names = list(names)
+    rows, separator = read_rows(Path(source).expanduser(), names, sheet=sheet, encoding=encoding)
+    return as_sheet(rows, names, str(Path(source)), separator)
+
+
+def read_rows(
+    path: Path, names: Iterable[str] = (), *, sheet: str | None = None, encoding: str | None = None
+) -> tuple[Rows, str | None]:
+    """The lines that are not blank, and the separator if the file is text."""
     if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
         raise InputError(f"{path}: this format is not read. Save it as .xlsx or CSV.")
     if path.suffix.lower() in (".xlsx", ".xlsm") or zipfile.is_zipfile(path):
-        rows, separator = _excel_rows(path, sheet, keys), None
-    else:
-        rows, separator = _text_rows(read_text(path, encoding), path)
+        return _excel_rows(path, sheet, set(map(name_key, names))), None
+    return _text_rows(read_text(path, encoding), path)
+
+
+def as_sheet(rows: Rows, names: Iterable[str], origin: str, separator: str | None = None) -> Sheet:
+    """The table among these lines. `names` are the headings expected."""
     if not rows:
-        raise InputError(f"{path} is empty. Export the table again.")
-    return Sheet(str(path), _below_header(rows, keys, path), separator)
+        raise InputError(f"{origin} is empty. Export the table again.")
+    keys = set(map(name_key, names))
+    first = header_line(rows, keys)
+    above = [str(cell) for line, row in rows.items() if line < first for cell in row if cell != ""]
+    return Sheet(origin, below_header(rows, first, origin), separator, "\n".join(above))
 
 
-def _filled(rows: Iterable[tuple[int, Iterable[Any]]]) -> Rows:
+def filled(rows: Iterable[tuple[int, Iterable[Any]]]) -> Rows:
+    """Trimmed cells by line number, without the blank lines."""
     trimmed = {
         line: [
             cell.strip() if isinstance(cell, str) else "" if cell is None else cell for cell in r
@@ -116,17 +135,19 @@ def _text_rows(text: str, path: Path) -> tuple[Rows, str]:
     told = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     if told:
         text = text[told.end() - 1 :]
+    # A shape's outline can be longer than the default limit.
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     try:
         separator = told[1] if told else _separator(text)
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows = _filled((reader.line_num, row) for row in reader)
+        rows = filled((reader.line_num, row) for row in reader)
     except csv.Error as error:
         raise InputError(f"{path} is not a table: {error}. Check its quotation marks.") from None
     return rows, separator
 
 
 def _separator(text: str) -> str:
-    lines = [line for line in text.split("\n", 4 * _TOP_ROWS)[: 4 * _TOP_ROWS] if line.strip()]
+    lines = [line for line in text.split("\n", 4 * TOP_ROWS)[: 4 * TOP_ROWS] if line.strip()]
     if lines and "," not in lines[0] and all(re.fullmatch(r"[-\d]+,?\d*", x) for x in lines[1:]):
         return ";"  # One column, with decimal commas.
 
@@ -138,76 +159,35 @@ def _separator(text: str) -> str:
     return best if rows_alike(best) >= min(2, len(lines)) else ","
 
 
-def _excel_rows(path: Path, sheet: str | None, keys: set[str]) -> Rows:
+def read_workbook(path: Path) -> dict[str, list[list[Any]]]:
+    """The values on each sheet, with None in empty cells."""
     import openpyxl
 
     data = io.BytesIO(_read_bytes(path))
     try:
         book = openpyxl.load_workbook(data, data_only=True)
     except Exception as error:  # A damaged workbook fails in zipfile, an XML parser or openpyxl.
-        raise InputError(f"{path} is not an Excel workbook ({error}). Save it again.") from None
-    sheets = {
-        each.title: _filled(enumerate(each.iter_rows(values_only=True), 1))
-        for each in book.worksheets
+        raise InputError(
+            f"{path} is not an Excel workbook, or is cut off ({error}). Save it again."
+        ) from None
+
+    def value(cell: Any) -> Any:
+        is_share = type(cell.value) in (int, float) and _PERCENT_FORMAT.match(cell.number_format)
+        return Percentage(cell.value) if is_share else cell.value
+
+    return {
+        each.title: [list(map(value, row)) for row in each.iter_rows()] for each in book.worksheets
     }
+
+
+def _excel_rows(path: Path, sheet: str | None, keys: set[str]) -> Rows:
+    sheets = {title: filled(enumerate(rows, 1)) for title, rows in read_workbook(path).items()}
     if sheet is not None:
         if sheet not in sheets:
             raise InputError(f"{path} has no sheet {sheet!r}. Choose from {name_list(sheets)}.")
         return sheets[sheet]
     used = [title for title, rows in sheets.items() if rows]
-    likely = [title for title in used if any(_matches(sheets[title], keys).values())] or used
+    likely = [title for title in used if any(matches(sheets[title], keys).values())] or used
     if len(likely) > 1:
         raise InputError(f"{path} has tables on {name_list(likely)}. Choose one with `sheet`.")
     return sheets[likely[0]] if likely else {}
-
-
-def _matches(rows: Rows, keys: set[str]) -> dict[int, int]:
-    """How many of the expected headings each of the top rows holds."""
-    return {line: len(keys & set(map(name_key, rows[line]))) for line in list(rows)[:_TOP_ROWS]}
-
-
-def _is_wording(cell: Any) -> bool:
-    return isinstance(cell, str) and re.match(r"[^\W\d]", cell) is not None
-
-
-def _header_line(rows: Rows, keys: set[str]) -> int:
-    matches = _matches(rows, keys)
-    if any(matches.values()):
-        return max(matches, key=matches.__getitem__)
-    # Titles fill fewer cells than the table, or have a blank line and the header below them.
-    filled = {line: sum(cell != "" for cell in row[1:]) for line, row in rows.items()}
-    usual = Counter(list(filled.values())[::-1]).most_common(1)[0][0]
-    wide = [line for line in matches if filled[line] >= usual] or list(matches)
-    worded = [x for x in wide if all(_is_wording(cell) for cell in rows[x] if cell != "")]
-    has_numbers = max(rows) not in worded and len(worded) < len(wide)
-    return next((x for x in worded if has_numbers and x - 1 not in rows), wide[0])
-
-
-def _is_row_numbers(column: pd.Series) -> bool:
-    """Whether this is the index that pandas writes, wherever it has been moved to."""
-    numbers = {str(k) for k in range(len(column) - 1)}
-    return column.iloc[0] == "" and len(numbers) > 1 and set(column.iloc[1:].map(str)) == numbers
-
-
-def _below_header(rows: Rows, keys: set[str], path: Path) -> pd.DataFrame:
-    first = _header_line(rows, keys)
-    lines = [line for line in rows if line >= first]
-    table = pd.DataFrame([rows[line] for line in lines], pd.Index(lines, name="line"), dtype=object)
-    table = table.where(table.notna(), "")
-    table = table.loc[:, (table != "").any()]
-    table = table[sorted(table.columns, key=lambda k: not _is_row_numbers(table[k]))]
-    headings, body = pd.Index([str(cell) for cell in table.iloc[0]], dtype=object), table.iloc[1:]
-    # Only the first column may lack a heading: pandas writes its index so.
-    for position in (k for k, heading in enumerate(headings) if k and not heading):
-        stray = body.iloc[:, position][lambda cells: cells != ""]
-        raise InputError(
-            f"{path}, line {stray.index[0]}: {stray.iloc[0]!r} stands in a column that has no "
-            f"heading on line {first}. Add one; with decimal commas, separate by semicolons."
-        )
-    if headings.has_duplicates:
-        twice = name_list(headings[headings.duplicated()].unique())
-        raise InputError(f"{path}, line {first}: the column {twice} comes twice. Keep one.")
-    last = [cell for cell in rows[lines[-1]] if cell != ""]
-    if len(last) > 1 and name_key(last[0]) in _TOTALS and not any(map(_is_wording, last[1:])):
-        raise InputError(f"{path}, line {lines[-1]}: {last[0]!r} is a row of totals. Delete it.")
-    return body.set_axis(headings, axis=1)

@@ -59,8 +59,8 @@ def decimal_mark(sheets: Iterable[Sheet]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _has_comma(cell: str) -> bool:
-    return "," in cell and bool(_readings(cell))
+def _has_comma(cell: Any) -> bool:
+    return isinstance(cell, str) and "," in cell and bool(_readings(cell))
 
 
 def parse_numbers(cells: pd.Series, mark: str | None, origin: str) -> tuple[pd.Series, pd.Series]:

@@ -20,7 +20,7 @@ from pypsa_iges.results.schedule import Schedule
 def response(n: Network, snapshots: Any = None, loads: Names | None = None) -> Figure:
     """Load before and after response, summed for each carrier over all or the named `loads`."""
     schedule = Schedule(n, snapshots)
-    wanted = as_names(n.loads.index if loads is None else loads)
+    wanted = as_names(n.c.loads.static.index if loads is None else loads)
     require_existing(n, "Load", wanted)
     groups = {c: schedule.loads(c).intersection(wanted) for c in schedule.carriers}
     groups = {carrier: names for carrier, names in groups.items() if len(names)}
@@ -98,9 +98,9 @@ def _segments(schedule: Schedule, load: str, forecast: float) -> tuple[np.ndarra
 def _draw_bids(ax: Axes, schedule: Schedule, load: str) -> None:
     names = as_names(load)
     forecast, scheduled = schedule.forecast(names).iloc[0, 0], schedule.scheduled(names).iloc[0, 0]
-    price = schedule.result("Bus", "marginal_price", as_names(schedule.n.loads.bus[load])).iloc[
-        0, 0
-    ]
+    price = schedule.result(
+        "Bus", "marginal_price", as_names(schedule.n.c.loads.static.bus[load])
+    ).iloc[0, 0]
     bids, ends = _segments(schedule, load, forecast)
     ax.stairs(bids, ends, baseline=None, color=BLUE, lw=2, label="bids")
     ax.axvline(forecast, color=INK, lw=1, ls="--", label=f"forecast, {rounded(forecast)} MW")

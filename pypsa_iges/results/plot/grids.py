@@ -34,7 +34,7 @@ def network_map(n: Network, snapshot: Any = None) -> Figure:
     """
     schedule = Schedule(n, [Schedule(n).peak() if snapshot is None else snapshot])
     carriers = schedule.carriers
-    columns = min(len(carriers), 2) if len(n.buses) <= MOST_SIDE_BY_SIDE else 1
+    columns = min(len(carriers), 2) if len(n.c.buses.static) <= MOST_SIDE_BY_SIDE else 1
     rows = math.ceil(len(carriers) / columns)
     figure = canvas.new_figure(rows * 5.6 + 0.5)
     branches = _branches(schedule)
@@ -43,7 +43,7 @@ def network_map(n: Network, snapshot: Any = None) -> Figure:
         ax = axes[carrier] = figure.add_subplot(rows, columns, i)
         buses = schedule.buses(carrier)
         inside = branches[branches.bus0.isin(buses) & branches.bus1.isin(buses)]
-        places.append(positions(n.buses.loc[buses], inside))
+        places.append(positions(n.c.buses.static.loc[buses], inside))
         _draw_branches(ax, inside, places[-1])
         _draw_buses(ax, schedule, carrier, places[-1], inside, wide=columns == 1)
         largest = (
@@ -186,7 +186,7 @@ def _draw_couplings(
     figure: Figure, schedule: Schedule, axes: dict[str, Axes], places: pd.DataFrame
 ) -> None:
     """A line behind the grids for each link between carriers; solid while it runs."""
-    links = schedule.n.links.loc[schedule.converters()]
+    links = schedule.n.c.links.static.loc[schedule.converters()]
     running = schedule.result("Link", "p0", links.index).iloc[0].abs() > 1e-6
     for name, link in links.iterrows():
         start, end = [(*places.loc[bus],) for bus in (link.bus0, link.bus1)]

@@ -73,7 +73,7 @@ def _layers(schedule: Schedule, carrier: str) -> pd.DataFrame:
 
 def _draw_stack(ax: Axes, schedule: Schedule, carrier: str, layers: pd.DataFrame) -> None:
     above, below = np.zeros(len(layers)), np.zeros(len(layers))
-    chosen = schedule.n.carriers["color"]
+    chosen = schedule.n.c.carriers.static["color"]
     for (name, layer), spare in zip(layers.items(), [*PALETTE, GREY, "#57606a"], strict=False):
         colour = chosen[name] if is_color_like(chosen.get(name)) else spare
         base = np.where(layer >= 0, above, below)

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pypsa_iges.results.replays import NO_SHEDDING, costed, unbalanced
+from pypsa_iges.results.replays import NO_SHEDDING, costed, replay_figures, unbalanced
 from pypsa_iges.results.report.outcome import Outcome
 from pypsa_iges.results.text import COST_PARTS, cell, count, number, percent
 
 LARGE_FLOW_ERROR = 0.01
 _LIMITS = {
     "flow": "{component} {name} is full",
+    "flow after an outage": "{component} {name} would be full after an outage",
     "pipe law": "Pipe {name} is held back by its pressures",
     "pressure_min": "Node {name} is at its lowest pressure",
     "pressure_max": "Node {name} is at its highest pressure",
@@ -85,21 +86,39 @@ def _gap(outcome: Outcome) -> Card:
     gap, bound = outcome.summary["gap"], outcome.summary["bound"]
     recheck = ["An independent recheck found no violation."] if outcome.violations.empty else []
     if not (math.isfinite(gap) and math.isfinite(bound)):
-        return Card("Gap", "Unknown", ["The run ended before it had a lower bound.", *recheck])
+        return Card("Gap", "Unknown", ["The run has no lower bound on the cost.", *recheck])
     return Card("Gap", percent(gap), [f"No schedule costs less than {number(bound)}.", *recheck])
 
 
 def _risk(outcome: Outcome) -> Card:
+    """The headline holds what a replay has shown, beside what the uncertainty promises."""
     replayed = [_replayed(name, table) for name, table in outcome.replays.items()]
-    penalty = outcome.summary["penalty"]
+    penalty, seen = outcome.summary["penalty"], _seen_in_replay(outcome)
     if not outcome.run["robust"]:
         reason = "The schedule is made for the forecast alone, and may shed if loads stray from it."
-        return Card("Risk", "Not hedged", [reason, *replayed])
+        return Card("Risk", f"Not hedged; {seen}" if seen else "Not hedged", [reason, *replayed])
     if abs(penalty) < 0.005:
+        headline = seen.capitalize() or "No shedding expected"
         reason = "No distribution of errors within the stated uncertainty has a shedding cost."
-        return Card("Risk", "No shedding expected", [reason, *replayed])
-    reason = "The expected cost of shedding is at most this, under the stated uncertainty."
-    return Card("Risk", number(penalty), [reason, *replayed])
+    else:
+        headline = number(penalty) + (f" expected; {seen}" if seen else "")
+        reason = (
+            f"Under the stated uncertainty, shedding costs at most {number(penalty)} on average."
+        )
+    if seen:
+        reason += " That does not cover larger or more frequent errors, nor exact pipe flow."
+    return Card("Risk", headline, [reason, *replayed])
+
+
+def _seen_in_replay(outcome: Outcome) -> str:
+    """Empty unless a sample on the page sheds or cannot be balanced."""
+    figures = [replay_figures(table) for table in outcome.replays.values()]
+    for key, verb in (("samples_with_shedding", "sheds"), ("samples_not_balanced", "unbalanced")):
+        if len(figures) == 1 and figures[0][key]:
+            return f"{verb} in {figures[0][key]:,} of {count(int(figures[0]['samples']), 'sample')}"
+        if affected := sum(each[key] > 0 for each in figures):
+            return f"{verb} in {affected} of {len(figures)} replays"
+    return ""
 
 
 def _replayed(name: str, table: pd.DataFrame) -> str:

@@ -58,7 +58,7 @@ def _spans(schedule: Schedule, column: str, generators: pd.Index) -> list[str]:
 
 def _by_loads(schedule: Schedule, loads: pd.Index, columns: dict[str, list[str]]) -> pd.DataFrame:
     """One row for all loads that share their settings."""
-    carriers = schedule.n.loads.bus.reindex(loads).map(schedule.bus_carrier)
+    carriers = schedule.n.c.loads.static.bus.reindex(loads).map(schedule.bus_carrier)
     frame = pd.DataFrame({"carrier": carriers.to_numpy(), **columns}, loads)
     groups = frame.groupby(list(frame.columns), sort=False)
     rows = [(_few(group.index), *values) for values, group in groups]

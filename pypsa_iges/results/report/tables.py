@@ -15,6 +15,7 @@ _MEANINGS = {
     "bound": "No schedule costs less",
     "gap": "Distance from the bound to the objective",
     "dr_payment": "What responsive loads pay at their own prices",
+    "mga_objective": "What MGA minimised, within its budget on the cost",
     "unit_hours": "Hours that committable units are on",
     "weymouth_error": "Largest error in a pipe's flow, over the largest flow",
 }
@@ -103,7 +104,7 @@ def _loads(schedule: Schedule) -> Table:
     before, after = schedule.forecast(loads), schedule.scheduled(loads)
     responds = loads.isin(schedule.responsive_loads())
     columns = {
-        "bus": schedule.n.loads.bus[loads],
+        "bus": schedule.n.c.loads.static.bus[loads],
         "forecast, MWh": schedule.energy(before),
         "peak, MW": before.max(),
         "peak after response, MW": after.max().where(responds),
@@ -116,7 +117,7 @@ def _loads(schedule: Schedule) -> Table:
 
 
 def _buses(schedule: Schedule) -> Table:
-    prices = schedule.result("Bus", "marginal_price", schedule.n.buses.index)
+    prices = schedule.result("Bus", "marginal_price", schedule.n.c.buses.static.index)
     _, pressure, _ = schedule.pressures()
     columns = {
         "carrier": schedule.bus_carrier,
@@ -126,5 +127,5 @@ def _buses(schedule: Schedule) -> Table:
         "lowest pressure, bar": pressure.min(),
         "highest pressure, bar": pressure.max(),
     }
-    frame = pd.DataFrame(columns, schedule.n.buses.index).rename_axis("name").reset_index()
+    frame = pd.DataFrame(columns, schedule.n.c.buses.static.index).rename_axis("name").reset_index()
     return table("Prices and pressures", frame, "Prices are for each MWh; pressures are absolute.")

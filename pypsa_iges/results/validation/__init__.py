@@ -12,7 +12,9 @@ from pypsa_iges.results.validation import (
     dispatch,
     fuel,
     gas,
+    global_limits,
     grid,
+    maintenance,
     storage,
     sums,
 )
@@ -31,6 +33,7 @@ FAMILIES = (
     dispatch.energy_limits,
     dispatch.reserves,
     commitment.statuses,
+    maintenance.events,
     storage.storage_units,
     storage.stores,
     fuel.fuel_curves,
@@ -39,6 +42,7 @@ FAMILIES = (
     gas.compressors,
     demand.response,
     demand.shedding,
+    global_limits.global_constraints,
     sums.summary_figures,
 )
 
@@ -55,7 +59,7 @@ def validate(
 
     The snapshots of the last solve are checked. After a rolling horizon, give
     `snapshots=n.snapshots` to check every window and the boundaries between them; sums over time
-    are still those of the last window. Global constraints and a user's own are not checked.
+    are still those of the last window. A user's own constraints are not checked.
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"`tolerance` is {tolerance!r}. Give a share from 0 to below 1.")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.findings import Check, Checks
+from pypsa_iges.results.validation.findings import Check, Checks, equal, within
 from pypsa_iges.results.validation.tables import DISPATCH, Tables
 
 
@@ -13,11 +13,18 @@ def committed(t: Tables) -> dict[str, pd.Index]:
     return {component: found for component, found in names.items() if len(found)}
 
 
+def in_part(t: Tables, component: str, names: pd.Index) -> pd.Series:
+    """Flags for the units whose status counts modules or is a fraction."""
+    modular = t.static(component, "p_nom_mod", names) > 0
+    return (modular | t.linearized) & (t.static(component, "committable", names) == 1)
+
+
 def status(
     t: Tables, component: str, names: pd.Index, snapshots: pd.Index | None = None
 ) -> pd.DataFrame:
-    """1 or 0 for a committable unit, the number running for a modular one, and 1 for any other."""
-    values = t.series(component, "status", names, snapshots).round()
+    """How much of a committable unit runs: 1 or 0, modules, or a fraction. 1 for any other."""
+    values = t.series(component, "status", names, snapshots)
+    values = values if t.linearized else values.round()
     values.loc[:, t.static(component, "committable", names) != 1] = 1.0
     return values
 
@@ -42,16 +49,20 @@ def previous_status(t: Tables, component: str, names: pd.Index) -> pd.DataFrame:
 
 
 def switches(t: Tables, component: str, names: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Starts and stops. Where the earlier status is unknown, the network's own are taken."""
+    """Starts and stops. Where the statuses do not tell, the network's own are taken."""
     change = status(t, component, names) - previous_status(t, component, names)
+    change.loc[:, in_part(t, component, names)] = np.nan  # one part may start as another stops
     starts = change.clip(lower=0).fillna(t.series(component, "start_up", names))
     return starts, (-change).clip(lower=0).fillna(t.series(component, "shut_down", names))
 
 
 def statuses(t: Tables) -> Checks:
-    """Statuses are 0 or 1, and each lasts its minimum time."""
+    """Each status is possible, and lasts its minimum time."""
     for component, names in committed(t).items():
-        names = names[t.static(component, "p_nom_mod", names) == 0]
+        partial = in_part(t, component, names)
+        if partial.any():
+            yield from _partial_statuses(t, component, names[partial])
+        names = names[~partial]
         yield binary(component, "status", t.series(component, "status", names))
         timeline = status(t, component, names, t.earlier.append(t.snapshots))
         lasted = time_before_switch(timeline, *initial_state(t, component, names))
@@ -59,6 +70,27 @@ def statuses(t: Tables) -> Checks:
             short = t.static(component, f"min_{side}_time", names) - lasted
             short = short.where(timeline == new_status).loc[t.snapshots]
             yield Check(component, f"minimum {side} time", short, unit="snapshots")
+
+
+def _partial_statuses(t: Tables, component: str, names: pd.Index) -> Checks:
+    on, module = t.series(component, "status", names), t.static(component, "p_nom_mod", names)
+    most = (t.capacity(component, "p_nom", names) / module).where(module > 0, 1)
+    yield from within(component, "status", on, 0, most, "")
+    if not t.linearized:
+        yield equal(component, "status is not a whole number", on, on.round(), "")
+    change = on - previous_status(t, component, names)
+    for side, switch, step, room in (
+        ("up", "start_up", change, on),
+        ("down", "shut_down", -change, most - on),
+    ):
+        missing = step - t.series(component, switch, names)
+        yield Check(component, f"{switch} below the change of status", missing, unit="")
+        switched, least = (
+            step.clip(lower=0).fillna(0),
+            t.static(component, f"min_{side}_time", names),
+        )
+        recent = (switched.shift(k, fill_value=0) * (k < least) for k in range(int(least.max())))
+        yield Check(component, f"minimum {side} time", sum(recent, 0 * on) - room, unit="")
 
 
 def binary(component: str, column: str, values: pd.DataFrame) -> Check:

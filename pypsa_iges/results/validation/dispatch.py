@@ -3,15 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.commitment import previous_status, status
+from pypsa_iges.results.validation import curves, fuel
+from pypsa_iges.results.validation.commitment import in_part, previous_status, status
 from pypsa_iges.results.validation.findings import Check, Checks, equal, within
-from pypsa_iges.results.validation.tables import BRANCHES, DISPATCH, Tables
-
-NOMINAL = {
-    **dict.fromkeys((*DISPATCH, "StorageUnit"), "p_nom"),
-    **dict.fromkeys(BRANCHES, "s_nom"),
-    "Store": "e_nom",
-}
+from pypsa_iges.results.validation.maintenance import availability
+from pypsa_iges.results.validation.tables import DISPATCH, NOMINAL, Tables
 
 
 def _units(t: Tables, component: str) -> pd.Index:
@@ -32,17 +28,28 @@ def _rating(t: Tables, component: str, names: pd.Index) -> pd.Series:
     return module.where(counted, t.capacity(component, "p_nom", names))
 
 
+def _by_big_m(t: Tables, component: str, names: pd.Index) -> pd.Series:
+    """Under a fractional status, PyPSA's rows for an extendable unit imply only its capacity."""
+    sized = t.static(component, "p_nom_extendable", names) == 1
+    return sized & in_part(t, component, names) & t.linearized
+
+
 def capacities(t: Tables) -> Checks:
     """What is built lies within its bounds."""
     for component in t.present(NOMINAL):
         column = NOMINAL[component]
-        names = t.flagged(component, f"{column}_extendable")
+        names = t.extendable(component)
         built, low, high = (
             t.static(component, f"{column}_{end}", names) for end in ("opt", "min", "max")
         )
         unit = "MWh" if component == "Store" else "MW"
         yield Check(component, f"no result for {column}_opt", built.isna(), unit="")
         yield from within(component, "capacity", built, low, high, unit)
+        yield equal(
+            component, "set capacity", built, t.static(component, f"{column}_set", names), unit
+        )
+        module = t.static(component, f"{column}_mod", names).replace(0, np.nan)
+        yield equal(component, "whole modules", built, (built / module).round() * module, unit)
 
 
 def output_limits(t: Tables) -> Checks:
@@ -50,12 +57,16 @@ def output_limits(t: Tables) -> Checks:
     for component in t.present(DISPATCH):
         names, column = _units(t, component), DISPATCH[component]
         p, on = t.series(component, column, names), status(t, component, names)
+        loose = _by_big_m(t, component, names)
+        on.loc[:, loose] = 1.0
+        share = on * availability(t, component, names)
         low, high = (
-            (t.series(component, limit, names) * _rating(t, component, names) * on).where(
-                on != 0, 0
+            (t.series(component, limit, names) * _rating(t, component, names) * share).where(
+                share != 0, 0
             )
             for limit in ("p_min_pu", "p_max_pu")
         )
+        low.loc[:, loose] = low.loc[:, loose].clip(upper=0)
         yield from within(component, "dispatch", p, low, high)
         yield equal(component, "set point", p, t.series(component, "p_set", names))
 
@@ -67,13 +78,31 @@ def conversions(t: Tables) -> Checks:
             if (component, port) == ("Link", "0"):
                 continue
             suffix = "" if (component, port) == ("Link", "1") else port
-            names = buses.index[t.static(component, f"delay{suffix}", buses.index).fillna(0) == 0]
-            rate = t.series(
-                component, ("efficiency" if component == "Link" else "rate") + suffix, names
-            )
-            expected = -rate * t.series(component, DISPATCH[component], names)
+            names, column = buses.index, ("efficiency" if component == "Link" else "rate") + suffix
+            intake = t.series(component, DISPATCH[component], names)
+            if component == "Link" and len(emitting := names.intersection(t.counted(f"bus{port}"))):
+                intake[emitting] = fuel.burnt(t, "Link", emitting)
+            sent = curves.converted(t, component, column, intake)
             flow = t.series(component, f"p{port}", names)
+            expected = -_on_arrival(t, component, suffix, sent)
             yield equal(component, f"conversion to bus{port}", flow, expected)
+
+
+def _on_arrival(t: Tables, component: str, suffix: str, sent: pd.DataFrame) -> pd.DataFrame:
+    """Flows after their port's `delay`, which is known within the last solve only."""
+    delays = t.static(component, f"delay{suffix}", sent.columns)
+    arrived = sent.copy()
+    for name, delay in delays[delays > 0].items():
+        arrived[name] = np.nan
+        if t.covers_window:
+            hours = t.weights("generators")[t.window].to_numpy()
+            begins = hours.cumsum() - hours
+            left = begins - delay
+            if t.n.c[component].static.at[name, f"cyclic_delay{suffix}"]:
+                left %= hours.sum()
+            source = sent[name][t.window].to_numpy()[np.searchsorted(begins, left, "right") - 1]
+            arrived.loc[t.window, name] = source * (left >= 0)
+    return arrived
 
 
 def ramps(t: Tables) -> Checks:
@@ -83,6 +112,10 @@ def ramps(t: Tables) -> Checks:
         limits = (f"ramp_limit_{kind}" for kind in ("up", "down", "start_up", "shut_down"))
         if not any(len(t.having(component, limit)) for limit in limits):
             continue
+        names = names[~_by_big_m(t, component, names)]
+        # PyPSA gives each module of a fixed unit the ramp limits of the whole.
+        sized = t.static(component, "p_nom_extendable", names) == 1
+        rating = _rating(t, component, names).where(sized, t.static(component, "p_nom", names))
         p = t.series(component, column, names)
         on, was_on = status(t, component, names), previous_status(t, component, names)
         before = p.shift()
@@ -97,7 +130,10 @@ def ramps(t: Tables) -> Checks:
             limited = running.notna() | switching.notna().to_numpy()
             steady = np.minimum(on, was_on)
             allowed = running.fillna(1) * steady + (larger - steady) * switching.fillna(1)
-            excess = (step - allowed * _rating(t, component, names)).where(limited)
+            # What leaves a unit that runs in part may ramp too, less what switching would allow.
+            leaving = (on + was_on - larger - steady) * in_part(t, component, names)
+            allowed += leaving * (running.fillna(1) - switching.fillna(1)).clip(lower=0)
+            excess = (step - allowed * rating).where(limited)
             yield Check(component, f"ramp {side}", excess, np.fmax(p.abs(), before.abs()))
 
 
@@ -116,10 +152,13 @@ def reserves(t: Tables) -> Checks:
     """The second stage moves no unit further than its corrective ramp."""
     if not t.result["robust"]:
         return
-    for component in t.present(["Generator", "Link"]):
+    for component in t.present(DISPATCH):
         names = t.having(component, "corrective_ramp")
-        capacity = t.capacity(component, "p_nom", names)
-        limit = t.series(component, "corrective_ramp", names) * capacity
+        running = status(t, component, names)
+        running.loc[:, _by_big_m(t, component, names)] = 1.0
+        limit = (
+            t.series(component, "corrective_ramp", names) * _rating(t, component, names) * running
+        )
         for side in ("up", "down"):
             excess = t.series(component, f"reserve_{side}", names) - limit
             yield Check(component, f"reserve {side} above corrective ramp", excess, limit)

@@ -20,7 +20,7 @@ def pressures(t: Tables) -> Checks:
 
 def _at_ends(t: Tables, names: pd.Index, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     pressure = t.series("Bus", column, t.names("Bus"))
-    inlet, outlet = (pressure[t.n.links[end][names]] for end in ("bus0", "bus1"))
+    inlet, outlet = (pressure[t.n.c.links.static[end][names]] for end in ("bus0", "bus1"))
     return inlet.set_axis(names, axis=1), outlet.set_axis(names, axis=1)
 
 

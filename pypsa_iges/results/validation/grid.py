@@ -46,7 +46,10 @@ def _injections(t: Tables) -> list[pd.DataFrame]:
         parts.append((p * t.static(component, "sign", names)).set_axis(bus, axis=1))
     for component in TWO_PORTS:
         for port, bus in t.ports(component).items():
-            parts.append(-t.series(component, f"p{port}", bus.index).set_axis(bus, axis=1))
+            drawn = t.series(component, f"p{port}", bus.index)
+            if component == "Transformer":  # PyPSA adds a line's loss to its ends, but not this
+                drawn += t.series(component, "loss", bus.index).fillna(0) / 2
+            parts.append(-drawn.set_axis(bus, axis=1))
     return [part for part in parts if not part.empty]
 
 
@@ -83,7 +86,10 @@ def flow_law(t: Tables) -> Checks:
     drop = flow * branches.impedance + np.radians(_shifts(t))
     angle = _angles(t, branches, drop)
     across = angle[branches.bus0].to_numpy() - angle[branches.bus1].to_numpy()
-    mismatch = (drop - across).abs() / branches.impedance.abs().clip(lower=1e-12)
+    apart = drop - across
+    if _shifts(t).any(axis=None):  # shifts that add up to a full turn round a loop cancel
+        apart = (apart + np.pi) % (2 * np.pi) - np.pi
+    mismatch = apart.abs() / branches.impedance.abs().clip(lower=1e-12)
     for component in branches.index.unique(0):
         size = flow.abs().max(axis=1).to_numpy()[:, None]
         yield Check(component, "DC flow law", mismatch[component], size)
@@ -100,9 +106,9 @@ def _branches(t: Tables) -> pd.DataFrame:
     tables = {}
     for component in t.present(BRANCHES):
         table = t.n.c[component].static.loc[t.names(component)]
-        alternating = table.bus0.map(t.n.buses.carrier) != "DC"
+        alternating = table.bus0.map(t.n.c.buses.static.carrier) != "DC"
         if component == "Line":
-            base = table.bus0.map(t.n.buses.v_nom) ** 2
+            base = table.bus0.map(t.n.c.buses.static.v_nom) ** 2
         else:
             base = table.s_nom / table.tap_ratio
         impedance = (table.x.where(alternating, table.r) / base).astype(float)
@@ -129,10 +135,10 @@ def _angles(t: Tables, branches: pd.DataFrame, drop: pd.DataFrame) -> pd.DataFra
         graph.add_edge(branch.bus0, branch.bus1, i, weight=abs(branch.impedance))
     # The branch that closes a loop is then its weakest, where rounding in the angles matters least.
     tree = nx.minimum_spanning_tree(graph, ignore_nan=True)
-    slack = t.n.buses.index[t.n.buses.control == "Slack"]
+    slack = t.n.c.buses.static.index[t.n.c.buses.static.control == "Slack"]
     drops, starts = drop.to_numpy(), branches.bus0.to_numpy()
     angle: dict[str, np.ndarray] = {}
-    for root in (*slack, *t.n.buses.index):
+    for root in (*slack, *t.n.c.buses.static.index):
         if root in angle or root not in tree:
             continue
         angle[root] = np.zeros(len(drop))

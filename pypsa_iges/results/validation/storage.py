@@ -23,6 +23,8 @@ def storage_units(t: Tables) -> Checks:
     yield from within(c, "state of charge", level, 0, get("max_hours") * power, "MWh")
     yield equal(c, "p is not discharge less charge", get("p"), out - into)
     yield equal(c, "set point", get("p"), get("p_set"))
+    yield equal(c, "set discharge", out, get("p_dispatch_set"))
+    yield equal(c, "set charge", into, get("p_store_set"))
     yield equal(c, "set level", level, get("state_of_charge_set"), "MWh")
     gain = into * get("efficiency_store") - out / get("efficiency_dispatch")
     gain += get("inflow") - get("spill")
@@ -40,6 +42,7 @@ def stores(t: Tables) -> Checks:
         for limit in ("e_min_pu", "e_max_pu")
     )
     yield from within(c, "level", level, low, high, "MWh")
+    yield equal(c, "set point", p, t.series(c, "p_set", names))
     yield equal(c, "set level", level, t.series(c, "e_set", names), "MWh")
     yield _continuity(t, c, level, -p, "e_initial", "e_cyclic")
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from pypsa_iges.results.validation import curves
 from pypsa_iges.results.validation.commitment import committed, status, switches
 from pypsa_iges.results.validation.demand import Responders
-from pypsa_iges.results.validation.dispatch import NOMINAL
 from pypsa_iges.results.validation.findings import Check, Checks, equal
 from pypsa_iges.results.validation.gas import Pipes
-from pypsa_iges.results.validation.tables import DISPATCH, Tables
+from pypsa_iges.results.validation.tables import DISPATCH, NOMINAL, Tables
 
 PARTS = ["production_cost", "demand_response_cost", "shedding_cost", "penalty"]
 # What each cost column is paid on.
@@ -28,6 +28,9 @@ def summary_figures(t: Tables) -> Checks:
         return
     stored = pd.Series(t.result["summary"], dtype=float)
     costs, others = _costs(t, stored), _other_figures(t, stored)
+    solved_for = stored.get("mga_objective", stored.get("objective", np.nan))
+    if "mga_objective" in stored:
+        others = others.drop("dr_payment")
     needed = stored.reindex([*costs.index, *others.index.difference(["gap"]), "penalty"])
     yield Check("summary", "no result", needed.isna(), unit="")
     stored = stored.reindex([*needed.index, "gap", "bound"])
@@ -36,14 +39,18 @@ def summary_figures(t: Tables) -> Checks:
     yield Check("summary", rule, (stored[costs.index] - costs).abs(), scale, "currency")
     yield equal("summary", rule, stored[others.index], others, "")
     objective = stored[["objective"]]
-    native = np.nan if t.n.objective is None else t.n.objective
-    yield Check(
-        "summary", "differs from n.objective", (objective - native).abs(), scale, "currency"
-    )
+    # PyPSA's iterative expansion moves a cost from the constant to the objective afterwards.
+    native = t.n.objective + (t.n.objective_constant or 0) if t.n.is_solved else np.nan
+    apart = pd.Series({"objective": abs(solved_for + _constant(t) - native)})
+    yield Check("summary", "differs from n.objective", apart, scale, "currency")
     yield Check(
         "summary", "above the objective", stored[["bound"]] - objective.iloc[0], scale, "currency"
     )
     yield Check("summary", "negative", -stored[["penalty"]], scale, "currency")
+
+
+def _constant(t: Tables) -> float:
+    return float(t.result.get("objective_constant", t.n.objective_constant) or 0)
 
 
 def _costs(t: Tables, stored: pd.Series) -> pd.Series:
@@ -62,7 +69,7 @@ def _costs(t: Tables, stored: pd.Series) -> pd.Series:
 
 def _other_figures(t: Tables, stored: pd.Series) -> pd.Series:
     responders, pipes = Responders(t), Pipes(t)
-    buses = pd.Index(t.n.generators.bus[responders.names])
+    buses = pd.Index(t.n.c.generators.static.bus[responders.names])
     prices = t.series("Bus", "marginal_price", t.names("Bus"))[buses].to_numpy()
     on = [status(t, component, names) for component, names in committed(t).items()]
     largest, error = (
@@ -90,7 +97,9 @@ def _running(t: Tables) -> float:
         if (names := t.names(component)).empty:
             continue
         amount = t.series(component, column, names)
-        total += _sum(t, t.series(component, cost, names) * amount)
+        rates = t.series(component, cost, names) * amount
+        rates.update(curves.paid(t, component, cost, amount))
+        total += _sum(t, rates)
         if cost == "marginal_cost":
             total += _sum(
                 t, t.series(component, "marginal_cost_quadratic", names).fillna(0) * amount**2
@@ -110,9 +119,11 @@ def _commitment(t: Tables) -> float:
 
 def _investment(t: Tables) -> float:
     """Capital costs, less those of existing capacity where PyPSA left them out."""
-    total = -float(t.n.objective_constant or 0.0)
+    total = -_constant(t)
     for component, column in NOMINAL.items():
-        if len(names := t.flagged(component, f"{column}_extendable")):
-            cost = t.n.c[component].periodized_cost.sel(name=names).to_numpy()
-            total += cost @ t.capacity(component, column, names).to_numpy()
+        if len(names := t.extendable(component)):
+            built = t.capacity(component, column, names).to_frame().T
+            costs = built * t.n.c[component].periodized_cost.sel(name=names).to_numpy()
+            costs.update(curves.paid(t, component, "capital_cost", built))
+            total += costs.to_numpy().sum()
     return total

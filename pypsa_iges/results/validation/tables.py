@@ -15,6 +15,11 @@ from pypsa_iges.errors import InputError, NotSolvedError, name_list
 # Components with a dispatch `p_nom` that can be committed and ramped, and the result that holds it.
 DISPATCH = {"Generator": "p", "Link": "p0", "Process": "p"}
 BRANCHES = ("Line", "Transformer")
+NOMINAL = {
+    **dict.fromkeys((*DISPATCH, "StorageUnit"), "p_nom"),
+    **dict.fromkeys(BRANCHES, "s_nom"),
+    "Store": "e_nom",
+}
 
 
 class Tables:
@@ -33,6 +38,7 @@ class Tables:
         if snapshots is not None:
             self.snapshots = _find(n, snapshots, "Give `snapshots` from n.snapshots.")
         self.covers_window = bool(self.window.isin(self.snapshots).all())
+        self.linearized = bool(self.result.get("linearized"))
         self._names: dict[str, pd.Index] = {}
 
     def names(self, component: str) -> pd.Index:
@@ -79,6 +85,18 @@ class Tables:
             at = varying.columns.get_indexer(names)
             values[:, at >= 0] = varying.reindex(snapshots).to_numpy(float)[:, at[at >= 0]]
         return pd.DataFrame(values, snapshots, names)
+
+    def extendable(self, component: str) -> pd.Index:
+        """The active names that the last solve has sized."""
+        if "extendable" not in self.result:
+            return self.flagged(component, f"{NOMINAL[component]}_extendable")
+        names = self.names(component)
+        return names[names.isin(self.result["extendable"].get(component, []))]
+
+    def counted(self, place: str) -> pd.Index:
+        """The active links that count in full at a port, such as `bus2`, or in a constraint."""
+        names = self.names("Link")
+        return names[names.isin(self.result.get("counted", {}).get(place, []))]
 
     def capacity(self, component: str, column: str, names: pd.Index) -> pd.Series:
         """`p_nom`, `s_nom` or `e_nom`, as built."""

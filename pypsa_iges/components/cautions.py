@@ -1,0 +1,247 @@
+"""Warnings of input that can be solved, but that hardly anyone means."""
+
+import difflib
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import accounting, lookup
+from pypsa_iges.components.attributes import INPUTS, OUTPUTS, find_input, generic_name
+from pypsa_iges.components.checks import flagged
+from pypsa_iges.components.lookup import ELECTRICITY, GAS
+from pypsa_iges.components.pypsa_attributes import unclassified
+
+logger = logging.getLogger("pypsa_iges")
+
+_SHARE = "It is a share: for 33 %, give 0.33."
+_RAMPS = ("corrective_ramp", *(f"ramp_limit_{k}" for k in ("up", "down", "start_up", "shut_down")))
+# Components, columns, the most that is plausible, and the likely cause of more.
+_PLAUSIBLE = (
+    (("Generator",), ("efficiency",), 1, _SHARE),
+    (("StorageUnit",), ("efficiency_store", "efficiency_dispatch"), 1, _SHARE),
+    (("StorageUnit", "Store"), ("standing_loss",), 1, _SHARE),
+    (("Store",), ("e_min_pu", "e_max_pu"), 2, _SHARE),
+    (("Line", "Transformer"), ("s_max_pu",), 3, _SHARE),
+    (lookup.COMMITTABLE, _RAMPS, 2, "It is a share of `p_nom`, not MW or per cent."),
+    (lookup.COMMITTABLE, ("maintenance_pu",), 1, _SHARE),
+    (("Bus",), ("pressure_max",), 250, "It is in bar absolute, not Pa, kPa or psi."),
+    (("Link",), ("ratio_max",), 10, "It is outlet over inlet pressure, not bar or per cent."),
+    (("Link",), ("elevation_factor",), 2, "It is a factor near 1, not a height."),
+    (("Generator",), ("heat_rate_1",), 6, "It is 1 / efficiency, not MMBtu/MWh or per cent."),
+)
+_HIGHEST_COEFFICIENT_OF_PERFORMANCE = 10  # of a heat pump
+_LOWEST_EFFICIENCY = 1 / 6  # of a gas-fired unit
+
+
+def caution(component: str, suspect: Any, problem: str) -> None:
+    """Warn of the names flagged in a Series, or in the columns of a table."""
+    if names := flagged(suspect):
+        logger.warning("%s %s: %s", component, names, problem)
+
+
+def log_cautions(n: Network) -> None:
+    """For a network that has passed the checks."""
+    _magnitudes(n)
+    _efficiencies(n)
+    _gas_links(n)
+    _loads(n)
+    _weightings(n)
+    _modular_ramps(n)
+    _uncounted_fuel(n)
+    for c in n.components:
+        if not c.static.empty:
+            _ignored_columns(n, c.name)
+            _unknown_attributes(n, c.name)
+
+
+def _magnitudes(n: Network) -> None:
+    for components, columns, most, cause in _PLAUSIBLE:
+        for component in components:
+            names = lookup.active(n, component)
+            for column in columns if len(names) else ():
+                values = lookup.series(n, component, column, names)
+                high = (values > most) & np.isfinite(values)
+                caution(component, high, f"`{column}` is above {most}. {cause}")
+    for component in (*lookup.COMMITTABLE, "StorageUnit"):
+        table = n.c[component].static.loc[lookup.active(n, component)]
+        # With a `p_nom` of 1, a profile in MW is a known idiom.
+        sized = table.index[(table["p_nom"] > 1) | table["p_nom_extendable"]]
+        for column in ("p_min_pu", "p_max_pu") if len(sized) else ():
+            high = lookup.series(n, component, column, sized).abs() > 2
+            caution(component, high, f"`{column}` is beyond 2. It is a share of `p_nom`, not MW.")
+
+
+def _efficiencies(n: Network) -> None:
+    links, carrier = n.c.links.static.loc[lookup.active(n, "Link")], lookup.bus_carriers(n)
+    energy = carrier.isin([ELECTRICITY, GAS])
+    for port, buses in {"": links["bus1"], **lookup.further_ports(n)}.items():
+        efficiency = lookup.series(n, "Link", f"efficiency{port}", buses.index)
+        fed_by_energy = links["bus0"][buses.index].isin(energy.index[energy])
+        most = pd.Series(np.inf, buses.index)
+        most[fed_by_energy & (port == "")] = _HIGHEST_COEFFICIENT_OF_PERFORMANCE
+        most[fed_by_energy & buses.isin(energy.index[energy])] = 1
+        caution("Link", efficiency > most, f"`efficiency{port}` makes energy of nothing. {_SHARE}")
+    processes = n.c.processes.static.loc[lookup.active(n, "Process")]
+    ports = processes.filter(regex=r"^bus\d+$").isin(energy.index[energy])
+    rates = [
+        lookup.series(n, "Process", port.replace("bus", "rate"), ports.index).fillna(0)
+        * ports[port]
+        for port in ports
+    ]
+    gains = (sum(rates) > 1e-9) & (sum(rate < 0 for rate in rates) > 0)
+    caution("Process", gains, f"a `rate` makes energy of nothing. {_SHARE}")
+    low = lookup.series(n, "Link", "efficiency", lookup.gas_units(n)) < _LOWEST_EFFICIENCY
+    problem = "`efficiency` is below 1 / 6. `heat_rate` is 1 / efficiency, not MMBtu/MWh."
+    caution("Link", low, problem)
+
+
+def _gas_links(n: Network) -> None:
+    links, nodes = n.c.links.static.loc[lookup.active(n, "Link")], lookup.gas_nodes(n)
+    with_law = links.index.isin([*lookup.pipelines(n), *lookup.compressors(n)])
+    caution(
+        "Link",
+        links["bus0"].isin(nodes) & links["bus1"].isin(nodes) & ~with_law,
+        "it joins two gas nodes, but `weymouth`, `ratio_min` and `ratio_max` are empty, so it "
+        "carries gas at any pressure. Fill in `weymouth` for a pipe, or the ratios for a station.",
+    )
+    caution(
+        "Link",
+        (links["p_nom"] == 0) & ~links["p_nom_extendable"] & with_law,
+        "`p_nom` is 0, PyPSA's default, so it carries no gas. Give a limit, or set `active` to "
+        "False.",
+    )
+
+
+def _loads(n: Network) -> None:
+    loads = n.c.loads.static.loc[lookup.active(n, "Load")]
+    has_series = loads.index.isin(n.c.loads.dynamic["p_set"].columns)
+    nothing = (loads["p_set"] == 0) & ~has_series
+    if has_series.any() or nothing.all():
+        caution(
+            "Load",
+            nothing,
+            "`p_set` is 0 and has no time series. If its column was lost or renamed, restore it; "
+            "if it draws nothing, set `active` to False.",
+        )
+
+
+def _weightings(n: Network) -> None:
+    if not isinstance(n.snapshots, pd.DatetimeIndex) or len(n.snapshots) < 2:
+        return
+    steps = (n.snapshots[1:] - n.snapshots[:-1]) / pd.Timedelta(hours=1)
+    even = steps.min() == steps.max() and 0 < steps[0] < 24
+    if even and steps[0] != 1 and (n.snapshot_weightings == 1).all(axis=None):
+        logger.warning(
+            "The snapshots are %g minutes apart, but each counts as one hour in costs and "
+            "energy. Set n.snapshot_weightings to %g.",
+            *(60 * steps[0], steps[0]),
+        )
+
+
+def _modular_ramps(n: Network) -> None:
+    for component in lookup.COMMITTABLE:
+        ramped = lookup.having(n, component, *_RAMPS[1:])
+        table = n.c[component].static.loc[lookup.modular(n, component).intersection(ramped)]
+        caution(
+            component,
+            ~table["p_nom_extendable"] & (table["p_nom"] > table["p_nom_mod"]),
+            "PyPSA gives each running module the ramp limits of the whole `p_nom`. "
+            "Multiply them by `p_nom_mod` / `p_nom`, unless you have.",
+        )
+
+
+def _uncounted_fuel(n: Network) -> None:
+    named = accounting.generator_carriers(n)
+    own = n.c.links.static["carrier"][lookup.gas_units(n).difference(named.index)]
+    limits = accounting.constraints(n, accounting.PRIMARY_ENERGY, accounting.OPERATIONAL_LIMIT)
+    if len(limits):
+        unknown = ~named.isin([*n.c.carriers.static.index, *limits["carrier_attribute"]])
+        caution("Link", unknown, "`generator_carrier` is no carrier of the network. Correct it.")
+    for name, limit in limits.iterrows():
+        weights, it = accounting.carrier_weights(n, limit), f"the global constraint {name!r}"
+        shares = accounting.counted_sources(n, weights, named.index[named.isin(weights.index)])
+        suppliers = shares["suppliers"]
+        caution(
+            "Link",
+            (suppliers == 0) & (shares["stores"] > 0),
+            f"{it} counts both the unit and a store that feeds it. Give the store another carrier.",
+        )
+        if limit["type"] == accounting.OPERATIONAL_LIMIT:
+            caution(
+                "Link",
+                suppliers > 0,
+                f"{it} counts its gas at the suppliers, and so not its output as well. To limit "
+                "the output, give the suppliers another `carrier`.",
+            )
+            continue
+        caution(
+            "Link",
+            (suppliers > 0) & (suppliers < 1),
+            f"{it} counts some of its gas suppliers, and so not the unit as well. Give every "
+            "fossil supplier a `carrier` that counts, or none.",
+        )
+        caution(
+            "Link",
+            accounting.counted_links(n, weights, own) != 0,
+            f"{it} passes over a Link's `carrier`. To count its fuel, put that carrier in "
+            "`generator_carrier`.",
+        )
+
+
+def _ignored_columns(n: Network, component: str) -> None:
+    c = n.c[component]
+    ours = {a.name for a in INPUTS}
+    results = [a.name for a in OUTPUTS]
+    for column in {*c.static.columns, *c.dynamic}.difference(c.defaults.index, results):
+        if not isinstance(column, str) or find_input(component, column):
+            continue
+        meant = difflib.get_close_matches(generic_name(column), ours, 1, cutoff=0.87)
+        if not meant or (meant[0] != generic_name(column) and not find_input(component, meant[0])):
+            continue
+        cause = f"It has no meaning on a {component}."
+        if meant[0] != generic_name(column):
+            cause = f"Did you mean `{meant[0]}`?"
+        used = pd.Series(True, lookup.having(n, component, column))
+        caution(component, used, f"`{column}` is ignored. {cause}")
+
+
+def _unknown_attributes(n: Network, component: str) -> None:
+    c = n.c[component]
+    for column in c.static.columns.intersection(unclassified(n, component)):
+        values = c.static[column]
+        varying = c.static.index.isin(c.dynamic.get(column, pd.DataFrame()).columns)
+        caution(
+            component,
+            (values.notna() & (values != c.defaults["default"][column])) | varying,
+            f"`{column}` is new to pypsa-iges, so the second stage and `validate` may not honour "
+            "it. Upgrade pypsa-iges, or reset it.",
+        )
+
+
+def caution_useful_emissions(n: Network) -> None:
+    """The second stage does not keep segments in order, so it can burn more than a curve says."""
+    drawn = [n.c[c].static["bus0"][lookup.active(n, c)] for c in ("Link", "Process")]
+    stepped = lookup.having(n, "Link", "heat_rate_2")
+    for port, buses in accounting.emission_ports(n).items():
+        caution(
+            "Link",
+            buses.isin(pd.concat(drawn)) & buses.index.isin(stepped),
+            f"`bus{port}` follows all its fuel and feeds a link. If that serves a load, the second "
+            "stage may count on more than the fuel curve gives. If so, give one `heat_rate`.",
+        )
+
+
+def caution_frozen_storage(n: Network) -> None:
+    """A rule that sees only its own hour cannot vary a term of an equality that spans hours."""
+    problem = (
+        "{} keeps one course under all deviations, and so may the units that feed it. "
+        "The robust schedule is safe, but may cost more than it must; `foresight=True` frees it."
+    )
+    for component in ("StorageUnit", "Store"):
+        caution(component, pd.Series(True, lookup.active(n, component)), problem.format("it"))
+    for component in ("Link", "Process"):
+        delays = n.c[component].static.filter(regex=r"^delay\d*$").loc[lookup.active(n, component)]
+        caution(component, delays.T > 0, problem.format("with a `delay` it"))

@@ -1,0 +1,86 @@
+"""Several slacks in one island, each of which holds its voltage angle.
+
+A Transformer that may carry nothing adds only its phase shift to PyPSA's cycles. So one between two
+slacks holds the angle between them, with no constraint of our own.
+"""
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.io.conversion import Conversion
+from pypsa_iges.io.pandapower.options import Options
+from pypsa_iges.io.schedule import text_column
+from pypsa_iges.io.sources import flags, numbers, refuse_rows
+from pypsa_iges.io.zones import zones
+
+_TABLES = ("ext_grid", "gen")
+
+
+def find_slacks(source: Conversion) -> pd.DataFrame:
+    """By table and index: `bus`, `angle`, `island`, rundcpp's `power`, and if it is `free`."""
+    net, n, parts = source.net, source.n, {}
+    for table in _TABLES:
+        rows = net[table]
+        live = flags(rows, "in_service", True) & rows.bus.isin(source.buses.index)
+        rows = rows[live & (table == "ext_grid" or flags(rows, "slack", False))]
+        columns = {
+            "bus": rows.bus.map(source.buses).astype(object),
+            "angle": rows.bus.map(net.res_bus.va_degree).astype(float),
+            "power": numbers(net[f"res_{table}"], "p_mw").reindex(rows.index),
+            "free": flags(rows, "controllable", False) & (table == "ext_grid"),
+        }
+        parts[table] = pd.DataFrame(columns)
+    slacks = pd.concat(parts, names=["table", "index"])
+    ends = pd.concat(
+        [n.c.lines.static[["bus0", "bus1"]], n.c.transformers.static[["bus0", "bus1"]]]
+    )
+    ends = ends[ends.isin(n.c.buses.static.index).all(axis=1)]
+    return slacks.assign(island=slacks.bus.map(zones(n.c.buses.static.index, ends.bus0, ends.bus1)))
+
+
+def further_slacks(slacks: pd.DataFrame, table: str) -> pd.DataFrame:
+    """The slacks of one table that are not the first in their island."""
+    return _of(slacks[slacks.island.duplicated()], table)
+
+
+def _of(slacks: pd.DataFrame, table: str) -> pd.DataFrame:
+    return slacks[slacks.index.isin([table], level="table")].droplevel("table")
+
+
+def hold_angles(source: Conversion, slacks: pd.DataFrame, options: Options) -> None:
+    """Tie each further slack's bus to that of the first in its island."""
+    turned = _of(slacks.drop_duplicates("island"), "ext_grid").angle != 0
+    source.assume("ext_grid", turned, "angles count from theirs, not from their `va_degree`")
+    if options.keep_dispatch:  # they are held at their power, and n.lpf() knows no limits
+        return
+    freed = slacks.free & slacks.groupby("island").bus.transform("nunique").gt(1)
+    detail = "`controllable`, so dispatched as in rundcopp, whatever their `va_degree`"
+    source.warn("ext_grid", _of(slacks.assign(freed=freed), "ext_grid").freed, detail)
+    slacks = slacks[~slacks.free]
+    first = slacks.drop_duplicates("island").set_index("island")
+    for table in _TABLES:
+        rows = further_slacks(slacks.drop_duplicates("bus"), table)
+        if rows.empty:
+            continue
+        shift = rows.island.map(first.angle) - rows.angle
+        refuse_rows(table, ~np.isfinite(shift), "a `va_degree` in its island is NaN. Give one.")
+        values = pd.DataFrame(
+            {"bus0": rows.island.map(first.bus), "bus1": rows.bus, "phase_shift": shift}
+        )
+        source.add(
+            "Transformer", table, values, " angle", s_nom=100.0, s_max_pu=0.0, x=0.1, model="pi"
+        )
+        detail = (
+            "hold their angle to the first slack of their island, as in rundcpp, so the grid sets "
+            "their power; to dispatch them as rundcopp does, make the external grids "
+            "`controllable`, or remove the Transformer '<name> angle'"
+        )
+        source.warn(table, pd.Series(True, rows.index), detail)
+
+
+def angle_ties(n: Network) -> pd.DataFrame:
+    """The active Transformers that only hold the angle between two slacks."""
+    table = n.c.transformers.static
+    tie = text_column(table, "source_table").isin(_TABLES) & (table.s_max_pu == 0)
+    return table[tie & table.active]
