@@ -120,6 +120,15 @@ def set_columns(n: Network, component: str, names: pd.Index, **columns: Any) -> 
         c.static.loc[names, column] = np.nan if value is None else as_numbers(value, names, column)
 
 
+def set_series(n: Network, component: str, column: str, values: pd.DataFrame) -> None:
+    """Write a series for each name in `values`, in place of any that it had."""
+    if len(values.columns):
+        dynamic = n.c[component].dynamic
+        kept = dynamic[column].drop(columns=values.columns, errors="ignore")
+        joined = pd.concat([kept, values.set_axis(n.snapshots)], axis=1)
+        dynamic[column] = joined.set_axis(n.snapshots).rename_axis(columns="name")
+
+
 def set_constants(n: Network, component: str, names: pd.Index, **columns: Any) -> None:
     """Write PyPSA's own columns, and drop the series and curves that would override them."""
     c = n.c[component]

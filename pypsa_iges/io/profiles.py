@@ -7,6 +7,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.editing import set_series
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io import tables
 from pypsa_iges.io.pandapipes.fluid import stored_fluids
@@ -164,20 +165,12 @@ def _heating_values(n: Network, component: str, static: pd.DataFrame) -> pd.Seri
     return hhv
 
 
-def _write(n: Network, component: str, column: str, values: pd.DataFrame) -> None:
-    if len(values.columns):
-        dynamic = n.c[component].dynamic
-        kept = dynamic[column].drop(columns=values.columns, errors="ignore")
-        joined = pd.concat([kept, values.set_axis(n.snapshots)], axis=1)
-        dynamic[column] = joined.set_axis(n.snapshots).rename_axis(columns="name")
-
-
 def _write_loads(n: Network, power: pd.DataFrame) -> None:
     """Loads keep their power factor."""
     loads = n.c.loads.static.loc[power.columns]
     reactive = loads.index[(loads.q_set != 0) & (loads.p_set != 0)]
-    _write(n, "Load", "p_set", power)
-    _write(n, "Load", "q_set", power[reactive] * (loads.q_set / loads.p_set)[reactive])
+    set_series(n, "Load", "p_set", power)
+    set_series(n, "Load", "q_set", power[reactive] * (loads.q_set / loads.p_set)[reactive])
 
 
 def _check_available(n: Network, power: pd.DataFrame) -> None:
@@ -193,6 +186,6 @@ def _write_generators(n: Network, power: pd.DataFrame) -> None:
     """A generator that is held at a set point is held at its profile."""
     units = n.c.generators.static.loc[power.columns]
     share = (power / units.p_nom).fillna(0.0)
-    _write(n, "Generator", "p_max_pu", share)
-    _write(n, "Generator", "p_min_pu", share.loc[:, units.p_min_pu == units.p_max_pu])
-    _write(n, "Generator", "p_set", power.loc[:, units.p_set.notna()])
+    set_series(n, "Generator", "p_max_pu", share)
+    set_series(n, "Generator", "p_min_pu", share.loc[:, units.p_min_pu == units.p_max_pu])
+    set_series(n, "Generator", "p_set", power.loc[:, units.p_set.notna()])

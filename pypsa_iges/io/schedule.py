@@ -117,11 +117,10 @@ def _rate(n: Network, snapshot: Any, component: str, names: pd.Index, port: str)
     is_link = component == "Link"
     column = f"efficiency{'' if port == '1' else port}" if is_link else f"rate{port}"
     stated = at(n, component, column, names, snapshot)
-    curves = getattr(n.c[component], "piecewise", {}).get(column)
-    if curves is None or curves.empty:
+    if (with_curve := lookup.piecewise(n, component, column)).empty:
         return stated
     dispatch = at(n, component, "p0" if is_link else "p", names, snapshot)
-    curved = names.isin(curves.columns.unique("name")) & (dispatch > _OFF)
+    curved = names.isin(with_curve) & (dispatch > _OFF)
     return stated.mask(curved, -at(n, component, f"p{port}", names, snapshot) / dispatch)
 
 

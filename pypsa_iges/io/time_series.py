@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_iges.components.editing import set_series
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.conversion import Conversion
 from pypsa_iges.io.import_report import CONVERTED, LEFT_OUT
 from pypsa_iges.io.sources import flags, numbers
+from pypsa_iges.io.tables.time_axis import HOUR
 
 # By table and column, the values by snapshot and by the table's index.
 Series = dict[tuple[str, str], pd.DataFrame]
 REASONS = {"profiles": "give time series to attach_profiles"}
 _FLOW, _POWER = ("mdot_kg_per_s", "scaling"), ("p_mw", "q_mvar", "scaling")
 _FOLLOWED = {"sink": _FLOW, "source": _FLOW, "load": _POWER, "sgen": _POWER, "gen": _POWER}
-_HOUR = pd.Timedelta(hours=1)
 
 
 def read_controllers(source: Conversion, wanted: bool) -> Series:
@@ -121,7 +122,7 @@ def _set_snapshots(source: Conversion, steps: pd.Index) -> None:
         source.caution("controller", "each time step is an hour; else set n.snapshot_weightings")
         return
     n.set_snapshots(steps.sort_values())
-    hours = (n.snapshots.to_series().diff().shift(-1) / _HOUR).ffill().fillna(1.0)
+    hours = (n.snapshots.to_series().diff().shift(-1) / HOUR).ffill().fillna(1.0)
     for column in n.snapshot_weightings:
         n.snapshot_weightings[column] = hours.to_numpy()
     if hours.nunique() > 1:
@@ -180,8 +181,4 @@ def _hold(n: Network, power: pd.DataFrame, units: pd.Series) -> None:
 
 
 def _write(n: Network, component: str, column: str, values: pd.DataFrame, names: pd.Series) -> None:
-    if len(names):
-        dynamic = n.c[component].dynamic
-        new = values[names.index].set_axis(list(names), axis=1)
-        joined = pd.concat([dynamic[column], new], axis=1)
-        dynamic[column] = joined.rename_axis(index="snapshot", columns="name")
+    set_series(n, component, column, values[names.index].set_axis(list(names), axis=1))

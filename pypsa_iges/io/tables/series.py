@@ -71,8 +71,9 @@ def read_series(
     rest = cells.drop(columns=list(names))
     unit_column = next((x for x in rest if name_key(x) in shapes.UNIT_HEADINGS), None)
     by_row = "" if unit_column is None else rest.pop(unit_column).fillna("").map(str)
-    row_labels, unused = labels.find(rest[[x for x in rest if labels.is_label(rest[x])]])
-    others = [x for x in rest if not labels.is_label(rest[x])]
+    labelling = [x for x in rest if labels.is_label(rest[x])]
+    row_labels, unused = labels.find(rest[labelling])
+    others = [x for x in rest if x not in labelling]
     unknown = [x for x in others if shapes.holds_numbers(rest[x])]
     if remarks := [x for x in others if x not in unknown]:
         notes.append(f"Skipped the column {name_list(remarks)}: it holds no values.")

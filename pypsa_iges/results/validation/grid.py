@@ -83,11 +83,12 @@ def flow_law(t: Tables) -> Checks:
     if branches.empty:
         return
     flow = _by_branch(t, "p0") / 2 - _by_branch(t, "p1") / 2
-    drop = flow * branches.impedance + np.radians(_shifts(t))
+    shifts = _shifts(t)
+    drop = flow * branches.impedance + np.radians(shifts)
     angle = _angles(t, branches, drop)
     across = angle[branches.bus0].to_numpy() - angle[branches.bus1].to_numpy()
     apart = drop - across
-    if _shifts(t).any(axis=None):  # shifts that add up to a full turn round a loop cancel
+    if shifts.any(axis=None):  # shifts that add up to a full turn round a loop cancel
         apart = (apart + np.pi) % (2 * np.pi) - np.pi
     mismatch = apart.abs() / branches.impedance.abs().clip(lower=1e-12)
     for component in branches.index.unique(0):
