@@ -42,7 +42,7 @@ def test_every_attribute_is_classified():
 
 
 def test_every_entry_point_and_argument_is_classified():
-    """Each is tested here or in test_plugin.py, and listed in docs/limits.md."""
+    """Each is tested here or in test_plugin.py, and listed in docs/pypsa.md."""
     solving = """solve_model optimize_with_rolling_horizon optimize_security_constrained
         optimize_transmission_expansion_iteratively optimize_and_run_non_linear_powerflow
         optimize_mga optimize_mga_in_direction optimize_mga_in_multiple_directions"""
