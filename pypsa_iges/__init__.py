@@ -17,6 +17,7 @@ from pypsa_iges.components.gas import (
 )
 from pypsa_iges.components.uncertainty import clear_uncertainty, has_uncertainty, set_uncertainty
 from pypsa_iges.errors import InputError, NotSolvedError, TooLargeError, UnsupportedError
+from pypsa_iges.formulation.readiness import check
 from pypsa_iges.history import fit_uncertainty
 from pypsa_iges.io.errors_table import read_errors
 from pypsa_iges.io.import_report import import_report
@@ -26,13 +27,12 @@ from pypsa_iges.io.pandapipes import from_pandapipes, recalibrate, to_pandapipes
 from pypsa_iges.io.pandapower import from_pandapower, to_pandapower
 from pypsa_iges.io.profiles import attach_profiles
 from pypsa_iges.io.simulation import Simulation, simulate
-from pypsa_iges.model.readiness import check
+from pypsa_iges.plugin.hooks import iges_deterministic, iges_dro
 from pypsa_iges.results import plot
 from pypsa_iges.results.explain import affine_rule, binding_limits, diagnose, reserves, worst_case
 from pypsa_iges.results.report import write_report
 from pypsa_iges.results.summary import run_info, summary
 from pypsa_iges.results.validation import validate
-from pypsa_iges.solve.hooks import iges_deterministic, iges_dro
 from pypsa_iges.studies.compare import compare, sweep
 from pypsa_iges.studies.evaluate import evaluate
 

@@ -1,5 +1,7 @@
 """The errors that a user can cause, and the warning of a defect."""
 
+import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -28,3 +30,17 @@ def name_list(names: Iterable[object], most: int = 8) -> str:
     quoted = [repr(str(name)) for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def name_key(name: object) -> str:
+    """What two spellings of one name have in common."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
+
+
+def did_you_mean(
+    name: object, known: Iterable[str], likeness: float = 0.6, form: str = "{!r}"
+) -> str:
+    """A space and a sentence that offers the nearest known name, or nothing."""
+    by_key = {name_key(each): each for each in known}
+    nearest = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=likeness)
+    return f" Did you mean {form.format(by_key[nearest[0]])}?" if nearest else ""

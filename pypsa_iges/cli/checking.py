@@ -5,7 +5,7 @@ from argparse import Namespace
 from pypsa_iges.cli import findings, study
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.components import meta
-from pypsa_iges.model.readiness import check
+from pypsa_iges.formulation.readiness import check
 from pypsa_iges.results.validation import validate
 
 

@@ -14,14 +14,14 @@ from pypsa_iges.cli import findings, study, targets
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.errors import InputError
 from pypsa_iges.files import replacing
+from pypsa_iges.formulation.readiness import check
 from pypsa_iges.io import networks
 from pypsa_iges.io.tables.writing import write_workbook
-from pypsa_iges.model.readiness import check
+from pypsa_iges.plugin.hooks import iges_deterministic, iges_dro
 from pypsa_iges.results.explain import binding_limits, diagnose
 from pypsa_iges.results.report import write_report
 from pypsa_iges.results.summary import run_info, summary
 from pypsa_iges.results.validation import validate
-from pypsa_iges.solve.hooks import iges_deterministic, iges_dro
 
 logger = logging.getLogger("pypsa_iges")
 

@@ -11,6 +11,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges import examples
+from pypsa_iges.algorithms.options import Options
 from pypsa_iges.cli.config import Config, read_config
 from pypsa_iges.components import lookup
 from pypsa_iges.components.demand import add_demand_response, add_load_shedding
@@ -19,7 +20,6 @@ from pypsa_iges.errors import InputError
 from pypsa_iges.history import fit_uncertainty
 from pypsa_iges.io import tables
 from pypsa_iges.io.networks import read_network
-from pypsa_iges.solve.options import Options
 
 logger = logging.getLogger("pypsa_iges")
 

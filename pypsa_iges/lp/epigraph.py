@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pypsa_iges.lp.parabolas import Parabolas
+from pypsa_iges.lp.outer_approximation import Parabolas
 from pypsa_iges.lp.program import Program, picker
 
 COST_TOLERANCE = 1e-9  # share by which a quadratic cost may be understated

@@ -10,8 +10,8 @@ from pypsa import Network
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.packing import unpack
 from pypsa_iges.errors import NotSolvedError
+from pypsa_iges.plugin.rule_tables import TERM
 from pypsa_iges.results.summary import solved_snapshots, stored_result
-from pypsa_iges.solve.reasons import TERM
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_iges.algorithms.options import Options
 from pypsa_iges.components import lookup
 from pypsa_iges.components.copying import detached_copy
 from pypsa_iges.components.uncertainty import has_uncertainty
+from pypsa_iges.formulation.readiness import check
+from pypsa_iges.formulation.recourse import sources
 from pypsa_iges.io.errors_table import read_errors
 from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
-from pypsa_iges.model.readiness import check
-from pypsa_iges.model.recourse import sources
+from pypsa_iges.plugin.hooks import iges_deterministic, iges_dro
 from pypsa_iges.results.replays import costed, replay_figures
 from pypsa_iges.results.summary import summary
-from pypsa_iges.solve.hooks import iges_deterministic, iges_dro
-from pypsa_iges.solve.options import Options
 from pypsa_iges.studies.evaluate import evaluate
 from pypsa_iges.studies.samples import as_days
 

@@ -12,13 +12,13 @@ from tqdm.auto import tqdm
 from pypsa_iges.components import lookup
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.errors import InputError, NotSolvedError, UnsupportedError
+from pypsa_iges.formulation import recourse
 from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
-from pypsa_iges.model import recourse
 from pypsa_iges.results.summary import solved_snapshots, stored_result
 from pypsa_iges.studies.following import RuleFollower
 from pypsa_iges.studies.rebuild import prepare, rebuild_model, warn_of_missing_constraints
-from pypsa_iges.studies.replay import Day, replay_days
+from pypsa_iges.studies.redispatch import Day, replay_days
 from pypsa_iges.studies.samples import as_days
 
 BATCH = 50  # samples that share one program; fixed, so that the executor cannot change a result

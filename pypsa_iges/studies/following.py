@@ -6,11 +6,11 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.uncertainty import hourly_uncertainty
-from pypsa_iges.model import recourse
-from pypsa_iges.model.matrices import Matrices
+from pypsa_iges.formulation import recourse
+from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.plugin.rule_tables import term_names
 from pypsa_iges.results.explain import affine_rule
-from pypsa_iges.solve.reasons import term_names
-from pypsa_iges.studies.replay import Day, Replay
+from pypsa_iges.studies.redispatch import Day, Replay
 
 PLAY = 2e-5  # MW, for the solver's round-off in the rule
 

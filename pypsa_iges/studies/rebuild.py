@@ -12,21 +12,21 @@ from scipy import sparse
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.copying import detached_copy
-from pypsa_iges.gasflow.directions import one_way
-from pypsa_iges.gasflow.law import PipeLaw
-from pypsa_iges.gasflow.squared import square_pressures
+from pypsa_iges.formulation import recourse
+from pypsa_iges.formulation.build import build
+from pypsa_iges.formulation.elastic import with_relief
+from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.pressure import FORWARD
+from pypsa_iges.formulation.readiness import check_network
+from pypsa_iges.formulation.unsupported import refuse_in_second_stage
+from pypsa_iges.formulation.weymouth.directions import one_way
+from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.formulation.weymouth.squared import square_pressures
 from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import Program, Rows, picker
-from pypsa_iges.model import recourse
-from pypsa_iges.model.build import build
-from pypsa_iges.model.matrices import Matrices
-from pypsa_iges.model.pressure import FORWARD
-from pypsa_iges.model.readiness import check_network
-from pypsa_iges.model.relief import with_relief
-from pypsa_iges.model.unsupported import refuse_in_second_stage
-from pypsa_iges.robust.stages import Recourse
-from pypsa_iges.studies.replay import Replay
+from pypsa_iges.studies.redispatch import Replay
 from pypsa_iges.studies.stored import read_directions, read_schedule
+from pypsa_iges.twostage.decomposition import Recourse
 
 logger = logging.getLogger("pypsa_iges")
 # Of the dearest lost load: an imbalance must never be the cheaper way to avoid shedding.

@@ -5,8 +5,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.model.matrices import Matrices
-from pypsa_iges.model.response import CURTAILED
+from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.response import CURTAILED
 
 _TABLE_NAMES = {
     **dict.fromkeys(("Line-s", "Transformer-s", "Link-p"), "p0"),

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_iges.ambiguity.sets import AmbiguitySet, product
 from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import hourly
 from pypsa_iges.components.uncertainty.hourly import OUTPUT, TOLERANCE, HourlyUncertainty
 from pypsa_iges.components.uncertainty.marginal import Marginal
 from pypsa_iges.errors import InputError
-from pypsa_iges.robust.ambiguity import AmbiguitySet, product
 
 ALL_HOURS = "all"
 ALONE = " alone"

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_iges.ambiguity.sets import AmbiguitySet
 from pypsa_iges.components import lookup
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.editing import require_existing
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.robust.ambiguity import AmbiguitySet
 
 OUTPUT = " output"
 TOLERANCE = 1e-9

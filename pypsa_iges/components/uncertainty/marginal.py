@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pypsa_iges.ambiguity.sets import AmbiguitySet
 from pypsa_iges.components.uncertainty.hourly import TOLERANCE
-from pypsa_iges.robust.ambiguity import AmbiguitySet
 
 _QUANTILES = 33
 

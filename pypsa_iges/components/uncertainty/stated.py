@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_iges.ambiguity.sets import AmbiguitySet
 from pypsa_iges.components import lookup
 from pypsa_iges.components.cautions import caution
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.uncertainty import hourly, values
 from pypsa_iges.components.uncertainty.hourly import OUTPUT, TOLERANCE, HourlyUncertainty
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.robust.ambiguity import AmbiguitySet
 
 Settings = dict[str, Any]
 

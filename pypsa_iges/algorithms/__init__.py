@@ -1,0 +1,1 @@
+"""One module for each named method. `search` is the top-level loop."""

@@ -1,0 +1,71 @@
+"""A relaxation that closes in on the pipe law, by binaries that split ranges of flows."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
+
+SPLITS_AT_ONCE = 6
+LEAST_BREACH = 1e-2  # bar^2
+NEIGHBOURHOOD = 0.15  # share of an interval that is cut out on each side of the flow found
+
+
+class Partition:
+    """Between two split points a drop is at most the chord's. The other side is convex already."""
+
+    def __init__(self, lp: LiveLP, law: PipeLaw, bounds: Program) -> None:
+        self._lp, self._law = lp, law
+        self._low, self._high = law.g(bounds.lower), law.g(bounds.upper)
+        self._drops = law.drop_range(bounds.lower, bounds.upper)
+        self._splits: dict[int, dict[float, int]] = {}  # curve: split point: "flow is above" binary
+        self.binaries = np.zeros(0, int)
+
+    def split(self, x: np.ndarray) -> Rows:
+        """Add binaries round the flows whose drops are most overstated. Returns their rows."""
+        g, parts = self._law.g(x), [rows((0, 0))]
+        breach = np.abs(self._law.d(x)) - g**2
+        for curve in np.argsort(-breach)[:SPLITS_AT_ONCE]:
+            if breach[curve] > LEAST_BREACH:
+                parts += self._split(curve, g[curve])
+        return stacked(*parts)
+
+    def _split(self, curve: int, at: float) -> list[Rows]:
+        low, high = self._low[curve], self._high[curve]
+        splits = self._splits.setdefault(curve, {})
+        old = np.array([low, *sorted(splits), high])
+        k = np.clip(np.searchsorted(old, at), 1, len(old) - 1)
+        reach = NEIGHBOURHOOD * (old[k] - old[k - 1])
+        parts, new = [], []
+        for point in (0.0, at - reach, at + reach):
+            if low < point < high and min(abs(point - p) for p in (low, high, *splits)) > 1e-6:
+                splits[point] = int(self._lp.add_columns(1, 0, 1)[0])
+                self.binaries = np.append(self.binaries, splits[point])
+                new.append(point)
+                flow = picker(self._law.flow[[curve]], self._lp.width, self._law.weight[curve])
+                parts.append(rows(flow - self._times(splits[point], high - point), upper=point))
+                parts.append(rows(flow - self._times(splits[point], point - low), lower=low))
+        ends = [low, *sorted(splits), high]
+        pieces = pairwise(ends)
+        return parts + [
+            self._chord(curve, a, b) for a, b in pieces if (a in new or b in new) and a * b >= 0
+        ]
+
+    def _times(self, column: int, weight: float) -> np.ndarray:
+        return picker(np.array([column]), self._lp.width, weight)
+
+    def _chord(self, curve: int, a: float, b: float) -> Rows:
+        """sign (d - chord) <= 0, unless a binary puts the flow below a or above b."""
+        sign, slope, splits = np.sign(a + b), abs(a + b), self._splits[curve]
+        level = signed_square(np.array(a)) - slope * a
+        drops, flows = [end[curve] for end in self._drops], (self._low[curve], self._high[curve])
+        big_m = max(0, *(sign * (d - slope * g - level) for d in drops for g in flows))
+        line = self._law.take(np.array([curve])).lines(np.array([slope]), -INF, INF, self._lp.width)
+        matrix, limit = sign * line.matrix, sign * level
+        if a in splits:
+            matrix, limit = matrix + self._times(splits[a], big_m), limit + big_m
+        if b in splits:
+            matrix = matrix - self._times(splits[b], big_m)
+        return rows(matrix, upper=limit + 1e-7)

@@ -1,0 +1,1 @@
+"""What finds schedules. It may restrict and linearise, and so proves no bound."""

@@ -1,0 +1,72 @@
+"""Locational prices by the paper's two steps (84)-(87)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_iges.algorithms.incumbent import Schedule
+from pypsa_iges.components import lookup
+from pypsa_iges.formulation.fuel import ORDER
+from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.recourse import unit_columns
+from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.program import INF, Program, Rows
+
+DEVIATION = 1e-2  # MW by which units, suppliers and responsive loads may leave the schedule
+# Extra load at every bus, in deviations. Where a price is not unique, it picks that of more load.
+NUDGES = (1e-3, 1e-4, 1e-5)
+AT_LIMIT = 1e-6
+
+
+class Duals(NamedTuple):
+    """Of the pricing program's rows and columns, with the snapshot weights still in."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+
+def price(m: Matrices, schedule: Schedule) -> Duals:
+    lp = LiveLP(program := _around(m, schedule), Clock())
+    balances = m.rows(m.assembly.balance_labels(m.n.c.buses.static.index))
+    balances = balances[balances >= 0]
+    found = lp.solve()
+    if not found.optimal:
+        raise ArithmeticError(f"HiGHS ended the pricing program as {found.condition}.")
+    limits = program.rows.take(balances)
+    for nudge in NUDGES:
+        lp.set_row_bounds(balances, limits.lower + nudge, limits.upper + nudge)
+        if (nudged := lp.solve()).optimal:
+            # These duals hold for the schedule itself only if the cost rose in a straight line.
+            slopes = nudged.row_duals[balances]
+            bend = slopes.sum() - (nudged.objective - found.objective) / nudge
+            if abs(bend) <= 1e-6 * np.abs(slopes).sum():
+                return Duals(nudged.row_duals, nudged.column_duals)
+    return Duals(found.row_duals, found.column_duals)
+
+
+def _around(m: Matrices, schedule: Schedule) -> Program:
+    """The LP in steps from the schedule, counted in units of the allowed deviation."""
+    program, size = schedule.pricing, m.program.width
+    x = schedule.point[: program.width]
+    activity = program.rows.matrix @ x
+
+    def steps(limit: np.ndarray, level: np.ndarray, sign: int) -> np.ndarray:
+        room = sign * (limit - level)
+        return sign * np.where(room > AT_LIMIT, room, 0.0) / DEVIATION
+
+    matrix, low, high = program.rows
+    equal = low == high
+    limits = Rows(matrix, steps(low, activity, -1) * ~equal, steps(high, activity, 1) * ~equal)
+    lower, upper = steps(program.lower, x, -1), steps(program.upper, x, 1)
+    held = np.r_[unit_columns(m), m.columns("Generator-p", lookup.responders(m.n)).ravel()]
+    lower[held], upper[held] = np.maximum(lower[held], -1), np.minimum(upper[held], 1)
+    # The end of a fuel curve repeats the unit's limit, and would take its dual, `mu_upper`.
+    last = np.flatnonzero(np.isin(m.column_labels, m.assembly.last_segments))
+    ends = np.flatnonzero(m.row_index.ending("-segment-upper", "-segment-order"))
+    upper[last] = limits.upper[ends[matrix[ends][:, last].sum(axis=1) > 0]] = INF
+    fixed = np.flatnonzero(m.program.integer & ~m.column_index.ending(ORDER))
+    lower[fixed] = upper[fixed] = 0
+    cost = program.cost.copy()
+    cost[:size] += 2 * m.quadratic * x[:size]
+    return Program(limits, cost, lower, upper, program.integer)

@@ -1,0 +1,1 @@
+"""Ambiguity sets, their supports, and their worst distributions."""

@@ -1,0 +1,63 @@
+"""The day-ahead problem, as the list of what we add to PyPSA's model."""
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import accounting, lookup
+from pypsa_iges.formulation import (
+    angles,
+    commitment,
+    emissions,
+    fuel,
+    near_optimal,
+    pressure,
+    response,
+    shedding,
+)
+from pypsa_iges.formulation import fixing as kept
+from pypsa_iges.formulation.assembly import Assembly
+
+
+def build(
+    n: Network,
+    snapshots: pd.Index,
+    *,
+    largest_load: pd.DataFrame | None = None,
+    breakpoints: int | None = None,
+    keep: Network | None = None,
+    mga_slack: float | None = None,
+) -> Assembly:
+    """Extend `n.model`.
+
+    `largest_load` is the most that each load can draw. Giving it makes this the base of a robust
+    schedule, which sheds nothing. Without `breakpoints` the pipe law is left to the solver's loop.
+    """
+    a = Assembly(n, snapshots)
+    if mga_slack is not None:
+        near_optimal.put_costs_in_budget(a, mga_slack)
+    forecast = lookup.forecast(n, n.c.loads.static.index, snapshots)
+    pressure.define_pressures(a)
+    pressure.define_compressors(a)
+    if breakpoints is not None:
+        pressure.define_taylor_cuts(a, breakpoints)
+    for component in lookup.COMMITTABLE:
+        commitment.mend_commitment(a, component)
+    # The paper leaves the order of segments to the cost, which a use for emissions could upset.
+    in_order = breakpoints is None or bool(accounting.emission_ports(n))
+    for component in lookup.UNIT_COMPONENTS:
+        fuel.define_fuel(a, component, in_order)
+    emissions.define_emission_ports(a)
+    emissions.extend_global_constraints(a)
+    angles.mend_cycle_law(a)
+    angles.spare_topology(n)
+    angles.define_branch_angle_limits(a)
+    angles.define_bus_angle_limits(a)
+    response.define_response(a, (forecast if largest_load is None else largest_load).clip(lower=0))
+    shedding.define_shedding(a, in_base=largest_load is None)
+    if keep is not None:
+        kept.keep_commitment(a, keep)
+        kept.keep_directions(a, keep)
+    loads, plants = lookup.active(n, "Load"), lookup.plants(n)
+    a.expose(a.balance_labels(n.c.loads.static.bus[loads]), "Load", loads, 1.0)
+    a.expose(a.row_labels("Generator-fix-p-upper", plants), "Generator", plants, 1.0)
+    return a

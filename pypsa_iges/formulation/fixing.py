@@ -1,0 +1,54 @@
+"""Commitment and pipe directions kept from an earlier result (the paper's study 2)."""
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.checks import refuse
+from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.formulation.commitment import is_linearized
+from pypsa_iges.formulation.pressure import FORWARD
+
+WHOLE = 1e-4  # how far a solver may leave a status from a whole number
+
+
+def _earlier(
+    a: Assembly, earlier: Network, component: str, column: str, names: pd.Index
+) -> pd.DataFrame:
+    table = lookup.result(earlier, component, column, names, a.snapshots)
+    unsolved = all(earlier.c[c].dynamic["p"].empty for c in (*lookup.COMMITTABLE, "Load"))
+    refuse(
+        component,
+        table.isna() | unsolved | ~names.isin(earlier.c[component].static.index),
+        f"the network in `keep` has no `{column}` for these snapshots. "
+        "Solve it with one of our hooks first.",
+    )
+    return table
+
+
+def keep_commitment(a: Assembly, earlier: Network) -> None:
+    for component in lookup.COMMITTABLE:
+        if (units := lookup.committed(a.n, component)).empty:
+            continue
+        status = _earlier(a, earlier, component, "status", units)
+        if not is_linearized(a):
+            refuse(
+                component,
+                (status - status.round()).abs() > WHOLE,
+                "its `status` in `keep` is a fraction. Solve both networks with "
+                "`linearized_unit_commitment`, or neither.",
+            )
+            status = status.round()
+        kept = a.variable(f"{component}-status", units) == a.array(status, units)
+        a.add(f"{component}-status-kept", kept)
+
+
+def keep_directions(a: Assembly, earlier: Network) -> None:
+    pipes = lookup.pipelines(a.n)
+    if pipes.empty:
+        return
+    direction = a.array(_earlier(a, earlier, "Link", "direction", pipes).round(), pipes)
+    if FORWARD in a.model.variables:
+        a.add("Link-direction-kept", a.variable(FORWARD, pipes) == (direction + 1) / 2)
+    else:
+        a.add("Link-direction-kept", a.variable("Link-p", pipes) * direction >= 0)

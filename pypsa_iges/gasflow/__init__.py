@@ -1,1 +1,0 @@
-"""The Weymouth equation in squared pressures: exact, linearised and relaxed."""

@@ -1,0 +1,1 @@
+"""The hooks, their options, and what is written back to PyPSA."""

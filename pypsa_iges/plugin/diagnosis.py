@@ -1,0 +1,146 @@
+"""Why there is no schedule: the least by which limits would have to give, for one to exist."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pypsa_iges.algorithms.incumbent import Schedule
+from pypsa_iges.components import lookup
+from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.formulation.elastic import RELIEF, with_relief, with_rows
+from pypsa_iges.formulation.matrices import Index, Matrices
+from pypsa_iges.formulation.pressure import PRESSURE
+from pypsa_iges.lp.program import Program, picker, rows
+from pypsa_iges.plugin.rule_tables import reserves
+
+Solve = Callable[[Matrices, list[HourlyUncertainty] | None], Schedule | None]
+COLUMNS = ["hour", "component", "name", "problem", "amount", "unit", "cause", "detail"]
+LEAST_AMOUNT = 1e-4
+MOST_GIVE = 0.2  # of a pressure limit; beyond this, the gas that is short says more
+
+
+class Kind(NamedTuple):
+    """Rows that may give. The cheaper ones give first, since they name a cause more exactly."""
+
+    pattern: str
+    price: float
+    below: str
+    above: str
+    unit: str = "MW"
+
+
+BALANCE = Kind(".*nodal_balance", 10, "short of supply", "left with a surplus")
+KINDS = (
+    BALANCE,
+    Kind("(Line|Transformer)-fix-s-.*", 1, "over its flow limit", "over its flow limit"),
+    Kind("Link-flow-.*", 1, "beyond its flow limits", "beyond its flow limits"),
+    Kind(".*-v_ang-.*", 20, "over its angle limit", "over its angle limit", "degrees"),
+    Kind("Bus-pressure-limits", 20, "below `pressure_min`", "above `pressure_max`", "bar"),
+    Kind("(Generator|Link|Process)-(fix|com)-p-lower", 3, "below its least output", ""),
+    Kind(".*-ramp_limit_(up|down).*", 3, "over its ramp limit", "over its ramp limit"),
+    Kind(".*-e_sum_(min|max)", 3, "below `e_sum_min`", "above `e_sum_max`", "MWh"),
+    Kind(
+        "Generator-response-energy-.*", 3, "below 0 net response", "above `dr_max_curtailed`", "MWh"
+    ),
+    Kind(".*-p_set", 3, "below its `p_set`", "above its `p_set`"),
+    Kind(".*-energy_balance", 30, "short of stored energy", "left with too much energy", "MWh"),
+    Kind("Link-direction-kept", 3, "against its kept direction", "against its kept direction", ""),
+    # Whatever PyPSA and we did not write is the caller's.
+    Kind(
+        "(?!(Bus|Generator|Link|Line|Transformer|Store|StorageUnit|Process|Kirchhoff)-|_sos_).*",
+        5,
+        "below its limit",
+        "above its limit",
+        "",
+    ),
+)
+
+
+def diagnose(m: Matrices, hours: list[HourlyUncertainty] | None, solve: Solve) -> pd.DataFrame:
+    """First for the forecast alone. If that has a schedule, a deviation is to blame."""
+    free = copy.copy(m)
+    free.program = replace(m.program, cost=0 * m.program.cost)
+    free.quadratic = 0 * m.quadratic
+    table = _forecast(free, solve, robust=hours is not None)
+    if table.empty and hours is not None:
+        table = _deviation(free, hours, solve)
+    return table.sort_values(["hour", "amount"], ascending=[True, False])
+
+
+def _forecast(m: Matrices, solve: Solve, robust: bool) -> pd.DataFrame:
+    m = _with_pressure_rows(m)
+    family = pd.Series(m.row_index.family)
+    gas_links = lookup.pipelines(m.n).union(lookup.compressors(m.n))
+    carries = family.str.startswith("Link-fix-p-") & pd.Index(m.row_index.name).isin(gas_links)
+    family[carries] = "Link-flow-limit"
+    kind = np.full(len(family), -1)
+    for k, each in reversed(list(enumerate(KINDS))):
+        kind[family.str.fullmatch(each.pattern).to_numpy(bool)] = k
+    # An output below 0 would explain nothing.
+    at_zero = (m.program.rows.lower <= 0) & family.str.endswith("fix-p-lower").to_numpy(bool)
+    which = np.flatnonzero((kind >= 0) & ~at_zero)
+    kinds = [KINDS[k] for k in kind[which]]
+    relieved, columns = with_relief(m, which, [each.price for each in kinds])
+    relieved.program = _without_reversal(relieved)
+    schedule = solve(relieved, None)
+    amounts = np.zeros(columns.shape) if schedule is None else schedule.x[columns]
+    detail = "at the forecast" + robust * ", where a robust schedule may shed nothing"
+    return _table(m, which, kinds, amounts, "forecast", detail)
+
+
+def _without_reversal(m: Matrices) -> Program:
+    """Relief may take a committable unit's output down to 0, and no further."""
+    program = m.program
+    least = program.rows.matrix[m.row_index.ending("com-p-lower")]
+    above_zero = (least[:, program.integer] > 0).sum(axis=1) == 0
+    outputs = np.intersect1d(least[above_zero].indices, np.flatnonzero(m.column_index.ending("-p")))
+    return program.with_bounds(outputs, 0, program.upper[outputs])
+
+
+def _with_pressure_rows(m: Matrices) -> Matrices:
+    """The pressure limits as rows, which can be relieved, in place of bounds."""
+    at, program = np.flatnonzero(m.column_index.of(PRESSURE)), m.program
+    index = Index(
+        np.full(len(at), "Bus-pressure-limits", object), *(each[at] for each in m.column_index[1:])
+    )
+    m = with_rows(m, rows(picker(at, program.width), program.lower[at], program.upper[at]), index)
+    m.program = m.program.with_bounds(
+        at, program.lower[at] * (1 - MOST_GIVE), program.upper[at] * (1 + MOST_GIVE)
+    )
+    return m
+
+
+def _deviation(m: Matrices, hours: list[HourlyUncertainty], solve: Solve) -> pd.DataFrame:
+    which = np.flatnonzero(m.row_index.ending("nodal_balance"))
+    relieved, columns = with_relief(m, which, 1.0)
+    index = Index(*(each[columns.ravel()] for each in relieved.column_index))
+    relieved = with_rows(
+        relieved, rows(picker(columns.ravel(), relieved.program.width), upper=0), index
+    )
+    relieved.assembly.base_only.add(RELIEF)
+    schedule = solve(relieved, hours)
+    amounts = np.zeros(columns.shape)
+    if schedule is not None and schedule.rules is not None:
+        amounts = reserves(schedule, schedule.rules)[0][columns]
+    detail = "under its worst deviation, after all redispatch and shedding"
+    return _table(m, which, [BALANCE] * len(which), amounts, "deviation", detail)
+
+
+def _table(
+    m: Matrices, which: np.ndarray, kinds: list[Kind], amounts: np.ndarray, cause: str, detail: str
+) -> pd.DataFrame:
+    found = []
+    for above, k in zip(*np.nonzero(amounts > LEAST_AMOUNT), strict=True):
+        family, name, hour = (each[which[k]] for each in m.row_index)
+        component = family.split("-")[0]
+        if kinds[k] is KINDS[-1]:
+            component, name = "Constraint", f"{family} {name}".strip()
+        problem = kinds[k].above if above else kinds[k].below
+        found.append(
+            (hour, component, name, problem, amounts[above, k], kinds[k].unit, cause, detail)
+        )
+    return pd.DataFrame(found, columns=COLUMNS).astype({"hour": int, "amount": float})

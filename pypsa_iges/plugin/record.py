@@ -1,0 +1,162 @@
+"""Results that PyPSA does not write itself: our table columns, and the summary in `n.meta`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.algorithms.incumbent import Outcome, Schedule
+from pypsa_iges.algorithms.options import Options
+from pypsa_iges.algorithms.prices import Duals
+from pypsa_iges.components import lookup, meta
+from pypsa_iges.components.attributes import OUTPUTS
+from pypsa_iges.components.lookup import RESPONSE
+from pypsa_iges.components.packing import pack
+from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.formulation.commitment import is_linearized
+from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.pressure import PRESSURE
+from pypsa_iges.formulation.response import SEGMENT
+from pypsa_iges.plugin import rule_tables as reasons
+from pypsa_iges.plugin.shadow_prices import binding_table
+
+
+def write(
+    m: Matrices,
+    hours: list[HourlyUncertainty] | None,
+    options: Options,
+    outcome: Outcome,
+    schedule: Schedule,
+    duals: Duals,
+    prices: np.ndarray,
+) -> None:
+    n, pipes = m.n, lookup.pipelines(m.n)
+    _clear_ours(n, m.snapshots)
+    _set(m, "Link", "direction", pipes, schedule.directions.reshape(len(m.snapshots), -1))
+    tables = {"binding": binding_table(m, schedule, duals)}
+    if m.assembly.budget is not None:  # the duals are not in currency
+        tables["binding"] = tables["binding"].iloc[:0]
+    if hours is not None and (rules := schedule.rules) is not None:
+        tables["rule"] = reasons.rule_table(m, hours, schedule, rules, options.foresight)
+        tables["worst_case"] = reasons.worst_case_table(m, hours, rules)
+        for side, room in zip(("up", "down"), reasons.reserves(schedule, rules), strict=True):
+            for component, names in lookup.units(n).items():
+                at = m.columns(f"{component}-p", names)
+                _set(m, component, f"reserve_{side}", names, room[at])
+    result = {
+        "method": options.method,
+        "robust": hours is not None,
+        "condition": outcome.condition,
+        "options": options.as_json(),
+        "snapshots": [str(snapshot) for snapshot in m.snapshots],
+        "summary": _summary(m, outcome, schedule, prices),
+        "seconds": dict(outcome.clock.seconds),
+        "constraints": m.constraints,
+        "counted": m.assembly.counted,
+        "linearized": is_linearized(m.assembly),
+        # PyPSA's own helpers change the columns that say so, after the solve.
+        "extendable": {c: list(names) for c, (_, names) in m.assembly.extendable().items()},
+        "objective_constant": float(n.objective_constant or 0),
+        "tables": {key: pack(table) for key, table in tables.items()},
+    }
+    meta.write(n, result=result, failure=None)
+
+
+def write_failure(m: Matrices, diagnosis: pd.DataFrame) -> list[str]:
+    """Returns a sentence for each row."""
+    messages = [
+        ("" if row.hour < 0 else f"At {m.snapshots[row.hour]}, ")
+        + f"{row.component} {row.name!r} would be {row.problem} by "
+        + f"{row.amount:.4g} {row.unit}".strip()
+        + f" {row.detail}."
+        for row in diagnosis.itertuples()
+    ]
+    table = diagnosis.drop(columns="detail").assign(
+        message=pd.Series(messages, diagnosis.index, object)
+    )
+    snapshots = [str(snapshot) for snapshot in m.snapshots]
+    meta.write(m.n, failure={"snapshots": snapshots, "tables": {"diagnosis": pack(table)}})
+    return messages
+
+
+def clear(n: Network, snapshots: pd.Index) -> None:
+    """Blank every result in these snapshots, so that an earlier one cannot pass for this run's."""
+    _clear_ours(n, snapshots)
+    for component in n.components:
+        outputs = component.defaults.index[component.defaults.status.str.startswith("Output")]
+        for column in outputs.intersection(list(component.dynamic)):
+            _blank(component.dynamic, column, snapshots)
+    n._objective = None
+    meta.write(n, result=None, failure=None)
+
+
+def _clear_ours(n: Network, snapshots: pd.Index) -> None:
+    for attribute in OUTPUTS:
+        for component in attribute.components:
+            if attribute.name in n.c[component].dynamic:
+                _blank(n.c[component].dynamic, attribute.name, snapshots)
+
+
+def _blank(tables: Any, column: str, snapshots: pd.Index) -> None:
+    table = tables[column].astype(float)
+    table.loc[table.index.isin(snapshots)] = np.nan
+    tables[column] = table.dropna(axis=1, how="all")
+
+
+def _set(m: Matrices, component: str, column: str, names: pd.Index, values: np.ndarray) -> None:
+    if names.empty:
+        return
+    tables = m.n.c[component].dynamic
+    table = tables.get(column, pd.DataFrame(dtype=float))
+    table = table.reindex(index=m.n.snapshots, columns=table.columns.union(names, sort=False))
+    table.loc[m.snapshots, names] = values.astype(float)
+    tables[column] = table.rename_axis(columns="name")
+
+
+def _summary(
+    m: Matrices, outcome: Outcome, schedule: Schedule, prices: np.ndarray
+) -> dict[str, float]:
+    n, x, cost = m.n, schedule.x, m.cost(schedule.x)
+    response = cost[m.column_index.of(SEGMENT)].sum()
+    shedding = cost[m.columns("Generator-p", lookup.shedders(n))].sum()
+    responders = lookup.responders(n)
+    forecast = lookup.forecast(n, lookup.served_loads(responders, RESPONSE), m.snapshots).to_numpy()
+    prices = prices[m.rows(m.assembly.balance_labels(n.c.generators.static.bus[responders]))]
+    on = sum(
+        x[m.columns(f"{component}-status", lookup.committed(n, component))].sum(axis=1)
+        for component in lookup.COMMITTABLE
+    )
+    figures = {
+        "objective": cost.sum() + schedule.penalty,
+        "production_cost": cost.sum() - response - shedding,
+        "demand_response_cost": response,
+        "shedding_cost": shedding,
+        "penalty": schedule.penalty,
+        "bound": outcome.bound,
+        "gap": outcome.gap,
+        "dr_payment": ((forecast - x[m.columns("Generator-p", responders)]) * prices).sum(),
+        "unit_hours": m.assembly.weights("generators").to_numpy() @ on,
+        "weymouth_error": _weymouth_error(m, x),
+    }
+    if m.assembly.budget is not None:  # the bound and the duals are those of MGA's own objective
+        figures |= {"bound": np.nan, "dr_payment": np.nan, "mga_objective": schedule.objective}
+    return {key: float(value) + 0.0 for key, value in figures.items()}
+
+
+def _weymouth_error(m: Matrices, x: np.ndarray) -> float:
+    pipes = lookup.pipelines(m.n)
+    flow = x[m.columns("Link-p", pipes)]
+    inlet, outlet = (
+        x[m.columns(PRESSURE, m.n.c.links.static.loc[pipes, end])] for end in ("bus0", "bus1")
+    )
+    constant, climb = (
+        lookup.series(m.n, "Link", column, pipes, m.snapshots).to_numpy()
+        for column in ("weymouth", "elevation_factor")
+    )
+    outlet = outlet * np.sqrt(climb)
+    drop = (inlet - outlet) * (inlet + outlet)
+    error = np.abs(flow - constant * np.sign(drop) * np.sqrt(np.abs(drop))).max(initial=0)
+    largest = np.abs(flow).max(initial=0)
+    # With every pipe idle there is no flow to compare with: the pressures agree, or they do not.
+    return error / largest if largest > 1e-5 else float(np.abs(drop).max(initial=0) > 1e-6)

@@ -1,0 +1,87 @@
+"""The lines, pipes, compressors and pressures that bind, from the pricing program's duals."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from pypsa_iges.algorithms.incumbent import Schedule
+from pypsa_iges.algorithms.prices import Duals
+from pypsa_iges.components import lookup
+from pypsa_iges.formulation.matrices import Index, Matrices
+from pypsa_iges.formulation.pressure import PRESSURE
+
+PER_MWH, PER_BAR = "currency/MWh", "currency/(bar h)"
+AFTER_OUTAGE = "flow after an outage"
+SECURITY = "-security-for-"  # in the names of the rows of `optimize_security_constrained`
+LEAST_PRICE = 1e-4
+
+
+def binding_table(m: Matrices, schedule: Schedule, duals: Duals) -> pd.DataFrame:
+    """Each shadow price is the saving from one more unit of room."""
+    row_duals = duals.rows[: m.program.rows.size]
+    parts = [_pipes(m, row_duals), *_flows(m, schedule, row_duals), *_pressures(m, schedule, duals)]
+    table = pd.concat(parts, ignore_index=True)
+    # One branch may be at its limit under several outages.
+    keys = ["hour", "component", "name", "limit", "unit"]
+    table = table.groupby(keys, sort=False, as_index=False)["shadow_price"].sum()
+    table["shadow_price"] /= m.assembly.weights("objective").to_numpy()[table["hour"]]
+    table = table[table["shadow_price"] > LEAST_PRICE]
+    return table.sort_values(["hour", "shadow_price"], ascending=[True, False])
+
+
+def _flows(m: Matrices, schedule: Schedule, row_duals: np.ndarray) -> Iterator[pd.DataFrame]:
+    rows, matrix = m.row_index, m.program.rows.matrix
+    # A one-way link that stands idle is not congested, and a gas-fired unit is no part of a grid.
+    idle = rows.ending("-p-lower") & (np.abs(matrix @ schedule.x) < 1e-6)
+    shown = ~idle & ~pd.Index(rows.name).isin(lookup.gas_units(m.n))
+    for component, flow in (("Line", "s"), ("Transformer", "s"), ("Link", "p")):
+        sides = product(("fix", "ext"), ("lower", "upper"))
+        limits = rows.of(*(f"{component}-{kind}-{flow}-{side}" for kind, side in sides))
+        yield _table(rows, limits & shown, component, "flow", row_duals, PER_MWH)
+        secured = [f for f in m.constraints if f.startswith(f"{component}-") and SECURITY in f]
+        yield _table(rows, rows.of(*secured), component, AFTER_OUTAGE, row_duals, PER_MWH)
+        angles = rows.of(*(f for f in m.constraints if f.startswith(f"{component}-v_ang-")))
+        per_mw = row_duals * (abs(matrix) @ m.column_index.of(f"{component}-{flow}"))
+        yield _table(rows, angles, component, "v_ang_max", per_mw, PER_MWH)
+
+
+def _pressures(m: Matrices, schedule: Schedule, duals: Duals) -> Iterator[pd.DataFrame]:
+    columns, column_duals = m.column_index, duals.columns[: m.program.width]
+    per_bar = np.ones(m.program.width)  # how far a pressure's column moves for 1 bar
+    if schedule.scale is not None:
+        per_bar = 2 * schedule.scale**2 * schedule.x
+    stations = lookup.compressors(m.n)
+    outlets = m.columns(PRESSURE, m.n.c.links.static.bus1[stations]).ravel()
+    for end, side, sign in (("min", "lower", 1), ("max", "upper", -1)):
+        held = columns.of(PRESSURE) & (sign * column_duals > 0)
+        yield _table(columns, held, "Bus", f"pressure_{end}", column_duals * per_bar, PER_BAR)
+        if len(at := m.rows(m.assembly.row_labels(f"Link-ratio-{side}", stations)).ravel()):
+            value, weight = np.zeros(m.program.rows.size), schedule.pricing.rows.matrix[at, outlets]
+            value[at] = duals.rows[at] * weight * per_bar[outlets]
+            yield _table(m.row_index, value != 0, "Link", f"ratio_{end}", value, PER_BAR)
+
+
+def _pipes(m: Matrices, row_duals: np.ndarray) -> pd.DataFrame:
+    """A pipe whose ends differ in price is held back by the pressures."""
+    pipes = lookup.pipelines(m.n)
+    ends = (
+        m.rows(m.assembly.balance_labels(m.n.c.links.static.loc[pipes, end]))
+        for end in ("bus0", "bus1")
+    )
+    spread, flows = np.zeros(m.program.width), m.columns("Link-p", pipes)
+    spread[flows] = np.subtract(*(row_duals[at] for at in ends))
+    for side in ("lower", "upper"):
+        limit = m.rows(m.assembly.row_labels(f"Link-fix-p-{side}", pipes))
+        spread[flows] -= np.where(limit >= 0, row_duals[limit], 0.0)
+    return _table(m.column_index, spread != 0, "Link", "pipe law", spread, PER_MWH)
+
+
+def _table(
+    index: Index, which: np.ndarray, component: str, limit: str, value: np.ndarray, unit: str
+) -> pd.DataFrame:
+    found = {"hour": index.hour[which], "component": component, "name": index.name[which]}
+    return pd.DataFrame(
+        found | {"limit": limit, "shadow_price": np.abs(value[which]), "unit": unit}
+    )

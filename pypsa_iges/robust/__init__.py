@@ -1,1 +1,0 @@
-"""Ambiguity sets, the second stage, scenarios and affine rules."""

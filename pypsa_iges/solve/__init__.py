@@ -1,1 +1,0 @@
-"""The hooks, the two methods, exact gas flow and prices."""
