@@ -33,8 +33,8 @@ These are time series, such as `n.buses_t.pressure`, beside PyPSA's own results.
 HEADINGS = {
     "components": "Building",
     "history": "Building",
-    "model": "Solving",
-    "solve": "Solving",
+    "formulation": "Solving",
+    "plugin": "Solving",
     "results": "Reading results",
     "studies": "Studies",
     "io": "Import and export",
