@@ -1,11 +1,12 @@
 """The commands and their flags."""
 
 import argparse
-import difflib
 import re
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
+
+from pypsa_iges.errors import did_you_mean
 
 _EPILOG = """start with:
   pypsa-iges solve six_bus --report report.html
@@ -31,9 +32,8 @@ class _Parser(argparse.ArgumentParser):
         typed = re.search(r"(?:invalid choice: '|unrecognized arguments: )([\w-]+)", message)
         actions = [a for parser in (self, *self.commands.values()) for a in parser._actions]
         known = {word for a in actions for word in (*a.option_strings, *(a.choices or ()))}
-        nearest = difflib.get_close_matches(typed[1], known - {typed[1]}, 1) if typed else []
-        advice = f"Did you mean {nearest[0]}?" if nearest else f"See {self.prog} --help."
-        raise UsageError(f"{message}. {advice}")
+        nearest = typed and did_you_mean(typed[1], known - {typed[1]}, form="{}")
+        raise UsageError(f"{message}.{nearest or f' See {self.prog} --help.'}")
 
     def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
         arguments = super().parse_args(args, namespace)

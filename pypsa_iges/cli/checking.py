@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from pypsa_iges.cli import findings, study
+from pypsa_iges.cli import preparation, printout
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.components import meta
 from pypsa_iges.formulation.readiness import check
@@ -10,18 +10,18 @@ from pypsa_iges.results.validation import validate
 
 
 def run(arguments: Namespace) -> Answer:
-    n, robust, _ = study.prepare(arguments)
+    n, robust, _ = preparation.prepare(arguments)
     check(n, robust)
     kind = "robust" if robust else "deterministic"
-    text = f"{findings.contents_text(n)}\n\nThe input is sound, and a solve would be {kind}."
-    data = {"contents": findings.contents(n), "robust": robust}
+    text = f"{printout.contents_text(n)}\n\nThe input is sound, and a solve would be {kind}."
+    data = {"contents": printout.contents(n), "robust": robust}
     # A config makes another study of it, to which the saved schedule does not belong.
     if meta.read(n, "result") is None or arguments.config:
         return Answer(Exit.OK, text, data)
     violations = validate(n)
-    data["violations"] = findings.records(violations)
+    data["violations"] = printout.records(violations)
     if violations.empty:
         return Answer(Exit.OK, f"{text}\nThe saved schedule meets every rule.", data)
-    lines = findings.bullets(findings.violation_lines(violations))
+    lines = printout.bullets(printout.violation_lines(violations))
     message = f"The saved schedule does not fit the network. Solve it again.\n{lines}"
     return Answer.failure(Exit.INFEASIBLE, message, **data)

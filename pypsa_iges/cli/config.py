@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError, did_you_mean, name_key, name_list
 from pypsa_iges.io import tables
 
 Config = dict[str, Any]
@@ -118,10 +118,10 @@ def _known_keys(given: dict[str, Any], known: dict[str, Any], where: str) -> dic
     """The entries under their own spelling, whatever their letter case."""
     entries = {}
     for key, value in given.items():
-        name = re.sub("[ -]", "_", tables.name_key(key))
+        name = re.sub("[ -]", "_", name_key(key))
         if name not in known:
             homes = [section for section, keys in SECTIONS.items() if name in keys]
-            advice = tables.suggestion(name, known) or f" Use {name_list(known, 30)}."
+            advice = did_you_mean(name, known) or f" Use {name_list(known, 30)}."
             if homes:
                 advice = f" It belongs under [{'] or ['.join(homes)}]."
             raise InputError(f"{where} {key!r} is not a known key.{advice}")

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from pypsa_iges.cli import findings, study, targets
+from pypsa_iges.cli import preparation, printout, targets
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.components import meta
 from pypsa_iges.errors import InputError
 from pypsa_iges.files import replacing
 from pypsa_iges.io.errors_table import read_errors
 from pypsa_iges.io.tables import writing
-from pypsa_iges.results.replays import costed, replay_figures
+from pypsa_iges.results.out_of_sample import costed, replay_figures
 from pypsa_iges.results.report import write_report
 from pypsa_iges.results.summary import summary
 from pypsa_iges.results.text import number
@@ -34,14 +34,16 @@ def run(arguments: Namespace) -> Answer:
     targets.require_file(arguments.output, "-o", ".csv", ".xlsx")
     targets.require_file(arguments.report, "--report", ".html", ".htm")
     targets.require_apart([arguments.output], [arguments.errors, arguments.network])
-    n = study.open_network(arguments.network, arguments)
+    n = preparation.open_network(arguments.network, arguments)
     if meta.read(n, "result") is None:
         raise InputError(
             f"{arguments.network} holds no schedule. Save one first, with: "
             f"pypsa-iges solve {arguments.network} -o result.nc"
         )
     treatment = {key: getattr(arguments, key) for key in ("unknown", "gaps", "sheet", "timezone")}
-    samples = read_errors(arguments.errors, n, **treatment, **study.reading_options(arguments))
+    samples = read_errors(
+        arguments.errors, n, **treatment, **preparation.reading_options(arguments)
+    )
     replay = evaluate(
         n,
         samples,
@@ -54,7 +56,7 @@ def run(arguments: Namespace) -> Answer:
     if arguments.report:
         write_report(n, arguments.report, replay=replay)
     figures = replay_figures(replay) | {"objective": summary(n)["objective"]}
-    text = findings.aligned(
+    text = printout.aligned(
         {_LABELS[k]: f"{x:,}" if isinstance(x, int) else number(x) for k, x in figures.items()}
     )
     if len(left_out := replay.drop(costed(replay).index)):
@@ -62,7 +64,7 @@ def run(arguments: Namespace) -> Answer:
     written = targets.written(arguments.output, arguments.report)
     data = {
         "summary": figures,
-        "replay": findings.records(replay.reset_index()),
+        "replay": printout.records(replay.reset_index()),
         "written": written,
     }
     return Answer(Exit.OK, text + targets.written_text(written), data)

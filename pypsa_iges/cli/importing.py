@@ -8,7 +8,7 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_iges.cli import findings, study, targets
+from pypsa_iges.cli import preparation, printout, targets
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.errors import InputError
 from pypsa_iges.io import networks, sources, tables
@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> Answer:
     for kind in _KEYWORDS.keys() - kinds if BOTH not in kinds else ():
         for flag in (x for x in _KEYWORDS[kind] if getattr(arguments, x) is not None):
             raise InputError(f"--{flag.replace('_', '-')} is for a {kind}, and no file holds one.")
-    n = study.open_network(arguments.into, arguments) if arguments.into else Network()
+    n = preparation.open_network(arguments.into, arguments) if arguments.into else Network()
     if not arguments.into:
         n.name = arguments.files[0].stem
     for path, kind in zip(arguments.files, kinds, strict=True):
@@ -55,16 +55,16 @@ def run(arguments: Namespace) -> Answer:
         except ImportError as error:
             raise InputError(str(error)) from None
     if arguments.profiles:
-        reading = study.reading_options(arguments) | {"timezone": arguments.timezone}
+        reading = preparation.reading_options(arguments) | {"timezone": arguments.timezone}
         attach_profiles(n, arguments.profiles, arguments.profile_unit, **reading)
     networks.write_network(n, arguments.output)
     written = targets.written(arguments.output)
     data = {
-        "contents": findings.contents(n),
-        "import_report": findings.records(import_report(n)),
+        "contents": printout.contents(n),
+        "import_report": printout.records(import_report(n)),
         "written": written,
     }
-    return Answer(Exit.OK, findings.contents_text(n) + targets.written_text(written), data)
+    return Answer(Exit.OK, printout.contents_text(n) + targets.written_text(written), data)
 
 
 def _kind(path: Path) -> str:

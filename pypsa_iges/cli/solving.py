@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.cli import findings, study, targets
+from pypsa_iges.cli import preparation, printout, targets
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.errors import InputError
 from pypsa_iges.files import replacing
@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> Answer:
         and arguments.tables.resolve() == arguments.output.resolve()
     ):
         raise InputError(f"-o and --tables both name {arguments.tables}. Give each its own file.")
-    n, robust, settings = study.prepare(arguments)
+    n, robust, settings = preparation.prepare(arguments)
     check(n, robust)
     status, condition = _optimize(n, robust, **settings)
     if status != "ok":
@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> Answer:
     # The network first: it must not be lost if a picture fails.
     if arguments.output:
         networks.write_network(n, arguments.output)
-    found = findings.schedule_tables(n)
+    found = printout.schedule_tables(n)
     if arguments.tables:
         with replacing(arguments.tables) as draft:
             write_workbook(_sheets(n, found), draft)
@@ -115,9 +115,9 @@ def _no_schedule(n: Network, condition: str) -> Answer:
         return Answer.failure(Exit.FAILED, message, condition=condition)
     verdict = "No schedule was found." if condition == "other" else "No schedule exists."
     causes = diagnose(n)
-    message = f"{verdict}\n{findings.bullets(list(causes.message))}".rstrip()
+    message = f"{verdict}\n{printout.bullets(list(causes.message))}".rstrip()
     return Answer.failure(
-        Exit.INFEASIBLE, message, condition=condition, diagnosis=findings.records(causes)
+        Exit.INFEASIBLE, message, condition=condition, diagnosis=printout.records(causes)
     )
 
 
@@ -134,12 +134,12 @@ def _answer(
 ) -> Answer:
     run, violations = run_info(n), validate(n)
     code, reason = _EARLY_ENDS.get(condition, (Exit.OK, ""))
-    text = findings.schedule_text(n, found)
+    text = printout.schedule_text(n, found)
     if reason:
         text += f"\n\n{reason}. A cheaper schedule may exist, within the gap."
     if len(violations):
         code = Exit.FAILED
-        lines = findings.bullets(findings.violation_lines(violations))
+        lines = printout.bullets(printout.violation_lines(violations))
         text += f"\n\nDo not rely on this schedule. The recheck found violations:\n{lines}"
     data = {
         "condition": condition,
@@ -149,7 +149,7 @@ def _answer(
         "seconds": run["seconds"],
         "snapshots": list(run["snapshots"]),
         **{key: table.to_dict("list") for key, table in found.items()},
-        "violations": findings.records(violations),
+        "violations": printout.records(violations),
         "written": written,
     }
     return Answer(code, text + targets.written_text(written), data)

@@ -1,6 +1,5 @@
 """Warnings of input that can be solved, but that hardly anyone means."""
 
-import difflib
 import logging
 from typing import Any
 
@@ -9,10 +8,11 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import accounting, lookup
-from pypsa_iges.components.attributes import INPUTS, OUTPUTS, find_input, generic_name
+from pypsa_iges.components.attributes import INPUTS, OUTPUTS, generic_name
 from pypsa_iges.components.checks import flagged
 from pypsa_iges.components.lookup import ELECTRICITY, GAS
 from pypsa_iges.components.pypsa_attributes import unclassified
+from pypsa_iges.errors import did_you_mean
 
 logger = logging.getLogger("pypsa_iges")
 
@@ -193,19 +193,16 @@ def _uncounted_fuel(n: Network) -> None:
 
 def _ignored_columns(n: Network, component: str) -> None:
     c = n.c[component]
-    ours = {a.name for a in INPUTS}
-    results = [a.name for a in OUTPUTS]
+    ours, results = [a.name for a in INPUTS], [a.name for a in OUTPUTS]
+    meaningful = [a.name for a in INPUTS if component in a.components]
     for column in {*c.static.columns, *c.dynamic}.difference(c.defaults.index, results):
-        if not isinstance(column, str) or find_input(component, column):
+        if not isinstance(column, str) or (name := generic_name(column)) in meaningful:
             continue
-        meant = difflib.get_close_matches(generic_name(column), ours, 1, cutoff=0.87)
-        if not meant or (meant[0] != generic_name(column) and not find_input(component, meant[0])):
-            continue
-        cause = f"It has no meaning on a {component}."
-        if meant[0] != generic_name(column):
-            cause = f"Did you mean `{meant[0]}`?"
-        used = pd.Series(True, lookup.having(n, component, column))
-        caution(component, used, f"`{column}` is ignored. {cause}")
+        misplaced = f" It has no meaning on a {component}."
+        if cause := misplaced if name in ours else did_you_mean(name, meaningful, 0.87, "`{}`"):
+            caution(
+                component, lookup.having(n, component, column), f"`{column}` is ignored.{cause}"
+            )
 
 
 def _unknown_attributes(n: Network, component: str) -> None:

@@ -13,7 +13,9 @@ from pypsa_iges.lp.live import LARGEST_COEFFICIENT
 
 
 def flagged(flags: Any) -> str:
-    """The names flagged in a Series, or in the columns of a table, as text."""
+    """The names in an index, or flagged in a Series or in the columns of a table, as text."""
+    if isinstance(flags, pd.Index):
+        return name_list(flags)
     by_name = flags.any() if isinstance(flags, pd.DataFrame) else flags
     return name_list(by_name.index[by_name.to_numpy(bool)])
 

@@ -14,7 +14,7 @@ import pypsa_iges as iges
 from pypsa_iges.cli import main, solving
 from pypsa_iges.cli.arguments import build_parser
 from pypsa_iges.cli.config import SECTIONS, read_config
-from pypsa_iges.cli.study import prepare
+from pypsa_iges.cli.preparation import prepare
 from pypsa_iges.components.uncertainty import hourly_uncertainty
 
 ROBUST_WITH_RESPONSE, PLAIN = 63144.1, 63493.6  # six_bus, from a separate implementation

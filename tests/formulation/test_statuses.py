@@ -22,7 +22,7 @@ from networks import (
 )
 
 import pypsa_iges as iges
-from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.view import ScheduleView
 
 LINEARIZED = {"linearized_unit_commitment": True}
 FIXED, SIZED = {"p_nom": 200}, {"p_nom": 0, "p_nom_extendable": True, "p_nom_max": 200}
@@ -142,7 +142,7 @@ def test_a_fraction_passes_validate_and_shows_in_the_summary():
     n = coal([30, 80])
     summary = solve(n, solver=LINEARIZED)
     close(summary[["objective", "unit_hours"]], [110 * 10 + 1.1 * 100, 1.1])
-    close(Schedule(n).units("status").squeeze(), [0.3, 0.8])
+    close(ScheduleView(n).units("status").squeeze(), [0.3, 0.8])
     n.generators_t.status["coal"] = [0.2, 0.8]
     assert "dispatch above maximum" in findings(n)
 

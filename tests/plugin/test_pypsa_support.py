@@ -29,7 +29,7 @@ from networks import (
 
 import pypsa_iges as iges
 from pypsa_iges.components import pypsa_attributes
-from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.view import ScheduleView
 
 KINKED = {0: 40, 0.5: 40, 1: 60}
 CONCAVE = {0: 30, 0.5: 30, 1: 20}
@@ -222,7 +222,7 @@ def test_a_process_holds_reserves_within_its_corrective_ramp(tmp_path):
     n.add("Process", "u", bus0="G", bus1="B", rate0=-2, p_nom=100, corrective_ramp=0.05)
     close(solve(rising_by(n, 0.1)).objective, 1600 + 3 * 1000)
     close(iges.reserves(n).xs("Process", level="component").up, [5])
-    close(Schedule(n).units("output")["Process", "u"], [80])
+    close(ScheduleView(n).units("output")["Process", "u"], [80])
     assert '<td class="t">u</td>' in iges.write_report(n, tmp_path / "r.html").read_text()
 
 

@@ -19,7 +19,7 @@ from pypsa_iges.components import meta
 from pypsa_iges.files import replacing
 from pypsa_iges.results import text
 from pypsa_iges.results.report import answer, pictures
-from pypsa_iges.results.report.outcome import Outcome
+from pypsa_iges.results.report.subject import Subject
 
 # The report allows no script, so a second page holds it in a frame and takes the measurements.
 PROBE = """<meta charset="utf-8"><body style="margin:0"><pre id="found"></pre><script>
@@ -122,7 +122,7 @@ def test_the_headline_on_risk_agrees_with_the_replay_below_it():
         (dark, "Unbalanced in 1 of 1 sample"),
         ({"calm": calm, "storm": storm}, "Sheds in 1 of 2 replays"),
     ):
-        assert answer.cards(Outcome.of(n, replay))[2].headline == headline
+        assert answer.cards(Subject.of(n, replay))[2].headline == headline
 
 
 def test_a_changed_network_an_early_end_and_loose_pressures_are_flagged():
@@ -131,10 +131,10 @@ def test_a_changed_network_an_early_end_and_loose_pressures_are_flagged():
     result = meta.read(n, "result")
     figures = result["summary"] | {"weymouth_error": 0.87, "gap": float("inf")}
     meta.write(n, result=result | {"condition": "time_limit", "summary": figures})
-    outcome = Outcome.of(n, None)
-    said = " ".join(answer.cautions(outcome))
+    subject = Subject.of(n, None)
+    said = " ".join(answer.cautions(subject))
     assert re.search("recheck found .* violation.*time limit.*off by up to 87", said)
-    gap = answer.cards(outcome)[1]
+    gap = answer.cards(subject)[1]
     assert gap.headline == "Unknown"
     assert "no violation" not in str(gap)
 
@@ -193,7 +193,7 @@ def test_chromium_shows_names_as_text(browser):
 
 
 def test_a_failure_leaves_the_old_report(tmp_path, monkeypatch):
-    def fail(outcome):
+    def fail(subject):
         raise MemoryError
 
     (path := tmp_path / "report.html").write_text("old")

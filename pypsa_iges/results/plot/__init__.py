@@ -5,9 +5,9 @@ axes and one sentence that says so.
 """
 
 from pypsa_iges.results.plot.demand import bid_curve, response
-from pypsa_iges.results.plot.grids import network_map
+from pypsa_iges.results.plot.maps import network_map
 from pypsa_iges.results.plot.nodes import pressures, prices
-from pypsa_iges.results.plot.replay import replay_costs
+from pypsa_iges.results.plot.out_of_sample import replay_costs
 from pypsa_iges.results.plot.supply import commitment, dispatch
 
 __all__ = [

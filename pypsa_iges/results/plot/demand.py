@@ -14,12 +14,12 @@ from pypsa_iges.components.lookup import RESPONSE, Names, as_names
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import BLUE, INK, ORANGE, RED, label, rounded
-from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.view import ScheduleView
 
 
 def response(n: Network, snapshots: Any = None, loads: Names | None = None) -> Figure:
     """Load before and after response, summed for each carrier over all or the named `loads`."""
-    schedule = Schedule(n, snapshots)
+    schedule = ScheduleView(n, snapshots)
     wanted = as_names(n.c.loads.static.index if loads is None else loads)
     require_existing(n, "Load", wanted)
     groups = {c: schedule.loads(c).intersection(wanted) for c in schedule.carriers}
@@ -33,7 +33,7 @@ def response(n: Network, snapshots: Any = None, loads: Names | None = None) -> F
     return figure
 
 
-def _draw_profiles(ax: Axes, schedule: Schedule, carrier: str, loads: pd.Index) -> None:
+def _draw_profiles(ax: Axes, schedule: ScheduleView, carrier: str, loads: pd.Index) -> None:
     before, after = schedule.forecast(loads).sum(axis=1), schedule.scheduled(loads).sum(axis=1)
     canvas.steps(ax, before, color=INK, lw=1.2, ls="--", label="forecast", zorder=3)
     canvas.steps(ax, after, color=BLUE, lw=2, label="after response", zorder=2)
@@ -60,7 +60,7 @@ def bid_curve(n: Network, loads: Names | None = None, snapshot: Any = None) -> F
     By default: the largest responsive load of each carrier, in the peak snapshot. The scheduled
     point lies off the curve where a limit over the day, such as `max_curtailed`, binds.
     """
-    schedule = Schedule(n, [Schedule(n).peak() if snapshot is None else snapshot])
+    schedule = ScheduleView(n, [ScheduleView(n).peak() if snapshot is None else snapshot])
     responsive = schedule.responsive_loads()
     if loads is None:
         groups = [schedule.at("Load", responsive, carrier) for carrier in schedule.carriers]
@@ -79,7 +79,7 @@ def bid_curve(n: Network, loads: Names | None = None, snapshot: Any = None) -> F
     return figure
 
 
-def _segments(schedule: Schedule, load: str, forecast: float) -> tuple[np.ndarray, np.ndarray]:
+def _segments(schedule: ScheduleView, load: str, forecast: float) -> tuple[np.ndarray, np.ndarray]:
     """The bids, and the load in MW at the ends of their segments."""
 
     def value(column: str) -> float:
@@ -95,7 +95,7 @@ def _segments(schedule: Schedule, load: str, forecast: float) -> tuple[np.ndarra
     return bids, lowest + (highest - lowest) * np.append(0, widths.cumsum()) / widths.sum()
 
 
-def _draw_bids(ax: Axes, schedule: Schedule, load: str) -> None:
+def _draw_bids(ax: Axes, schedule: ScheduleView, load: str) -> None:
     names = as_names(load)
     forecast, scheduled = schedule.forecast(names).iloc[0, 0], schedule.scheduled(names).iloc[0, 0]
     price = schedule.result(

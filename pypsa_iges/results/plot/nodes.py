@@ -10,14 +10,14 @@ from pypsa import Network
 
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import BLUE, ORANGE, RED
-from pypsa_iges.results.schedule import AT_LIMIT, Schedule
+from pypsa_iges.results.view import AT_LIMIT, ScheduleView
 
 MOST_PRINTED = (12, 20)  # snapshots and buses up to which each cell carries its price
 
 
 def prices(n: Network, snapshots: Any = None) -> Figure:
     """A heat map of marginal prices for each carrier. Many buses are sorted, dearest first."""
-    schedule = Schedule(n, snapshots)
+    schedule = ScheduleView(n, snapshots)
     tables = {carrier: schedule.prices(carrier) for carrier in schedule.carriers}
     heights = [canvas.rows_height(table.shape[1]) for table in tables.values()]
     figure = canvas.new_figure(sum(heights))
@@ -47,7 +47,7 @@ def _draw_prices(ax: Axes, carrier: str, table: pd.DataFrame) -> None:
 
 def pressures(n: Network, snapshots: Any = None) -> Figure:
     """Each gas node's range of pressures inside its limits. Many nodes are sorted by pressure."""
-    low, pressure, high = Schedule(n, snapshots).pressures()
+    low, pressure, high = ScheduleView(n, snapshots).pressures()
     if pressure.empty:
         return canvas.nothing_to_show("The network has no gas node with pressure limits.")
     title = "Gas pressures against their limits"

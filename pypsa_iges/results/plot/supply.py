@@ -16,7 +16,7 @@ from pypsa_iges.components.lookup import Names, as_names
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import BLUE, GREY, INK, RED, label
-from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.view import ScheduleView
 
 MOST_LAYERS = 8
 PANELS_IN_A_ROW = 4
@@ -30,7 +30,7 @@ def dispatch(n: Network, snapshots: Any = None, units: Names | None = None) -> F
 
     `units` names those to show singly; by default, eight: each carrier's with the most reserve.
     """
-    schedule = Schedule(n, snapshots)
+    schedule = ScheduleView(n, snapshots)
     stacks = {c: layers for c in schedule.carriers if not (layers := _layers(schedule, c)).empty}
     single = _single_units(schedule, units)
     if not stacks:
@@ -47,7 +47,7 @@ def dispatch(n: Network, snapshots: Any = None, units: Names | None = None) -> F
     return figure
 
 
-def _layers(schedule: Schedule, carrier: str) -> pd.DataFrame:
+def _layers(schedule: ScheduleView, carrier: str) -> pd.DataFrame:
     """Output by unit; of many units, by PyPSA carrier; of many of those, the largest."""
     facts = schedule.unit_facts()
     facts = facts[facts["product"] == carrier]
@@ -71,7 +71,7 @@ def _layers(schedule: Schedule, carrier: str) -> pd.DataFrame:
     )
 
 
-def _draw_stack(ax: Axes, schedule: Schedule, carrier: str, layers: pd.DataFrame) -> None:
+def _draw_stack(ax: Axes, schedule: ScheduleView, carrier: str, layers: pd.DataFrame) -> None:
     above, below = np.zeros(len(layers)), np.zeros(len(layers))
     chosen = schedule.n.c.carriers.static["color"]
     for (name, layer), spare in zip(layers.items(), [*PALETTE, GREY, "#57606a"], strict=False):
@@ -98,7 +98,7 @@ def _draw_stack(ax: Axes, schedule: Schedule, carrier: str, layers: pd.DataFrame
     canvas.legend_beside(ax, reverse=True)
 
 
-def _single_units(schedule: Schedule, units: Names | None) -> pd.Index:
+def _single_units(schedule: ScheduleView, units: Names | None) -> pd.Index:
     reserve = (schedule.units("reserve_up") + schedule.units("reserve_down")).sum()
     if units is None:
         # The carriers take turns, or the gas suppliers' larger flows would fill every panel.
@@ -115,7 +115,7 @@ def _single_units(schedule: Schedule, units: Names | None) -> pd.Index:
     return reserve.index[known.isin(as_names(units))]
 
 
-def _draw_bands(figure: Any, schedule: Schedule, units: pd.Index, rows: int) -> None:
+def _draw_bands(figure: Any, schedule: ScheduleView, units: pd.Index, rows: int) -> None:
     output, up, down = (schedule.units(q) for q in ("output", "reserve_up", "reserve_down"))
     capacity = schedule.units("capacity")
     figure.suptitle(
@@ -138,7 +138,7 @@ def _draw_bands(figure: Any, schedule: Schedule, units: pd.Index, rows: int) -> 
 
 def commitment(n: Network, snapshots: Any = None) -> Figure:
     """Which units are on in each snapshot, and how fully they run."""
-    schedule = Schedule(n, snapshots)
+    schedule = ScheduleView(n, snapshots)
     status = schedule.units("status").dropna(axis=1, how="all")
     if status.empty:
         return canvas.nothing_to_show("No unit is committable.")

@@ -8,9 +8,9 @@ from jinja2 import Environment, StrictUndefined
 from pypsa import Network
 
 from pypsa_iges.files import replacing
-from pypsa_iges.results.replays import Replays
-from pypsa_iges.results.report import answer, pictures, settings, tables
-from pypsa_iges.results.report.outcome import Outcome
+from pypsa_iges.results.out_of_sample import Replays
+from pypsa_iges.results.report import answer, input_tables, pictures, result_tables
+from pypsa_iges.results.report.subject import Subject
 
 __all__ = ["write_report"]
 
@@ -21,23 +21,23 @@ def write_report(n: Network, path: str | PathLike, replay: Replays | None = None
     `replay` is a result of `evaluate`, or several by name. A failure leaves an existing file as
     it was.
     """
-    outcome = Outcome.of(n, replay)
+    subject = Subject.of(n, replay)
     with replacing(path) as draft:
-        draft.write_text(_render(outcome), encoding="utf-8", errors="xmlcharrefreplace")
+        draft.write_text(_render(subject), encoding="utf-8", errors="xmlcharrefreplace")
     return Path(path).expanduser()
 
 
-def _render(outcome: Outcome) -> str:
+def _render(subject: Subject) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string(files(__name__).joinpath("page.html").read_text("utf-8"))
     return template.render(
-        title=answer.title(outcome),
-        scope=answer.scope(outcome),
-        cautions=answer.cautions(outcome),
-        cards=answer.cards(outcome),
-        pictures=pictures.draw(outcome),
-        tables=tables.results(outcome),
-        settings=settings.tables(outcome),
+        title=answer.title(subject),
+        scope=answer.scope(subject),
+        cautions=answer.cautions(subject),
+        cards=answer.cards(subject),
+        pictures=pictures.draw(subject),
+        tables=result_tables.results(subject),
+        settings=input_tables.tables(subject),
     )

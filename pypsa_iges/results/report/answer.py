@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pypsa_iges.results.replays import NO_SHEDDING, costed, replay_figures, unbalanced
-from pypsa_iges.results.report.outcome import Outcome
+from pypsa_iges.results.out_of_sample import NO_SHEDDING, costed, replay_figures, unbalanced
+from pypsa_iges.results.report.subject import Subject
 from pypsa_iges.results.text import COST_PARTS, cell, count, number, percent
 
 LARGE_FLOW_ERROR = 0.01
@@ -34,67 +34,67 @@ class Card(NamedTuple):
     details: list[str]
 
 
-def title(outcome: Outcome) -> str:
-    kind = "Robust schedule" if outcome.run["robust"] else "Schedule"
-    name = outcome.n.name
+def title(subject: Subject) -> str:
+    kind = "Robust schedule" if subject.run["robust"] else "Schedule"
+    name = subject.n.name
     return f"{kind} for {name}" if name and name != "Unnamed Network" else kind
 
 
-def scope(outcome: Outcome) -> str:
-    schedule = outcome.schedule
+def scope(subject: Subject) -> str:
+    schedule = subject.schedule
     ends = dict.fromkeys(cell(snapshot) for snapshot in schedule.snapshots[[0, -1]])
     sizes = [f"{c} {len(schedule.buses(c)):,}" for c in schedule.carriers]
     period = f"{count(len(schedule.snapshots), 'snapshot')}: {' to '.join(ends)}"
     return f"{period}. Buses: {', '.join(sizes)}. Costs are in the currency of the input."
 
 
-def cautions(outcome: Outcome) -> list[str]:
+def cautions(subject: Subject) -> list[str]:
     """What a reader must know before trusting the figures."""
     found = []
-    if len(outcome.violations):
+    if len(subject.violations):
         found.append(
-            f"The recheck found {count(len(outcome.violations), 'violation')}, listed under "
+            f"The recheck found {count(len(subject.violations), 'violation')}, listed under "
             "Tables. If the network was changed after the solve, solve it again."
         )
-    if reason := _EARLY_ENDS.get(outcome.run["condition"]):
+    if reason := _EARLY_ENDS.get(subject.run["condition"]):
         found.append(f"{reason} A cheaper schedule may exist; the gap says by how much at most.")
-    if (shed := _energy_shed(outcome)) > NO_SHEDDING:
+    if (shed := _energy_shed(subject)) > NO_SHEDDING:
         found.append(f"The schedule sheds {number(shed)} MWh even if the forecast comes true.")
-    if (error := outcome.summary["weymouth_error"]) > LARGE_FLOW_ERROR:
+    if (error := subject.summary["weymouth_error"]) > LARGE_FLOW_ERROR:
         found.append(
             f"The pressures imply pipe flows that are off by up to {percent(error)} of the largest "
             'flow. Solve with method="auto" for pressures that match the flows.'
         )
-    solved, total = len(outcome.schedule.snapshots), len(outcome.n.snapshots)
+    solved, total = len(subject.schedule.snapshots), len(subject.n.snapshots)
     if solved < total:
         found.append(f"This covers the last solve only: {solved:,} of {total:,} snapshots.")
     return found
 
 
-def cards(outcome: Outcome) -> list[Card]:
-    return [_cost(outcome), _gap(outcome), _risk(outcome), _binding(outcome)]
+def cards(subject: Subject) -> list[Card]:
+    return [_cost(subject), _gap(subject), _risk(subject), _binding(subject)]
 
 
-def _cost(outcome: Outcome) -> Card:
-    figures = outcome.summary
+def _cost(subject: Subject) -> Card:
+    figures = subject.summary
     shown = [key for key in COST_PARTS if abs(figures[key]) >= 0.005]
     parts = [f"{COST_PARTS[key]}: {number(figures[key])}" for key in shown]
     return Card("Cost", number(figures["objective"]), parts)
 
 
-def _gap(outcome: Outcome) -> Card:
-    gap, bound = outcome.summary["gap"], outcome.summary["bound"]
-    recheck = ["An independent recheck found no violation."] if outcome.violations.empty else []
+def _gap(subject: Subject) -> Card:
+    gap, bound = subject.summary["gap"], subject.summary["bound"]
+    recheck = ["An independent recheck found no violation."] if subject.violations.empty else []
     if not (math.isfinite(gap) and math.isfinite(bound)):
         return Card("Gap", "Unknown", ["The run has no lower bound on the cost.", *recheck])
     return Card("Gap", percent(gap), [f"No schedule costs less than {number(bound)}.", *recheck])
 
 
-def _risk(outcome: Outcome) -> Card:
+def _risk(subject: Subject) -> Card:
     """The headline holds what a replay has shown, beside what the uncertainty promises."""
-    replayed = [_replayed(name, table) for name, table in outcome.replays.items()]
-    penalty, seen = outcome.summary["penalty"], _seen_in_replay(outcome)
-    if not outcome.run["robust"]:
+    replayed = [_replayed(name, table) for name, table in subject.replays.items()]
+    penalty, seen = subject.summary["penalty"], _seen_in_replay(subject)
+    if not subject.run["robust"]:
         reason = "The schedule is made for the forecast alone, and may shed if loads stray from it."
         return Card("Risk", f"Not hedged; {seen}" if seen else "Not hedged", [reason, *replayed])
     if abs(penalty) < 0.005:
@@ -110,9 +110,9 @@ def _risk(outcome: Outcome) -> Card:
     return Card("Risk", headline, [reason, *replayed])
 
 
-def _seen_in_replay(outcome: Outcome) -> str:
+def _seen_in_replay(subject: Subject) -> str:
     """Empty unless a sample on the page sheds or cannot be balanced."""
-    figures = [replay_figures(table) for table in outcome.replays.values()]
+    figures = [replay_figures(table) for table in subject.replays.values()]
     for key, verb in (("samples_with_shedding", "sheds"), ("samples_not_balanced", "unbalanced")):
         if len(figures) == 1 and figures[0][key]:
             return f"{verb} in {figures[0][key]:,} of {count(int(figures[0]['samples']), 'sample')}"
@@ -132,8 +132,8 @@ def _replayed(name: str, table: pd.DataFrame) -> str:
     return f"{text}."
 
 
-def _binding(outcome: Outcome) -> Card:
-    limits = outcome.limits
+def _binding(subject: Subject) -> Card:
+    limits = subject.limits
     if limits.empty:
         return Card("What binds", "Nothing", ["No limit has a shadow price."])
     # Prices per MW and per bar do not compare, so each unit sends its dearest kinds of limit.
@@ -148,6 +148,6 @@ def _limit(row: Any) -> str:
     return f"{what} in {count(row.snapshots, 'snapshot')}; room is worth up to {worth}."
 
 
-def _energy_shed(outcome: Outcome) -> float:
-    schedule = outcome.schedule
+def _energy_shed(subject: Subject) -> float:
+    schedule = subject.schedule
     return sum(schedule.energy(schedule.shed(schedule.loads(c))).sum() for c in schedule.carriers)

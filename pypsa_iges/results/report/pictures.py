@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from pypsa_iges.results import plot
-from pypsa_iges.results.report.outcome import Outcome
+from pypsa_iges.results.report.subject import Subject
 
 
 class Image(NamedTuple):
@@ -21,28 +21,28 @@ class Image(NamedTuple):
     source: str
 
 
-def draw(outcome: Outcome) -> list[Image]:
+def draw(subject: Subject) -> list[Image]:
     """Every picture that has something to show."""
     return [
         Image(title, caption, _embedded(figure))
-        for title, caption, figure in _figures(outcome)
+        for title, caption, figure in _figures(subject)
         if figure.axes
     ]
 
 
-def _figures(outcome: Outcome) -> Iterator[tuple[str, str, Figure]]:
-    n = outcome.n
+def _figures(subject: Subject) -> Iterator[tuple[str, str, Figure]]:
+    n = subject.n
     yield "Network", "Prices, flows and pressures when the load peaks.", plot.network_map(n)
     yield "Dispatch", "Who supplies each carrier.", plot.dispatch(n)
     yield "Commitment", "Which units are on, and how fully they run.", plot.commitment(n)
     yield "Prices", "The cost of one more MWh at each bus.", plot.prices(n)
     yield "Pressures", "Each gas node inside its limits.", plot.pressures(n)
-    if len(outcome.schedule.responsive_loads()):
+    if len(subject.schedule.responsive_loads()):
         yield "Response", "Load before and after it has answered the prices.", plot.response(n)
         yield "Bids", "The largest responsive load of each carrier at the peak.", plot.bid_curve(n)
-    if outcome.replays:
-        promised = outcome.summary["objective"] if outcome.run["robust"] else None
-        figure = plot.replay_costs(outcome.replays, promised)
+    if subject.replays:
+        promised = subject.summary["objective"] if subject.run["robust"] else None
+        figure = plot.replay_costs(subject.replays, promised)
         yield "Replay", "What each sample of forecast errors would have cost.", figure
 
 

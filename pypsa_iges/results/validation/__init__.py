@@ -18,8 +18,8 @@ from pypsa_iges.results.validation import (
     storage,
     sums,
 )
-from pypsa_iges.results.validation.findings import tabulate
-from pypsa_iges.results.validation.tables import Tables
+from pypsa_iges.results.validation.selection import Tables
+from pypsa_iges.results.validation.violations import tabulate
 
 FAMILIES = (
     grid.missing_results,

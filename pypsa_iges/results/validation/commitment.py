@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.findings import Check, Checks, equal, within
-from pypsa_iges.results.validation.tables import DISPATCH, Tables
+from pypsa_iges.results.validation.selection import DISPATCH, Tables
+from pypsa_iges.results.validation.violations import Check, Checks, equal, within
 
 
 def committed(t: Tables) -> dict[str, pd.Index]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.tables import NOMINAL, Tables
+from pypsa_iges.results.validation.selection import NOMINAL, Tables
 
 
 def _curves(

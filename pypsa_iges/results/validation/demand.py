@@ -5,8 +5,8 @@ from itertools import accumulate
 import pandas as pd
 
 from pypsa_iges.results.validation.commitment import binary, time_before_switch
-from pypsa_iges.results.validation.findings import Check, Checks
-from pypsa_iges.results.validation.tables import Tables, fill_segments
+from pypsa_iges.results.validation.selection import Tables, fill_segments
+from pypsa_iges.results.validation.violations import Check, Checks
 
 
 def forecast(t: Tables, generators: pd.Index, suffix: str) -> pd.DataFrame:

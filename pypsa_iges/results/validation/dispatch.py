@@ -5,9 +5,9 @@ import pandas as pd
 
 from pypsa_iges.results.validation import curves, fuel
 from pypsa_iges.results.validation.commitment import in_part, previous_status, status
-from pypsa_iges.results.validation.findings import Check, Checks, equal, within
 from pypsa_iges.results.validation.maintenance import availability
-from pypsa_iges.results.validation.tables import DISPATCH, NOMINAL, Tables
+from pypsa_iges.results.validation.selection import DISPATCH, NOMINAL, Tables
+from pypsa_iges.results.validation.violations import Check, Checks, equal, within
 
 
 def _units(t: Tables, component: str) -> pd.Index:

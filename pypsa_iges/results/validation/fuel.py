@@ -5,8 +5,8 @@ import pandas as pd
 
 from pypsa_iges.results.validation import curves
 from pypsa_iges.results.validation.commitment import in_part, status, switches
-from pypsa_iges.results.validation.findings import Check, Checks
-from pypsa_iges.results.validation.tables import Tables, fill_segments
+from pypsa_iges.results.validation.selection import Tables, fill_segments
+from pypsa_iges.results.validation.violations import Check, Checks
 
 
 def fuel_curves(t: Tables) -> Checks:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.findings import Check, Checks, within
-from pypsa_iges.results.validation.tables import Tables
+from pypsa_iges.results.validation.selection import Tables
+from pypsa_iges.results.validation.violations import Check, Checks, within
 
 WEYMOUTH_FACTOR = 10  # the pipe law is held to this many times the tolerance
 VALVE_RATIO = 0.1  # a fixed ratio further than this from 1 is a compressor's or a regulator's

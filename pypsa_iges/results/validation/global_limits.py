@@ -5,8 +5,8 @@ import re
 import pandas as pd
 
 from pypsa_iges.results.validation import fuel
-from pypsa_iges.results.validation.findings import Check, Checks
-from pypsa_iges.results.validation.tables import NOMINAL, Tables
+from pypsa_iges.results.validation.selection import NOMINAL, Tables
+from pypsa_iges.results.validation.violations import Check, Checks
 
 _STORAGE = (
     ("StorageUnit", "state_of_charge", "state_of_charge_initial", "cyclic_state_of_charge"),

@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.findings import Check, Checks
-from pypsa_iges.results.validation.tables import BRANCHES, Tables
+from pypsa_iges.results.validation.selection import BRANCHES, Tables
+from pypsa_iges.results.validation.violations import Check, Checks
 
 ONE_PORTS = ("Generator", "StorageUnit", "Store")
 TWO_PORTS = ("Link", "Process", *BRANCHES)

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from pypsa_iges.results.validation.findings import Check, Checks, equal, within
-from pypsa_iges.results.validation.tables import Tables
+from pypsa_iges.results.validation.selection import Tables
+from pypsa_iges.results.validation.violations import Check, Checks, equal, within
 
 
 def storage_units(t: Tables) -> Checks:

@@ -6,9 +6,9 @@ import pandas as pd
 from pypsa_iges.results.validation import curves
 from pypsa_iges.results.validation.commitment import committed, status, switches
 from pypsa_iges.results.validation.demand import Responders
-from pypsa_iges.results.validation.findings import Check, Checks, equal
 from pypsa_iges.results.validation.gas import Pipes
-from pypsa_iges.results.validation.tables import DISPATCH, NOMINAL, Tables
+from pypsa_iges.results.validation.selection import DISPATCH, NOMINAL, Tables
+from pypsa_iges.results.validation.violations import Check, Checks, equal
 
 PARTS = ["production_cost", "demand_response_cost", "shedding_cost", "penalty"]
 # What each cost column is paid on.

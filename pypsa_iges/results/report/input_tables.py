@@ -8,24 +8,24 @@ import pandas as pd
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.lookup import RESPONSE, SHED
 from pypsa_iges.components.uncertainty import hourly_uncertainty
-from pypsa_iges.results.report.outcome import Outcome
-from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.report.subject import Subject
 from pypsa_iges.results.text import Table, cell, count, table
+from pypsa_iges.results.view import ScheduleView
 
 MOST_NAMED = 6
 _PACKAGES = ("pypsa-iges", "pypsa", "linopy", "highspy")
 
 
-def tables(outcome: Outcome) -> list[Table]:
+def tables(subject: Subject) -> list[Table]:
     """The tables that have rows."""
-    found = [_run(outcome), _shedding(outcome.schedule), _response(outcome.schedule)]
-    if outcome.run["robust"] and meta.read(outcome.n, "uncertainty"):
-        found.append(_uncertainty(outcome.schedule))
+    found = [_run(subject), _shedding(subject.schedule), _response(subject.schedule)]
+    if subject.run["robust"] and meta.read(subject.n, "uncertainty"):
+        found.append(_uncertainty(subject.schedule))
     return [each for each in found if each.rows]
 
 
-def _run(outcome: Outcome) -> Table:
-    run = outcome.run
+def _run(subject: Subject) -> Table:
+    run = subject.run
     rows = {
         "hook": "iges_dro" if run["robust"] else "iges_deterministic",
         "method": run["method"],
@@ -52,11 +52,13 @@ def _span(values: np.ndarray) -> str:
     return " to ".join(dict.fromkeys(f"{end + 0.0:,.6g}" for end in ends))
 
 
-def _spans(schedule: Schedule, column: str, generators: pd.Index) -> list[str]:
+def _spans(schedule: ScheduleView, column: str, generators: pd.Index) -> list[str]:
     return [_span(each) for each in schedule.given("Generator", column, generators).to_numpy().T]
 
 
-def _by_loads(schedule: Schedule, loads: pd.Index, columns: dict[str, list[str]]) -> pd.DataFrame:
+def _by_loads(
+    schedule: ScheduleView, loads: pd.Index, columns: dict[str, list[str]]
+) -> pd.DataFrame:
     """One row for all loads that share their settings."""
     carriers = schedule.n.c.loads.static.bus.reindex(loads).map(schedule.bus_carrier)
     frame = pd.DataFrame({"carrier": carriers.to_numpy(), **columns}, loads)
@@ -70,13 +72,13 @@ def _few(names: pd.Index) -> str:
     return ", ".join(names[:MOST_NAMED]) + rest
 
 
-def _shedding(schedule: Schedule) -> Table:
+def _shedding(schedule: ScheduleView) -> Table:
     shedders = lookup.shedders(schedule.n)
     columns = {"value of lost load, per MWh": _spans(schedule, "marginal_cost", shedders)}
     return table("Shedding", _by_loads(schedule, lookup.served_loads(shedders, SHED), columns))
 
 
-def _response(schedule: Schedule) -> Table:
+def _response(schedule: ScheduleView) -> Table:
     loads = schedule.responsive_loads()
     ours = loads + RESPONSE
     bids = [_spans(schedule, c, ours) for c in lookup.numbered(schedule.n, "Generator", "dr_bid")]
@@ -92,7 +94,7 @@ def _response(schedule: Schedule) -> Table:
     return table("Response", frame)
 
 
-def _uncertainty(schedule: Schedule) -> Table:
+def _uncertainty(schedule: ScheduleView) -> Table:
     """The set itself, in the peak snapshot, which reads alike whether it was stated or fitted."""
     peak = schedule.peak()
     (hour,) = hourly_uncertainty(schedule.n, schedule.snapshots[schedule.snapshots.isin([peak])])

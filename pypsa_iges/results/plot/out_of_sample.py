@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pypsa_iges.results.out_of_sample import Replays, costed, named_replays, unbalanced
 from pypsa_iges.results.plot import canvas
-from pypsa_iges.results.replays import Replays, costed, named_replays, unbalanced
 
 
 def replay_costs(replay: Replays, promised: float | None = None) -> Figure:

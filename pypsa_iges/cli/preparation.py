@@ -16,7 +16,7 @@ from pypsa_iges.cli.config import Config, read_config
 from pypsa_iges.components import lookup
 from pypsa_iges.components.demand import add_demand_response, add_load_shedding
 from pypsa_iges.components.uncertainty import has_uncertainty, set_uncertainty
-from pypsa_iges.errors import InputError
+from pypsa_iges.errors import InputError, did_you_mean, name_key
 from pypsa_iges.history import fit_uncertainty
 from pypsa_iges.io import tables
 from pypsa_iges.io.networks import read_network
@@ -40,7 +40,7 @@ def open_network(source: str, arguments: Namespace) -> Network:
     if _is_example(source):
         return examples.EXAMPLES[source]()
     if source.isidentifier() and not Path(source).exists():
-        nearest = tables.suggestion(source, [*examples.EXAMPLES, *map(str, Path().iterdir())])
+        nearest = did_you_mean(source, [*examples.EXAMPLES, *map(str, Path().iterdir())])
         raise InputError(
             f"There is no file, folder or example {source!r}.{nearest} "
             f"The examples are {', '.join(examples.EXAMPLES)}."
@@ -100,17 +100,17 @@ def _names(given: Any, known: pd.Index, what: str) -> list[str]:
     names = lookup.as_names(given)
     matches = tables.match_names(names, known)
     for name in names.difference(list(matches)):
-        raise InputError(f"{name!r} is no {what} of the network.{tables.suggestion(name, known)}")
+        raise InputError(f"{name!r} is no {what} of the network.{did_you_mean(name, known)}")
     return [matches[name] for name in names]
 
 
 def _loads(n: Network, given: Any) -> list[str]:
     """The loads meant by a list of names, or by one name, a carrier or "all"."""
     if isinstance(given, str) and given not in n.c.loads.static.index:
-        group, carriers = tables.name_key(given), n.c.loads.static.bus.map(lookup.bus_carriers(n))
+        group, carriers = name_key(given), n.c.loads.static.bus.map(lookup.bus_carriers(n))
         if group == "all":
             return list(n.c.loads.static.index)
-        chosen = n.c.loads.static.index[carriers.map(tables.name_key) == group]
+        chosen = n.c.loads.static.index[carriers.map(name_key) == group]
         if len(chosen):
             return list(chosen)
         if group in (lookup.ELECTRICITY, lookup.GAS):

@@ -7,9 +7,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.results.schedule import Schedule
 from pypsa_iges.results.summary import run_info, summary
 from pypsa_iges.results.text import COST_PARTS, cell, count, number, percent
+from pypsa_iges.results.view import ScheduleView
 
 MOST_ROWS, MOST_SNAPSHOTS = 16, 6
 _COSTS = {"objective": "Total cost"} | {
@@ -68,7 +68,7 @@ def violation_lines(violations: pd.DataFrame) -> list[str]:
 
 def schedule_tables(n: Network) -> dict[str, pd.DataFrame]:
     """Tables by snapshot and name. Gas-fired units are in electric terms."""
-    schedule = Schedule(n)
+    schedule = ScheduleView(n)
     loads = lookup.active(n, "Load")
     found = {
         "output": _by_name(schedule.units("output")),
@@ -102,7 +102,7 @@ def schedule_text(n: Network, found: dict[str, pd.DataFrame]) -> str:
     costs["Gap to the lower bound"] = _percent(figures["gap"]) if known else "unknown"
     if len(lookup.pipelines(n)):
         costs["Largest error in pipe flow"] = _percent(figures["weymouth_error"])
-    schedule = Schedule(n)
+    schedule = ScheduleView(n)
     shown = {
         "Output, MW": _output(schedule, found),
         "Demand, MW": _demand(schedule),
@@ -115,7 +115,7 @@ def _percent(share: float) -> str:
     return percent(share).replace("\N{NO-BREAK SPACE}", " ")
 
 
-def _output(schedule: Schedule, found: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _output(schedule: ScheduleView, found: dict[str, pd.DataFrame]) -> pd.DataFrame:
     output, status = found["output"], found["commitment"]
     if output.shape[1] <= MOST_ROWS:
         return output.map(_figure).mask(status.reindex(columns=output.columns) == 0, "off")
@@ -127,7 +127,7 @@ def _output(schedule: Schedule, found: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return totals
 
 
-def _demand(schedule: Schedule) -> pd.DataFrame:
+def _demand(schedule: ScheduleView) -> pd.DataFrame:
     rows = {}
     for carrier in schedule.carriers:
         if (loads := schedule.loads(carrier)).empty:
@@ -141,7 +141,7 @@ def _demand(schedule: Schedule) -> pd.DataFrame:
     return pd.DataFrame(rows, schedule.snapshots).map(_figure)
 
 
-def _prices(schedule: Schedule, prices: pd.DataFrame) -> pd.DataFrame:
+def _prices(schedule: ScheduleView, prices: pd.DataFrame) -> pd.DataFrame:
     if prices.shape[1] > MOST_ROWS:
         ends = (("lowest", "min"), ("highest", "max"))
         prices = pd.DataFrame(
@@ -158,7 +158,7 @@ def _figure(value: float) -> str:
     return number(value) if abs(value) > 1e-4 else "0.00"
 
 
-def _side_by_side(shown: dict[str, pd.DataFrame], schedule: Schedule) -> list[str]:
+def _side_by_side(shown: dict[str, pd.DataFrame], schedule: ScheduleView) -> list[str]:
     """Each table with a column for each snapshot; of many, for the peak and a few more."""
     snapshots = schedule.snapshots
     spread = np.linspace(0, len(snapshots) - 1, min(len(snapshots), MOST_SNAPSHOTS))

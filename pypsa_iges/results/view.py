@@ -16,7 +16,7 @@ STATUS_DIGITS = 4  # a linearised status is a fraction; beyond these it is round
 _NOMINAL = dict.fromkeys(lookup.COMMITTABLE, "p_nom") | {"Line": "s_nom", "Transformer": "s_nom"}
 
 
-class Schedule:
+class ScheduleView:
     """A read-only view of some snapshots, by default those last solved. Flows are in MW."""
 
     def __init__(self, n: Network, snapshots: Any = None) -> None:

@@ -16,7 +16,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import INK, ORANGE, RED, label
 from pypsa_iges.results.plot.layout import open_sides, positions
-from pypsa_iges.results.schedule import AT_LIMIT, Schedule
+from pypsa_iges.results.view import AT_LIMIT, ScheduleView
 
 MOST_SIDE_BY_SIDE = 30  # buses; larger grids each take the full width
 MOST_NAMED, MOST_FLOWS_PRINTED, MOST_ARROWS = 60, 16, 400
@@ -32,7 +32,7 @@ def network_map(n: Network, snapshot: Any = None) -> Figure:
 
     A grid without coordinates is laid out from its topology.
     """
-    schedule = Schedule(n, [Schedule(n).peak() if snapshot is None else snapshot])
+    schedule = ScheduleView(n, [ScheduleView(n).peak() if snapshot is None else snapshot])
     carriers = schedule.carriers
     columns = min(len(carriers), 2) if len(n.c.buses.static) <= MOST_SIDE_BY_SIDE else 1
     rows = math.ceil(len(carriers) / columns)
@@ -64,7 +64,7 @@ def network_map(n: Network, snapshot: Any = None) -> Figure:
     return figure
 
 
-def _branches(schedule: Schedule) -> pd.DataFrame:
+def _branches(schedule: ScheduleView) -> pd.DataFrame:
     n, parts = schedule.n, []
     for component in ("Line", "Transformer", "Link"):
         names = lookup.active(n, component)
@@ -125,7 +125,7 @@ def _draw_arrows(ax: Axes, points: np.ndarray, ahead: np.ndarray, inches: float)
 
 def _draw_buses(
     ax: Axes,
-    schedule: Schedule,
+    schedule: ScheduleView,
     carrier: str,
     places: pd.DataFrame,
     branches: pd.DataFrame,
@@ -168,7 +168,7 @@ def _worth_naming(price: pd.Series, pressure: pd.Series, branches: pd.DataFrame)
     return price.index[price.index.isin(np.concatenate([*extremes, full.bus0, full.bus1]))]
 
 
-def _pressures(schedule: Schedule) -> tuple[pd.Series, pd.Series]:
+def _pressures(schedule: ScheduleView) -> tuple[pd.Series, pd.Series]:
     low, pressure, high = (table.iloc[0] for table in schedule.pressures())
     return pressure, (pressure <= low * (1 + AT_LIMIT)) | (pressure >= high * (1 - AT_LIMIT))
 
@@ -183,7 +183,7 @@ def _write(ax: Axes, text: str, point: Any, side: float, distance: float, **styl
 
 
 def _draw_couplings(
-    figure: Figure, schedule: Schedule, axes: dict[str, Axes], places: pd.DataFrame
+    figure: Figure, schedule: ScheduleView, axes: dict[str, Axes], places: pd.DataFrame
 ) -> None:
     """A line behind the grids for each link between carriers; solid while it runs."""
     links = schedule.n.c.links.static.loc[schedule.converters()]
@@ -203,7 +203,7 @@ def _draw_couplings(
         figure.add_artist(line)
 
 
-def _key(schedule: Schedule, branches: pd.DataFrame) -> list[Line2D]:
+def _key(schedule: ScheduleView, branches: pd.DataFrame) -> list[Line2D]:
     """The legend, with only what the map holds."""
     ring = {"ls": "", "marker": "o", "mfc": "none", "mec": RED, "ms": 9}
     entries: list[tuple[str, Any, dict[str, Any]]] = [

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from pypsa_iges.components import lookup
-from pypsa_iges.results.replays import replay_figures
-from pypsa_iges.results.report.outcome import Outcome
-from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.out_of_sample import replay_figures
+from pypsa_iges.results.report.subject import Subject
 from pypsa_iges.results.text import COST_PARTS, Table, number, percent, table
+from pypsa_iges.results.view import ScheduleView
 
 MOST_SNAPSHOTS = 96  # columns of the table of output
 _MEANINGS = {
@@ -21,14 +21,14 @@ _MEANINGS = {
 }
 
 
-def results(outcome: Outcome) -> list[Table]:
+def results(subject: Subject) -> list[Table]:
     """The tables that have rows."""
-    schedule = outcome.schedule
+    schedule = subject.schedule
     tables = [
-        table("Violations", outcome.violations, "Found by rechecking the network's tables."),
-        _summary(outcome.summary),
-        _limits(outcome.limits),
-        _replays(outcome.replays),
+        table("Violations", subject.violations, "Found by rechecking the network's tables."),
+        _summary(subject.summary),
+        _limits(subject.limits),
+        _replays(subject.replays),
         _units(schedule),
         _output(schedule),
         _loads(schedule),
@@ -70,7 +70,7 @@ def _replays(replays: dict[str, pd.DataFrame]) -> Table:
     return table("Replay", rows, "Samples without a cost are not in the means.")
 
 
-def _units(schedule: Schedule) -> Table:
+def _units(schedule: ScheduleView) -> Table:
     facts, output = schedule.unit_facts(), schedule.units("output")
     status = schedule.units("status")
     columns = {
@@ -89,7 +89,7 @@ def _units(schedule: Schedule) -> Table:
     return table("Units and suppliers", frame.droplevel("component").reset_index(), note)
 
 
-def _output(schedule: Schedule) -> Table:
+def _output(schedule: ScheduleView) -> Table:
     output = schedule.units("output").droplevel("component", axis=1)
     note = "Units that never run are left out."
     if len(output) > MOST_SNAPSHOTS:
@@ -99,7 +99,7 @@ def _output(schedule: Schedule) -> Table:
     return table("Output in each snapshot, MW", running.reset_index(allow_duplicates=True), note)
 
 
-def _loads(schedule: Schedule) -> Table:
+def _loads(schedule: ScheduleView) -> Table:
     loads = lookup.active(schedule.n, "Load")
     before, after = schedule.forecast(loads), schedule.scheduled(loads)
     responds = loads.isin(schedule.responsive_loads())
@@ -116,7 +116,7 @@ def _loads(schedule: Schedule) -> Table:
     return table("Loads", frame.rename_axis("name").reset_index())
 
 
-def _buses(schedule: Schedule) -> Table:
+def _buses(schedule: ScheduleView) -> Table:
     prices = schedule.result("Bus", "marginal_price", schedule.n.c.buses.static.index)
     _, pressure, _ = schedule.pressures()
     columns = {

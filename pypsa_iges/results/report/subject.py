@@ -7,18 +7,18 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.results.explain import binding_limits
-from pypsa_iges.results.replays import Replays, named_replays
-from pypsa_iges.results.schedule import Schedule
+from pypsa_iges.results.out_of_sample import Replays, named_replays
 from pypsa_iges.results.summary import run_info, summary
 from pypsa_iges.results.validation import validate
+from pypsa_iges.results.view import ScheduleView
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Subject:
     """The last solve. `limits` has a row for each limit that binds, the most valuable first."""
 
     n: Network
-    schedule: Schedule
+    schedule: ScheduleView
     summary: pd.Series
     run: dict[str, Any]
     limits: pd.DataFrame
@@ -29,7 +29,7 @@ class Outcome:
     def of(cls, n: Network, replay: Replays | None) -> Self:
         replays = {} if replay is None else named_replays(replay)
         figures, limits = summary(n), _over_time(binding_limits(n))
-        return cls(n, Schedule(n), figures, run_info(n), limits, validate(n), replays)
+        return cls(n, ScheduleView(n), figures, run_info(n), limits, validate(n), replays)
 
 
 def _over_time(limits: pd.DataFrame) -> pd.DataFrame:
