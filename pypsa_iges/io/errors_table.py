@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError, did_you_mean, name_list
 from pypsa_iges.io import sample_index, tables
 from pypsa_iges.io.tables import series, units
 
@@ -68,7 +68,7 @@ def read_errors(
 def _check_columns(table: series.Table, known: list[str], unknown: str) -> None:
     origin, names = table.origin, pd.Series(table.names, dtype=object)
     if names.empty:
-        nearest = "".join(tables.suggestion(x, known) for x in table.unknown[:1])
+        nearest = "".join(did_you_mean(x, known) for x in table.unknown[:1])
         raise InputError(
             f"{origin}: none of the columns {name_list(table.headings)} is a load or a generator. "
             f"Rename each that names no load; the network has {name_list(known, 3)}.{nearest}"
@@ -79,7 +79,7 @@ def _check_columns(table: series.Table, known: list[str], unknown: str) -> None:
     for heading in table.unknown if unknown == "raise" else ():
         raise InputError(
             f"{origin}: the column {heading!r} is not a load or a generator of the network."
-            f"{tables.suggestion(units.split_heading(heading)[0], known)} Rename or delete it, or "
+            f"{did_you_mean(units.split_heading(heading)[0], known)} Rename or delete it, or "
             "give unknown='ignore'."
         )
     if table.unknown:

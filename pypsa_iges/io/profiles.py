@@ -8,8 +8,7 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.editing import set_series
-from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io import tables
+from pypsa_iges.errors import InputError, did_you_mean, name_key, name_list
 from pypsa_iges.io.pandapipes.fluid import stored_fluids
 from pypsa_iges.io.schedule import text_column
 from pypsa_iges.io.tables import profile_table, units
@@ -85,7 +84,7 @@ def _columns(
 ) -> pd.DataFrame:
     """For each name that has a column: its `heading`, and the `name` or group that this means."""
     if table.unknown:
-        nearest = tables.suggestion(units.split_heading(table.unknown[0])[0], known)
+        nearest = did_you_mean(units.split_heading(table.unknown[0])[0], known)
         raise InputError(
             f"{table.origin}: the column {name_list(table.unknown)} is no name, `profile` or "
             f"carrier of a {component}. Rename or drop it.{nearest}"
@@ -134,7 +133,7 @@ def _in_megawatts(
 ) -> pd.DataFrame:
     columns, static = matches.heading, n.c[component].static.loc[matches.index]
     unit, base = columns.map(by_heading), static["p_set" if component == "Load" else "p_nom"]
-    grouped = matches["name"].map(tables.name_key) != matches.index.map(tables.name_key)
+    grouped = matches["name"].map(name_key) != matches.index.map(name_key)
     if (unclear := grouped & unit.isna()).any():
         raise InputError(
             f"Column {name_list(columns[unclear].unique())} of the profiles stands for a group. "

@@ -7,12 +7,11 @@ import pypsa
 from pypsa import Network
 
 from pypsa_iges.components import meta
-from pypsa_iges.errors import InputError, UnsupportedError
+from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean
 from pypsa_iges.files import replacing, replacing_in_folder, require_writable
 from pypsa_iges.io.networks import folder, netcdf, workbook
 from pypsa_iges.io.networks.contents import gather
 from pypsa_iges.io.networks.reader import Reader
-from pypsa_iges.io.tables import suggestion
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _ADVICE = {
@@ -65,7 +64,7 @@ def _read_local(
 ) -> Network:
     if not path.exists():
         beside = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
-        raise InputError(f"There is no file or folder {path}.{suggestion(path.name, beside)}")
+        raise InputError(f"There is no file or folder {path}.{did_you_mean(path.name, beside)}")
     n, suffix = Network(), path.suffix.lower()
     if path.is_dir():
         Reader(folder.Folder(path, n, encoding), n, decimal, dayfirst).read()

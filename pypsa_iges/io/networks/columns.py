@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.components.attributes import INPUTS, OUTPUTS, generic_name
-from pypsa_iges.errors import InputError
+from pypsa_iges.errors import InputError, did_you_mean, name_key
 from pypsa_iges.io import tables
 
 logger = logging.getLogger("pypsa_iges")
@@ -55,13 +55,13 @@ class Attributes:
                 f"{origin}: the column {heading!r} would be ignored. Rename it to {bare!r}, and "
                 "check that its values are in that attribute's unit."
             )
-        if nearest := tables.suggestion(name, self.headings, _SLIP):
+        if nearest := did_you_mean(name, self.headings, _SLIP):
             logger.warning("%s: %r is no known attribute.%s", origin, heading, nearest)
         return heading
 
 
 def _spelling(heading: str) -> str:
-    return re.sub(r"[ -]", "_", tables.name_key(heading))
+    return re.sub(r"[ -]", "_", name_key(heading))
 
 
 def refuse_cell(cells: pd.Series, wrong: Any, origin: str, problem: str) -> NoReturn:
@@ -95,7 +95,7 @@ def _flags(cells: pd.Series, origin: str) -> pd.Series:
 
 
 def _own_column(cells: pd.Series, mark: str | None, origin: str) -> pd.Series:
-    words = cells.map(tables.name_key)
+    words = cells.map(name_key)
     if words.isin(["true", "false"]).all():
         return words == "true"
     numbers, is_text = tables.parse_numbers(cells, mark, origin)
@@ -108,6 +108,6 @@ def references(cells: pd.Series, known: pd.Index, what: str, origin: str) -> pd.
     """Cells that name other components, in those components' own spelling. Blanks stay."""
     matched = cells.map(tables.match_names(cells, known) | {"": ""})
     if (unknown := matched.isna()).any():
-        nearest = tables.suggestion(cells[unknown].iloc[0], known)
+        nearest = did_you_mean(cells[unknown].iloc[0], known)
         refuse_cell(cells, unknown, origin, f"is not in {what}.{nearest or ' Add it there.'}")
     return matched

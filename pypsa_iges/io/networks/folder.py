@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.errors import InputError
+from pypsa_iges.errors import InputError, name_key
 from pypsa_iges.io import tables
 from pypsa_iges.io.networks import dtypes, manifest
 from pypsa_iges.io.networks.contents import Contents
@@ -23,7 +23,7 @@ _SUFFIXES = (".csv", ".xlsx")
 
 def is_network_file(file: Path, n: Network) -> bool:
     """Whether this file would be read as one of a network's tables."""
-    table = tables.name_key(file.stem.partition("-")[0])
+    table = name_key(file.stem.partition("-")[0])
     return file.is_file() and file.suffix.lower() in _SUFFIXES and table in table_names(n)
 
 
@@ -96,7 +96,7 @@ class Folder(Source):
         rows, separator = read_rows(self.path / title, encoding=self.encoding)
         cells = pd.DataFrame.from_dict(rows, orient="index", dtype=object)
         cells = cells.where(cells.notna(), "").map(unguarded)
-        first = cells.pop(0).map(tables.name_key)
+        first = cells.pop(0).map(name_key)
         if first[:2].tolist() != ["name", "attribute"]:
             raise InputError(
                 f"{self.origin(title)} must start with the rows 'name' and 'attribute'. Add them."

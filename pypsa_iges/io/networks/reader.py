@@ -11,7 +11,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components.lookup import GAS
-from pypsa_iges.errors import InputError, UnsupportedError, name_list
+from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean, name_key, name_list
 from pypsa_iges.io import tables
 from pypsa_iges.io.networks import columns, dtypes, manifest, snapshots
 from pypsa_iges.io.networks.contents import Contents, components, fill
@@ -77,7 +77,7 @@ class Reader:
         attributes = {}
         sheet = self._sheet("network", ("name", "pypsa_version", "srid"))
         for heading, cells in sheet.cells[:1].items():
-            name = tables.name_key(heading)
+            name = name_key(heading)
             if name == "pypsa_version" or not name or cells.empty or (cells == "").all():
                 continue
             kind = {"name": str, "srid": int, "_multi_invest": int}.get(name)
@@ -95,7 +95,7 @@ class Reader:
 
     def _periods(self) -> pd.DataFrame:
         sheet = self._sheet("investment_periods", ("period", "objective", "years"))
-        cells, mark = sheet.cells.rename(columns=tables.name_key), self._mark(sheet)
+        cells, mark = sheet.cells.rename(columns=name_key), self._mark(sheet)
         table = pd.DataFrame(
             {x: columns.values(cells[x], float, mark, sheet.origin) for x in cells}
         )
@@ -173,7 +173,7 @@ class Reader:
         for name in given.difference(list(names)):
             raise InputError(
                 f"{sheet.origin}: {name!r} is not in {list_name}{self.source.suffix}."
-                + (tables.suggestion(name, known) or " Delete its curve.")
+                + (did_you_mean(name, known) or " Delete its curve.")
             )
         mark = self._mark(sheet)
         table = sheet.cells.apply(columns.values, args=(float, mark, sheet.origin))
@@ -197,7 +197,7 @@ class Reader:
         for heading in cells.columns.difference(list(names)):
             problem = f"{origin}: the column {heading!r} is not in {list_name}{suffix}."
             if tables.parse_numbers(cells[heading], ".", origin)[0].notna().any():
-                raise InputError(problem + (tables.suggestion(heading, known) or " Delete it."))
+                raise InputError(problem + (did_you_mean(heading, known) or " Delete it."))
             logger.warning("%s It holds no numbers, and was skipped.", problem)
             cells = cells.drop(columns=heading)
         cells = _renamed(replace(sheet, cells=cells), [names[x] for x in cells.columns])
@@ -239,7 +239,7 @@ def _renamed(sheet: tables.Sheet, names: list[str]) -> pd.DataFrame:
 def _names(cells: pd.DataFrame, component: str, origin: str) -> pd.Series:
     """The column `name`, or else the first, which is the one that PyPSA takes."""
     first = cells.columns[0]
-    is_first = "name" not in cells or tables.name_key(first) == component.casefold()
+    is_first = "name" not in cells or name_key(first) == component.casefold()
     names = cells[first if is_first else "name"].map(str)
     if (blank := names == "").any():
         columns.refuse_cell(names, blank, origin, "is no name. Fill it in, or delete the line.")

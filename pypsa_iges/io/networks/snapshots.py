@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.errors import InputError
+from pypsa_iges.errors import InputError, name_key
 from pypsa_iges.io import tables
 from pypsa_iges.io.networks import dtypes
 from pypsa_iges.io.networks.columns import refuse_cell, values
@@ -18,7 +18,7 @@ def snapshot_table(
     described: dict[str, dtypes.Description],
 ) -> pd.DataFrame:
     """The column `snapshot` and the weightings, indexed by the labels that the series repeat."""
-    cells, origin = sheet.cells.rename(columns=tables.name_key), sheet.origin
+    cells, origin = sheet.cells.rename(columns=name_key), sheet.origin
     if cells.empty:
         raise InputError(f"{origin} has no rows. Add one for each snapshot.")
     first = cells.iloc[:, 0]

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.errors import InputError
+from pypsa_iges.errors import InputError, did_you_mean, name_key
 from pypsa_iges.io import tables
 from pypsa_iges.io.networks import manifest
 from pypsa_iges.io.networks.contents import components
@@ -30,7 +30,7 @@ class Source(ABC):
 
     def __init__(self, path: Path, entries: dict[str, manifest.Entry]) -> None:
         self.path = path
-        self.entries = {tables.name_key(title): entry for title, entry in entries.items()}
+        self.entries = {name_key(title): entry for title, entry in entries.items()}
         self.titles: dict[str, str] = {}
         self.listed: dict[str, manifest.Entry] = {}
 
@@ -38,14 +38,14 @@ class Source(ABC):
         """Take up the tables among these titles, each with its name in PyPSA's layout."""
         known = table_names(n)
         for title, stem in stems.items():
-            entry = self.entries.get(tables.name_key(Path(title).stem if self.suffix else title))
+            entry = self.entries.get(name_key(Path(title).stem if self.suffix else title))
             first, dash, rest = stem.partition("-")
-            key = entry["key"] if entry else tables.name_key(first) + dash + rest.strip()
+            key = entry["key"] if entry else name_key(first) + dash + rest.strip()
             if key.partition("-")[0] not in known:
                 self.pass_over(n, title, stem)
                 continue
             for other in self.titles:
-                if other == key or (not entry and tables.name_key(other) == tables.name_key(key)):
+                if other == key or (not entry and name_key(other) == name_key(key)):
                     raise InputError(
                         f"{self.origin(self.titles[other])} and {title} are the same table. "
                         "Remove one."
@@ -68,7 +68,7 @@ class Source(ABC):
     def pass_over(self, n: Network, title: str, stem: str) -> None:
         """Warn of a name that is close to a table's."""
         expected = [*table_names(n), "loads-p_set", "generators-p_max_pu"]
-        if nearest := tables.suggestion(stem, expected, 0.75):
+        if nearest := did_you_mean(stem, expected, 0.75):
             hint = f"{nearest[:-2]}{self.suffix}'?"
             logger.warning("%s was not read.%s", self.origin(title), hint)
 

@@ -5,8 +5,10 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from pypsa_iges.errors import did_you_mean as suggestion
+from pypsa_iges.errors import name_key
 from pypsa_iges.io.tables.cells import Sheet, read_sheet, read_text
-from pypsa_iges.io.tables.names import match_names, name_key, suggestion
+from pypsa_iges.io.tables.names import match_names
 from pypsa_iges.io.tables.numbers import decimal_mark, parse_numbers, require_numbers
 from pypsa_iges.io.tables.times import as_text, has_dates, parse_times
 

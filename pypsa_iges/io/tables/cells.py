@@ -15,9 +15,8 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError, name_key, name_list
 from pypsa_iges.io.tables.header import TOP_ROWS, Rows, below_header, header_line, matches
-from pypsa_iges.io.tables.names import name_key
 
 logger = logging.getLogger("pypsa_iges")
 

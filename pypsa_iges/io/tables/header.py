@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io.tables.names import name_key
+from pypsa_iges.errors import InputError, name_key, name_list
 from pypsa_iges.io.tables.units import split_heading
 
 Rows = dict[int, list[Any]]

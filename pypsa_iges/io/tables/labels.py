@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pypsa_iges.io.tables.names import name_key
+from pypsa_iges.errors import name_key
 from pypsa_iges.io.tables.times import as_clock, as_text, has_clocks, has_dates
 
 # A heading is compared without its spaces and signs, and without a time zone or remark behind it.

@@ -1,14 +1,9 @@
 """Names typed with stray spaces or in another letter case."""
 
-import difflib
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
-
-def name_key(name: object) -> str:
-    """What two spellings of one name have in common."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
+from pypsa_iges.errors import name_key
 
 
 def match_names(given: Iterable[object], known: Iterable[str]) -> dict[str, str]:
@@ -22,10 +17,3 @@ def match_names(given: Iterable[object], known: Iterable[str]) -> dict[str, str]
         if name in candidates or len(candidates) == 1:
             matches[name] = name if name in candidates else min(candidates)
     return matches
-
-
-def suggestion(name: object, known: Iterable[str], likeness: float = 0.6) -> str:
-    """A sentence that offers the nearest known name, or nothing."""
-    by_key = {name_key(each): each for each in known}
-    nearest = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=likeness)
-    return f" Did you mean {by_key[nearest[0]]!r}?" if nearest else ""

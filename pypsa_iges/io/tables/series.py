@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError, name_key, name_list
 from pypsa_iges.io.tables import clock_changes, labels, quantities, shapes, units
 from pypsa_iges.io.tables.cells import Sheet, read_sheet
 from pypsa_iges.io.tables.labels import Labels
-from pypsa_iges.io.tables.names import match_names, name_key
+from pypsa_iges.io.tables.names import match_names
 from pypsa_iges.io.tables.numbers import decimal_mark, parse_numbers
 from pypsa_iges.io.tables.time_axis import Times, read_times
 from pypsa_iges.io.tables.units import Unit

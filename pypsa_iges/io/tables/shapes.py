@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError, name_key, name_list
 from pypsa_iges.io.tables import labels, units
-from pypsa_iges.io.tables.names import match_names, name_key
+from pypsa_iges.io.tables.names import match_names
 from pypsa_iges.io.tables.numbers import parse_numbers
 from pypsa_iges.io.tables.times import as_text, has_clocks, has_dates
 

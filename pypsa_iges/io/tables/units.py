@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from pypsa_iges.io.tables.names import name_key
+from pypsa_iges.errors import name_key
 
 POWER, ENERGY, SHARE, MASS_FLOW = "MW", "MWh", "factor", "kg/s"
 
