@@ -10,22 +10,38 @@ from pathlib import Path
 from pypsa_iges.errors import InputError
 
 
+def require_writable(path: Path, folder: bool = False) -> None:
+    """Refuse a target that could not be written, before any work is spent on it."""
+    target = path.resolve()
+    if target.exists() and not (target.is_dir() if folder else target.is_file()):
+        problem = "exists and is not a folder" if folder else "is a folder or a device"
+        raise InputError(f"{path} {problem}. Choose another name.")
+    if not target.parent.is_dir():
+        raise InputError(
+            f"Cannot write {path}: there is no folder {path.parent}. Choose one that exists."
+        )
+    needed = [] if target.is_dir() else [target.parent]
+    if not all(os.access(each, os.W_OK) for each in (*needed, target) if each.exists()):
+        raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
+
+
+def _scratch(path: Path, folder: bool) -> tempfile.TemporaryDirectory[str]:
+    """In or beside the target, since only a move within one file system is atomic."""
+    require_writable(path, folder)
+    nearby = path.resolve() if path.is_dir() else path.resolve().parent
+    try:
+        return tempfile.TemporaryDirectory(prefix=".draft-", dir=nearby)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
 @contextmanager
 def replacing(path: str | os.PathLike) -> Iterator[Path]:
     """Yield a draft's path. The draft takes the place of `path` if the block ends well."""
-    target = Path(path).expanduser().resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path} is a folder or a device. Give the name of a file.")
-    try:
-        # Beside the target, since only a move within one file system is atomic.
-        folder = tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written ({error.strerror}). "
-            "Choose a folder that exists and that you may write to."
-        ) from None
-    with folder:
-        draft = Path(folder.name, target.name)
+    path = Path(path).expanduser()
+    with _scratch(path, folder=False) as scratch:
+        target = path.resolve()
+        draft = Path(scratch, target.name)
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
@@ -34,26 +50,11 @@ def replacing(path: str | os.PathLike) -> Iterator[Path]:
         draft.replace(target)
 
 
-def require_writable(path: Path, folder: bool = False) -> None:
-    """Refuse a target that could not be written, before any work is spent on it."""
-    target = path.resolve()
-    if target.exists() and not (target.is_dir() if folder else target.is_file()):
-        kind = "folder" if folder else "file"
-        raise InputError(f"{path} exists and is not a {kind}. Choose another name.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
-    needed = [] if target.is_dir() else [target.parent]
-    if not all(os.access(each, os.W_OK) for each in (*needed, target) if each.exists()):
-        raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
-
-
 @contextmanager
 def replacing_in_folder(path: Path, is_stale: Callable[[Path], bool]) -> Iterator[Path]:
     """A draft folder, whose files then replace the stale ones in `path`. Other files stay."""
-    require_writable(path, folder=True)
-    target = path.resolve()
-    nearby = target if target.exists() else target.parent
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=nearby) as scratch:
+    with _scratch(path, folder=True) as scratch:
+        target = path.resolve()
         draft, old = Path(scratch, "new"), Path(scratch, "old")
         draft.mkdir()
         old.mkdir()

@@ -1,7 +1,5 @@
 """A table of forecast errors in MW, matched to a network's loads and generators."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -10,8 +8,6 @@ from pypsa_iges.components import lookup
 from pypsa_iges.errors import InputError, did_you_mean, name_list
 from pypsa_iges.io import sample_index, tables
 from pypsa_iges.io.tables import series, units
-
-logger = logging.getLogger("pypsa_iges")
 
 
 def read_errors(
@@ -45,21 +41,16 @@ def read_errors(
         source = sample_index.as_columns(pd.DataFrame(source), known)
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "timezone": timezone}
     table = series.read_series(source, known, "errors", dayfirst=dayfirst, **reading)
-    origin, notes = table.origin, table.notes
     _check_columns(table, known, unknown)
-    _check_values(table.values.rename(columns=table.names), gaps, origin)
+    _check_values(table.values.rename(columns=table.names), gaps, table.origin)
     errors = sample_index.in_megawatts(table, n.snapshot_weightings["stores"])
     errors = errors.rename(columns=table.names)
-    errors = _without_gaps(errors[[name for name in known if name in errors]], origin, notes)
-    if both := [
-        name
-        for name in errors
-        if name in n.c.loads.static.index and name in n.c.generators.static.index
-    ]:
-        notes.append(f"A load and a generator are called {name_list(both)}; the load was taken.")
-    for note in notes:
-        logger.warning("%s: %s", origin, note)
-    errors.attrs = {"notes": notes}
+    errors = _without_gaps(errors[[name for name in known if name in errors]], table)
+    loads, generators = n.c.loads.static.index, n.c.generators.static.index
+    if both := [name for name in errors if name in loads and name in generators]:
+        table.note(f"A load and a generator are called {name_list(both)}; the load was taken.")
+    table.log_notes()
+    errors.attrs = {"notes": table.notes}
     if table.times is not None and table.times.has_zone:
         errors.attrs["has_zone"] = True
     return errors.rename_axis(columns="name")
@@ -70,7 +61,7 @@ def _check_columns(table: series.Table, known: list[str], unknown: str) -> None:
     if names.empty:
         nearest = "".join(did_you_mean(x, known) for x in table.unknown[:1])
         raise InputError(
-            f"{origin}: none of the columns {name_list(table.headings)} is a load or a generator. "
+            f"{origin}: none of the columns {name_list(table.cells)} is a load or a generator. "
             f"Rename each that names no load; the network has {name_list(known, 3)}.{nearest}"
         )
     if len(twice := names[names.duplicated(keep=False)]):
@@ -83,7 +74,7 @@ def _check_columns(table: series.Table, known: list[str], unknown: str) -> None:
             "give unknown='ignore'."
         )
     if table.unknown:
-        table.notes.append(f"Skipped the column {name_list(table.unknown)}: no load or generator.")
+        table.note(f"Skipped the column {name_list(table.unknown)}: no load or generator.")
     if table.values.empty:
         raise InputError(f"{origin} has a header and no rows. Add a row for each sample.")
     for base, remedy in (
@@ -108,7 +99,7 @@ def _check_values(errors: pd.DataFrame, gaps: str, origin: str) -> None:
             )
 
 
-def _without_gaps(errors: pd.DataFrame, origin: str, notes: list[str]) -> pd.DataFrame:
+def _without_gaps(errors: pd.DataFrame, table: series.Table) -> pd.DataFrame:
     """Filling a gap would invent a sample, and hide how the columns move together."""
     holed = errors.isna().any(axis=1).to_numpy()
     if not holed.any():
@@ -120,7 +111,7 @@ def _without_gaps(errors: pd.DataFrame, origin: str, notes: list[str]) -> pd.Dat
     where = f"{holed.sum()} of {len(errors)} rows for gaps in {name_list(counts.index[counts > 0])}"
     if holed.mean() > 0.5:
         raise InputError(
-            f"{origin} would lose {where}. Fill them, or delete the first column named."
+            f"{table.origin} would lose {where}. Fill them, or delete the first column named."
         )
-    notes.append(f"Dropped {where}.")
+    table.note(f"Dropped {where}.")
     return errors[~holed]

@@ -1,6 +1,5 @@
 """Time series for loads and generators, from a table."""
 
-import logging
 from typing import Any
 
 import pandas as pd
@@ -13,8 +12,6 @@ from pypsa_iges.io.pandapipes.fluid import stored_fluids
 from pypsa_iges.io.schedule import text_column
 from pypsa_iges.io.tables import profile_table, units
 from pypsa_iges.io.tables.series import Table
-
-logger = logging.getLogger("pypsa_iges")
 
 UNITS = ("MW", "kW", "kg/s", "factor")
 
@@ -43,11 +40,11 @@ def attach_profiles(
     table = profile_table.read(profiles, known, **reading)
     columns = _columns(table, headings, known, component)
     values, hours = profile_table.on_snapshots(table, n.snapshot_weightings["stores"])
-    power = _in_megawatts(n, component, values, columns, _units(table, unit))
+    columns["unit"] = columns.heading.map(_units(table, unit))
+    power = _in_megawatts(n, component, values, columns)
     if component == "Generator":
         _check_available(n, power)
-    for note in table.notes:
-        logger.warning("%s: %s", table.origin, note)
+    table.log_notes()
     if hours is not None:
         n.set_snapshots(hours.index)
         for column in n.snapshot_weightings if hours.notna().all() else ():
@@ -94,11 +91,8 @@ def _columns(
     if len(by_known) < len(matches):
         twice = [heading for heading, meant in matches.items() if by_known[meant] != heading]
         raise InputError(f"{table.origin}: the column {name_list(twice)} comes twice. Keep one.")
-    chosen = (
-        next((by_known[heading] for heading in row if heading in by_known), None)
-        for row in headings.itertuples(index=False)
-    )
-    columns = pd.Series(list(chosen), headings.index, dtype=object).dropna()
+    narrowest = [next((by_known[x] for x in row if x in by_known), None) for row in headings.values]
+    columns = pd.Series(narrowest, headings.index, dtype=object).dropna()
     if len(idle := given.difference(columns)):
         raise InputError(
             f"{table.origin}: the column {name_list(idle)} would go unused, since each of its "
@@ -125,14 +119,10 @@ def _units(table: Table, unit: str | None) -> dict[str, str | None]:
 
 
 def _in_megawatts(
-    n: Network,
-    component: str,
-    table: pd.DataFrame,
-    matches: pd.DataFrame,
-    by_heading: dict[str, str | None],
+    n: Network, component: str, table: pd.DataFrame, matches: pd.DataFrame
 ) -> pd.DataFrame:
     columns, static = matches.heading, n.c[component].static.loc[matches.index]
-    unit, base = columns.map(by_heading), static["p_set" if component == "Load" else "p_nom"]
+    unit, base = matches.unit, static["p_set" if component == "Load" else "p_nom"]
     grouped = matches["name"].map(name_key) != matches.index.map(name_key)
     if (unclear := grouped & unit.isna()).any():
         raise InputError(

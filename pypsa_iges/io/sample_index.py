@@ -6,44 +6,42 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io.tables import as_text, labels, resampling, series, units
+from pypsa_iges.io.tables import labels, resampling, series
 from pypsa_iges.io.tables.series import Table
-from pypsa_iges.io.tables.time_axis import HOUR, Times, duration
+from pypsa_iges.io.tables.time_axis import Times, duration
+from pypsa_iges.io.tables.times import as_text
 
 
 def as_columns(table: pd.DataFrame, known: list[str]) -> pd.DataFrame:
     """A DataFrame laid out as a file is, with a meaningful index among its columns."""
     index = table.index
     if index.nlevels == 1:
-        is_label = (
-            not pd.api.types.is_numeric_dtype(index) or labels.role(str(index.name)) == "time"
-        )
-        headings = series.level_headings(table, known, [""]) if is_label else []
-        return series.as_columns(table, headings)
+        counts = pd.api.types.is_numeric_dtype(index) and labels.role(str(index.name)) != "time"
+        return series.as_columns(table, [] if counts else series.level_headings(table, known, [""]))
     headings = series.level_headings(table, known, ["sample", "snapshot"])
     if len(others := [k for k, heading in enumerate(headings) if heading != "name"]) > 2:
         raise InputError("The table of errors has over two index levels. Give (sample, snapshot).")
     roles = [labels.role(str(index.names[k])) for k in others]
     if len(others) == 2 and roles != ["date", "time"]:
         sample, snapshot = others[::-1] if roles[1] == "sample" or roles[0] == "time" else others
-        is_time = labels.role(str(index.names[snapshot])) == "time"
-        headings[sample], headings[snapshot] = (
-            "sample",
-            index.names[snapshot] if is_time else "time",
-        )
+        own = index.names[snapshot]
+        headings[sample] = "sample"
+        headings[snapshot] = own if labels.role(str(own)) == "time" else "time"
     return series.as_columns(table, headings)
 
 
 def in_megawatts(table: Table, hours: pd.Series) -> pd.DataFrame:
     """The values under the index for their rows. `hours` are the snapshots' weightings."""
     samples, date, time, *_ = table.labels
-    times, snapshots, origin = table.times, hours.index, table.origin
-    values, target = _as_power(table, hours), resampling.snapshot_times(hours)
+    times, snapshots, target = table.times, hours.index, resampling.snapshot_times(hours)
+    values = table.values.copy()
+    if energies := table.energies:
+        values[energies] /= _snapshot_length(table, hours)
     if time is None:
         return values.set_axis(pd.RangeIndex(len(values), name="sample"))
     is_history = samples is None or date is not None or (samples.is_unique and len(snapshots) > 1)
     if times is not None and times.has_dates and is_history:
-        _note_steps(times, target, table.notes)
+        _note_steps(times, target, table)
         return values.set_axis(times.clock.rename("time"))
     positions = _positions(time, times, snapshots, target)
     if times is not None and target is not None:
@@ -52,47 +50,36 @@ def in_megawatts(table: Table, hours: pd.Series) -> pd.DataFrame:
         if differs and (found := _resampled(values, table, target, snapshots)) is not None:
             return found
     if samples is None and (positions < 0).any():
-        table.notes.append(
-            f"{time.name!r} holds no dates or snapshots, so each row fits every hour."
-        )
+        table.note(f"{time.name!r} holds no dates or snapshots, so each row fits every hour.")
         return values.set_axis(pd.RangeIndex(len(values), name="sample"))
     if times is not None and times.has_zone:
-        table.notes.append("The times were taken as written. Give the snapshots' `timezone`.")
-    return values.set_axis(_by_sample(samples, time, positions, snapshots, origin))
+        table.note("The times were taken as written. Give the snapshots' `timezone`.")
+    return values.set_axis(_by_sample(time, positions, snapshots, table))
 
 
-def _as_power(table: Table, hours: pd.Series) -> pd.DataFrame:
-    values, energies = table.values.copy(), table.in_unit(units.ENERGY)
-    if not energies:
-        return values
-    if table.times is not None and pd.notna(table.times.step):
-        lengths = (table.times.over_midnight().lengths() / HOUR).to_numpy()
-    elif hours.nunique() == 1 and hours.iloc[0] > 0:
-        lengths = hours.iloc[0]
-        table.notes.append(
-            f"{name_list(energies)} was taken as energy in {lengths:g} h, a snapshot."
-        )
-    else:
+def _snapshot_length(table: Table, hours: pd.Series) -> float:
+    """In hours, for energies in rows that have no length of their own."""
+    columns = name_list(table.energies)
+    if hours.nunique() != 1 or not hours.iloc[0] > 0:
         raise InputError(
-            f"{table.origin}: the column {name_list(energies)} holds energy, and nothing says how "
-            "long a row lasts. Add a column of times, or give MW."
+            f"{table.origin}: the column {columns} holds energy, and nothing says how long a row "
+            "lasts. Add a column of times, or give MW."
         )
-    values[energies] = values[energies].div(lengths, axis=0)
-    return values
+    table.note(f"{columns} was taken as energy in {hours.iloc[0]:g} h, a snapshot.")
+    return hours.iloc[0]
 
 
-def _note_steps(times: Times, snapshots: Times | None, notes: list[str]) -> None:
-    if (twice := times.instants.duplicated()).any():
-        repeated = name_list(times.spelt(times.clock[twice].unique()), 3)
-        notes.append(f"The time {repeated} comes more than once. Each row counts as a sample.")
+def _note_steps(times: Times, snapshots: Times | None, table: Table) -> None:
+    if twice := times.listed(times.instants.duplicated()):
+        table.note(f"The time {twice} comes more than once. Each row counts as a sample.")
     missing = times.missing()
     # Samples that were picked here and there have no step.
     if pd.isna(times.step) or len(missing) > len(times.clock) / 2:
         return
     if missing:
-        notes.append(f"There is no row for {name_list(missing, 3)}. Nothing was filled in.")
+        table.note(f"There is no row for {name_list(missing, 3)}. Nothing was filled in.")
     if snapshots is not None and times.step < snapshots.step:
-        notes.append(
+        table.note(
             f"Each row of {duration(times.step)} counts as a sample for snapshots of "
             f"{duration(snapshots.step)}, whose mean errors would be smaller. Average the rows "
             "first, if those are meant."
@@ -129,7 +116,7 @@ def _resampled(
     samples = table.labels.sample
     if samples is None:
         samples = pd.Series(0, values.index).groupby(table.times.clock.to_numpy()).cumcount()
-    names, found, notes = _sample_names(samples, table.origin), {}, list[str]()
+    names, found, trial = _sample_names(samples, table), {}, replace(table, notes=[])
     for name in names.unique():
         rows = np.flatnonzero(names == name)
         times = table.times[rows]
@@ -137,38 +124,29 @@ def _resampled(
         is_other_day = not times.clock.normalize().isin(target.clock.normalize()).any()
         times = replace(times, has_dates=times.has_dates and not is_other_day)
         try:
-            means = resampling.onto(values.iloc[rows], times, target, table.origin, notes)
+            means = resampling.onto(values.iloc[rows], times, target, trial)
         except InputError:
             return None
         found[name] = pd.DataFrame(means, snapshots, values.columns)
-    table.notes.extend(notes or ["Left out the rows that are in no snapshot."])
+    table.notes.extend(trial.notes or ["Left out the rows that are in no snapshot."])
     return pd.concat(found, names=["sample", "snapshot"])
 
 
-def _sample_names(samples: pd.Series, origin: str) -> pd.Series:
-    for line in samples.index[(samples.isna() | (as_text(samples) == "")).to_numpy()]:
-        raise InputError(f"{origin}, line {line}: {samples.name!r} is blank. Name it in each row.")
+def _sample_names(samples: pd.Series, table: Table) -> pd.Series:
+    blank = samples.isna() | (as_text(samples) == "")
+    table.refuse(samples, blank, "names no sample. Name it in each row.")
     if as_text(samples).str.fullmatch(r"0|[1-9]\d{0,17}").all():
         return as_text(samples).astype("int64")
     return samples
 
 
 def _by_sample(
-    samples: pd.Series | None,
-    time: pd.Series,
-    positions: np.ndarray,
-    snapshots: pd.Index,
-    origin: str,
+    time: pd.Series, positions: np.ndarray, snapshots: pd.Index, table: Table
 ) -> pd.MultiIndex:
-    for line, cell in time[positions < 0].items():
-        raise InputError(
-            f"{origin}, line {line}, column {time.name!r}: {cell!r} is not a snapshot. "
-            f"Use those of the network, {name_list(snapshots, 2)}, or number them all from 0."
-        )
-    if samples is None:
-        samples = time.groupby(positions).cumcount()
-    samples = _sample_names(samples, origin)
+    remedy = f"Use those of the network, {name_list(snapshots, 2)}, or number them all from 0."
+    table.refuse(time, positions < 0, f"is not a snapshot. {remedy}")
+    given = table.labels.sample
+    samples = _sample_names(time.groupby(positions).cumcount() if given is None else given, table)
     index = pd.MultiIndex.from_arrays([samples, snapshots[positions]], names=["sample", "snapshot"])
-    for line in time.index[index.duplicated()]:
-        raise InputError(f"{origin}, line {line}: this sample and snapshot come twice. Keep one.")
+    table.refuse(time, index.duplicated(), "has come for this sample already. Keep one row.")
     return index

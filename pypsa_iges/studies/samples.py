@@ -1,7 +1,6 @@
 """Tables of errors as one array, by sample, snapshot and source."""
 
 import logging
-import os
 
 import numpy as np
 import pandas as pd
@@ -18,25 +17,23 @@ def as_days(
     n: Network, samples: Source, snapshots: pd.Index, sources: pd.MultiIndex
 ) -> tuple[pd.Index, np.ndarray]:
     """The samples' names, and their MW. A load or generator without a column has no error."""
-    if _needs_reading(n, samples):
+    if not _is_plain(n, samples):
         samples = read_errors(samples, n, gaps="raise")
-    if not isinstance(samples, pd.DataFrame) or samples.empty:
-        raise InputError(
-            "`samples` must be a table of errors in MW with a column for each load, or its file."
-        )
-    samples = samples.rename(columns=str)
-    values = _by_source(n, samples, sources)
+    assert isinstance(samples, pd.DataFrame)
+    values = _by_source(n, samples.rename(columns=str), sources)
     if samples.index.nlevels == 1:
-        if isinstance(snapshots, pd.DatetimeIndex) and len(snapshots) > 1:
-            _warn_of_one_day(samples.index, snapshots)
+        is_hourly = isinstance(snapshots, pd.DatetimeIndex) and len(snapshots) > 1
+        if is_hourly and set(samples.index) == set(snapshots):
+            logger.warning(
+                "Each row of `samples` is a sample of its own, and applies to every hour. To "
+                "evaluate the rows as one day, index them by (sample, snapshot)."
+            )
         shape = (len(samples), len(snapshots), len(sources))
         return samples.index.rename("sample"), np.broadcast_to(values[:, None], shape)
     if samples.index.nlevels > 2 or samples.index.has_duplicates:
         raise InputError("`samples` needs one row for each (sample, snapshot). Correct its index.")
-    swapped = samples.index.names[0] == "snapshot" or samples.index.names[1] == "sample"
-    sample, names = pd.factorize(samples.index.get_level_values(int(swapped)))
-    when = samples.index.get_level_values(int(not swapped))
-    hour = _hours(when, snapshots)
+    which, when = _levels(samples.index)
+    (sample, names), hour = pd.factorize(which), _hours(when, snapshots)
     days = np.full((len(names), len(snapshots), len(sources)), np.nan)
     days[sample[hour >= 0], hour[hour >= 0]] = values[hour >= 0]
     if (missing := np.isnan(days).any(axis=2)).any():
@@ -48,35 +45,29 @@ def as_days(
     return names.rename("sample"), days
 
 
-def _needs_reading(n: Network, samples: object) -> bool:
-    """Whether this is more than numbers under the network's names, on the snapshots' own times."""
-    if not isinstance(samples, pd.DataFrame):
-        return isinstance(samples, str | os.PathLike | pd.Series)
-    is_named = (
-        samples.columns.map(str).isin([*n.c.loads.static.index, *n.c.generators.static.index]).all()
-    )
-    if not (is_named and all(dtype.kind in "iuf" for dtype in samples.dtypes)):
-        return not samples.empty
-    index = samples.index
-    if index.nlevels != 2 or not isinstance(n.snapshots, pd.DatetimeIndex):
+def _is_plain(n: Network, samples: object) -> bool:
+    """Whether these are MW by name and snapshot, which need no reading and keep their labels."""
+    if not isinstance(samples, pd.DataFrame) or samples.empty:
         return False
-    swapped = index.names[0] == "snapshot" or index.names[1] == "sample"
-    when = index.unique(int(not swapped))
+    names, known = samples.columns.map(str), [*n.c.loads.static.index, *n.c.generators.static.index]
+    are_numbers = all(dtype.kind in "iuf" for dtype in samples.dtypes)
+    if not (are_numbers and names.is_unique and names.isin(known).all()):
+        return False
+    if samples.index.nlevels != 2 or not isinstance(n.snapshots, pd.DatetimeIndex):
+        return True
+    which, when = _levels(samples.index)
     # With one row for each sample there are no steps to fit to the snapshots.
-    if pd.api.types.is_numeric_dtype(when) or index.get_level_values(int(swapped)).is_unique:
-        return False
-    if isinstance(when, pd.DatetimeIndex):
-        is_coarser = len(when) > 1 and not n.snapshots.isin(when).all()
-        return is_coarser or not when.isin(n.snapshots).all()
-    return not pd.Index(when.map(str)).isin(n.snapshots.map(str)).all()
+    if pd.api.types.is_numeric_dtype(when) or which.is_unique:
+        return True
+    if isinstance(when := when.unique(), pd.DatetimeIndex):
+        return when.isin(n.snapshots).all() and len(when) in (1, len(n.snapshots))
+    return when.map(str).isin(n.snapshots.map(str)).all()
 
 
-def _warn_of_one_day(index: pd.Index, snapshots: pd.Index) -> None:
-    if isinstance(index, pd.DatetimeIndex) and set(index) == set(snapshots):
-        logger.warning(
-            "Each row of `samples` is a sample of its own, and applies to every hour. To replay "
-            "the rows as one day, index them by (sample, snapshot)."
-        )
+def _levels(index: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Each row's sample and its snapshot."""
+    swapped = index.names[0] == "snapshot" or index.names[1] == "sample"
+    return index.get_level_values(int(swapped)), index.get_level_values(int(not swapped))
 
 
 def _hours(when: pd.Index, snapshots: pd.Index) -> np.ndarray:
@@ -91,27 +82,18 @@ def _hours(when: pd.Index, snapshots: pd.Index) -> np.ndarray:
 
 def _by_source(n: Network, samples: pd.DataFrame, sources: pd.MultiIndex) -> np.ndarray:
     names = samples.columns
-    unknown = ~names.isin(n.c.loads.static.index) & ~names.isin(n.c.generators.static.index)
-    if unknown.any() or names.has_duplicates:
-        raise InputError(
-            f"`samples`: the column {name_list(names[unknown | names.duplicated()])} is repeated, "
-            "or names no load or generator. Rename or drop it."
-        )
     plants = n.c.generators.static.loc[names.difference(n.c.loads.static.index)]
     if (sized := plants.committable.astype(bool) | plants.p_nom_extendable.astype(bool)).any():
         raise InputError(
             f"Generator {name_list(plants.index[sized])}: errors in available output cannot be "
-            "replayed where `committable` or `p_nom_extendable` is set. Drop the column."
+            "evaluated where `committable` or `p_nom_extendable` is set. Drop the column."
         )
-    numbers = samples.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    numbers = samples.to_numpy(float, na_value=np.nan)
     if (wrong := ~np.isfinite(numbers).all(axis=0)).any():
         raise InputError(
-            f"`samples`: the column {name_list(names[wrong])} has a gap or text. Fill it, "
+            f"`samples`: the column {name_list(names[wrong])} has a gap. Fill it, "
             "drop those samples, or pass the table through read_errors."
         )
-    at = sources.get_indexer(
-        [("Load" if c in n.c.loads.static.index else "Generator", c) for c in names]
-    )
-    values = np.zeros((len(samples), len(sources)))
-    values[:, at[at >= 0]] = numbers[:, at >= 0]
-    return values
+    keys = [("Load" if name in n.c.loads.static.index else "Generator", name) for name in names]
+    by_key = pd.DataFrame(numbers, columns=pd.MultiIndex.from_tuples(keys))
+    return by_key.reindex(columns=sources, fill_value=0.0).to_numpy()

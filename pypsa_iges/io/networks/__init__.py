@@ -10,10 +10,10 @@ from pypsa_iges.components import meta
 from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean
 from pypsa_iges.files import replacing, replacing_in_folder, require_writable
 from pypsa_iges.io.networks import folder, netcdf, workbook
+from pypsa_iges.io.networks.catalogue import Catalogue
 from pypsa_iges.io.networks.contents import gather
 from pypsa_iges.io.networks.reader import Reader
 
-_WORKBOOKS = (".xlsx", ".xlsm")
 _ADVICE = {
     ".csv": "Give the folder that holds it.",
     ".json": "Convert a pandapipes or pandapower file first, with `pypsa-iges import`.",
@@ -66,14 +66,13 @@ def _read_local(
         beside = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
         raise InputError(f"There is no file or folder {path}.{did_you_mean(path.name, beside)}")
     n, suffix = Network(), path.suffix.lower()
-    if path.is_dir():
-        Reader(folder.Folder(path, n, encoding), n, decimal, dayfirst).read()
+    if path.is_dir() or suffix in (".xlsx", ".xlsm"):
+        store = folder.Folder(path, encoding) if path.is_dir() else workbook.Workbook(path)
+        Reader(Catalogue(store, n, decimal, dayfirst), n).read()
     elif suffix == ".nc":
         netcdf.read(n, path)
     elif suffix == ".h5":
         n.import_from_hdf5(path)
-    elif suffix in _WORKBOOKS:
-        Reader(workbook.Workbook(path, n), n, decimal, dayfirst).read()
     elif suffix in (".xls", ".xlsb"):
         n.import_from_excel(path)
     else:

@@ -2,14 +2,16 @@
 
 import logging
 import re
-from typing import Any, NoReturn
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pypsa_iges.components.attributes import INPUTS, OUTPUTS, generic_name
 from pypsa_iges.errors import InputError, did_you_mean, name_key
-from pypsa_iges.io import tables
+from pypsa_iges.io.tables.cells import Sheet
+from pypsa_iges.io.tables.names import match_names
+from pypsa_iges.io.tables.numbers import parse_numbers, require_numbers
+from pypsa_iges.io.tables.times import as_text
 
 logger = logging.getLogger("pypsa_iges")
 
@@ -64,50 +66,39 @@ def _spelling(heading: str) -> str:
     return re.sub(r"[ -]", "_", name_key(heading))
 
 
-def refuse_cell(cells: pd.Series, wrong: Any, origin: str, problem: str) -> NoReturn:
-    """Raise for the first flagged cell."""
-    flagged = cells[np.asarray(wrong)]
-    cell = "an empty cell" if flagged.iloc[0] == "" else repr(flagged.iloc[0])
-    raise InputError(f"{origin}, line {flagged.index[0]}, column {cells.name!r}: {cell} {problem}")
-
-
-def values(cells: pd.Series, kind: type | None, mark: str | None, origin: str) -> pd.Series:
+def values(cells: pd.Series, kind: type | None, sheet: Sheet) -> pd.Series:
     """The cells as values of this type, with NaN where PyPSA's default applies."""
     if kind is str:
         return cells.map(str)
-    if kind is bool:
-        return _flags(cells, origin)
     if kind is None:
-        return _own_column(cells, mark, origin)
-    if (broken := cells.map(lambda cell: str(cell).startswith("#")).astype(bool)).any():
-        refuse_cell(cells, broken, origin, "is a spreadsheet's error. Correct the formula.")
-    numbers = tables.require_numbers(cells, origin, mark)
-    if kind is int and (fraction := numbers.notna() & (numbers % 1 != 0)).any():
-        refuse_cell(cells, fraction, origin, "is not a whole number. Round it.")
+        return _own_column(cells, sheet)
+    if kind is bool:
+        flags = as_text(cells).str.casefold().map(_TRUTH | {"1": True, "0": False})
+        unclear = flags.isna() & (cells != "")
+        sheet.refuse(cells, unclear, "is not True or False. Write one of them.")
+        return flags
+    broken = [str(cell).startswith("#") for cell in cells]
+    sheet.refuse(cells, broken, "is a spreadsheet's error. Correct the formula.")
+    numbers = require_numbers(cells, sheet)
+    if kind is int:
+        sheet.refuse(cells, numbers.fillna(0) % 1 != 0, "is not a whole number. Round it.")
     return numbers
 
 
-def _flags(cells: pd.Series, origin: str) -> pd.Series:
-    flags = tables.as_text(cells).str.casefold().map(_TRUTH | {"1": True, "0": False})
-    if (unclear := flags.isna() & (cells != "")).any():
-        refuse_cell(cells, unclear, origin, "is not True or False. Write one of them.")
-    return flags
-
-
-def _own_column(cells: pd.Series, mark: str | None, origin: str) -> pd.Series:
+def _own_column(cells: pd.Series, sheet: Sheet) -> pd.Series:
     words = cells.map(name_key)
     if words.isin(["true", "false"]).all():
         return words == "true"
-    numbers, is_text = tables.parse_numbers(cells, mark, origin)
+    numbers, is_text = parse_numbers(cells, sheet)
     # 007 is a label, and NA may be a region.
     is_label = words.str.match(r"0\d") | (numbers.isna() & (words != "")).all()
     return cells.map(str) if (is_text | is_label).any() else numbers
 
 
-def references(cells: pd.Series, known: pd.Index, what: str, origin: str) -> pd.Series:
+def references(cells: pd.Series, known: pd.Index, what: str, sheet: Sheet) -> pd.Series:
     """Cells that name other components, in those components' own spelling. Blanks stay."""
-    matched = cells.map(tables.match_names(cells, known) | {"": ""})
+    matched = cells.map(match_names(cells, known) | {"": ""})
     if (unknown := matched.isna()).any():
         nearest = did_you_mean(cells[unknown].iloc[0], known)
-        refuse_cell(cells, unknown, origin, f"is not in {what}.{nearest or ' Add it there.'}")
+        sheet.refuse(cells, unknown, f"is not in {what}.{nearest or ' Add it there.'}")
     return matched

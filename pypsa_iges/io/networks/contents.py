@@ -46,6 +46,11 @@ def components(n: Network) -> dict[str, Any]:
     return {n.c[name].list_name: n.c[name] for name in names}
 
 
+def table_names(n: Network) -> list[str]:
+    """In PyPSA's layout, apart from those of series and curves."""
+    return ["network", "snapshots", "investment_periods", "scenarios", *components(n)]
+
+
 def is_plain(name: object) -> bool:
     """Whether this can be part of a netCDF variable's name."""
     return isinstance(name, str) and _PLAIN.fullmatch(name) is not None
@@ -115,14 +120,11 @@ def _static(n: Network, c: Any) -> pd.DataFrame:
 def as_dataset(contents: Contents) -> xr.Dataset:
     """In PyPSA's netCDF layout."""
     variables: dict[str, Any] = {}
-    periods = contents.periods
-    tables = [
-        ("snapshots", "snapshots", contents.snapshots),
-        ("investment_periods",) * 2 + (None if periods is None else periods.set_index("period"),),
-        *((name, f"{name}_i", table) for name, table in contents.static.items()),
-    ]
-    for prefix, axis, table in tables:
+    periods = None if contents.periods is None else contents.periods.set_index("period")
+    tables = {"snapshots": contents.snapshots, "investment_periods": periods, **contents.static}
+    for prefix, table in tables.items():
         if table is not None:
+            axis = f"{prefix}_i" if prefix in contents.static else prefix
             variables[axis] = (axis, _labels(table.index))
             variables |= {f"{prefix}_{x}": (axis, table[x].to_numpy()) for x in table.columns}
     for (list_name, attribute), table in contents.series.items():
@@ -132,14 +134,12 @@ def as_dataset(contents: Contents) -> xr.Dataset:
     for (list_name, attribute), table in contents.curves.items():
         name = f"{list_name}_pw_{attribute}"
         names, axes = (table.columns.unique(level) for level in (0, 1))
-        values = table.reindex(columns=pd.MultiIndex.from_product([names, axes])).to_numpy(float)
-        labels = {"breakpoint": table.index, f"{name}_i": names, f"{name}_attr_i": axes}
-        # All curves share the axis of breakpoints.
-        longest = max(map(len, contents.curves.values()))
-        values = np.pad(values, ((0, longest - len(table)), (0, 0)), constant_values=np.nan)
-        labels["breakpoint"] = pd.RangeIndex(longest)
+        points = pd.RangeIndex(max(map(len, contents.curves.values())))  # shared by all curves
+        every = pd.MultiIndex.from_product([names, axes])
+        values = table.reset_index(drop=True).reindex(points, columns=every).to_numpy(float)
+        labels = {"breakpoint": points, f"{name}_i": names, f"{name}_attr_i": axes}
         variables |= {axis: (axis, _labels(index)) for axis, index in labels.items()}
-        variables[name] = (tuple(labels), values.reshape(longest, len(names), len(axes)))
+        variables[name] = (tuple(labels), values.reshape(len(points), len(names), len(axes)))
     attrs = {f"network_{key}": value for key, value in contents.attributes.items()}
     attrs |= {"meta": json.dumps(contents.meta), "crs": json.dumps(contents.crs)}
     return xr.Dataset(variables, attrs=attrs)
@@ -180,10 +180,8 @@ def fill(n: Network, contents: Contents) -> None:
         else:
             static[list_name] = table[list(filter(is_plain, table.columns))]
     attributes = contents.attributes | {"pypsa_version": pypsa.__version__}
-    rest: dict[str, Any] = {"snapshots": None, "periods": None, "series": {}}
-    n.import_from_netcdf(
-        as_dataset(replace(contents, attributes=attributes, static=static, **rest))
-    )
+    general = Contents(attributes, contents.meta, contents.crs)
+    n.import_from_netcdf(as_dataset(replace(general, static=static, curves=contents.curves)))
     for list_name, table in contents.static.items():
         c = kinds[list_name]
         for name, column in table.items():

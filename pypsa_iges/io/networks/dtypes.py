@@ -1,7 +1,7 @@
 """What a column holds. No format keeps that by itself for flags with blanks, or for text like 1."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
@@ -17,6 +17,11 @@ _HOLDS = {
     "floating": "number",
     "mixed-integer-float": "number",
     "datetime64": "time",
+}
+_FROM_TEXT: dict[str, Callable[[str], Any]] = {
+    "number": float,
+    "integer": lambda cell: int(cell.removesuffix(".0")),
+    "flag": lambda cell: bool(["False", "True", "0.0", "1.0"].index(cell) % 2),
 }
 
 
@@ -78,21 +83,12 @@ def restore(cells: Iterable[Any], description: Description, index: pd.Index) -> 
             for name, cell in zip(map(str, index), texts, strict=True)
         ]
     else:
-        convert = {"number": float, "integer": _integer, "flag": _flag}[holds]
-        values = [convert(cell) if cell else np.nan for cell in texts]
+        values = [_FROM_TEXT[holds](cell) if cell else np.nan for cell in texts]
         if "" in texts and dtype == "bool":
             dtype = "object"
     column = pd.Series(values, index, dtype=object)
     # In pandas 2, `str` is no dtype, and would spell out NaN.
     return column.infer_objects() if dtype == "str" else column.astype(dtype)
-
-
-def _integer(cell: str) -> int:
-    return int(cell.removesuffix(".0"))
-
-
-def _flag(cell: str) -> bool:
-    return bool(["False", "True", "0.0", "1.0"].index(cell) % 2)
 
 
 def restore_all(cells: pd.DataFrame, columns: dict[str, Description]) -> pd.DataFrame:

@@ -6,8 +6,8 @@ read by it, without the guesses that a person's table needs.
 
 import hashlib
 import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -20,35 +20,26 @@ Rows = list[list[Any]]
 Entry = dict[str, Any]
 
 
-class Table(NamedTuple):
-    """`key` is the table's name in PyPSA's layout, and `entry` its part of the manifest."""
-
-    key: str
-    rows: Rows
-    entry: Entry
-
-
 def checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def tables(contents: Contents) -> Iterator[Table]:
-    """All but the piecewise curves, whose layout depends on the format."""
-    assert contents.snapshots is not None
-    general = {
-        "network": pd.DataFrame([contents.attributes]),
-        "investment_periods": contents.periods,
-    }
-    for key, table in general.items():
+def tables(
+    contents: Contents, curve_rows: Callable[[pd.DataFrame], Rows]
+) -> Iterator[tuple[str, Rows, Entry]]:
+    """Each table's key in PyPSA's layout, its rows and its entry. A format lays out its curves."""
+    attributes = pd.DataFrame([contents.attributes])
+    general = {"network": attributes, "investment_periods": contents.periods}
+    for key, table in {**general, "snapshots": contents.snapshots, **contents.static}.items():
         if table is not None:
-            rows = [list(table.columns), *table.astype(object).to_numpy().tolist()]
-            yield Table(key, rows, {"columns": dtypes.describe_all(table)})
-    for key, table in {"snapshots": contents.snapshots, **contents.static}.items():
-        corner = "" if key == "snapshots" else "name"
-        yield Table(key, _rows(table, corner), {"columns": dtypes.describe_all(table)})
+            rows = _rows(table, "" if key == "snapshots" else "name")
+            rows = [row[1:] for row in rows] if key in general else rows
+            yield key, rows, {"columns": dtypes.describe_all(table)}
     for (list_name, attribute), table in contents.series.items():
         entry = {"columns": dtypes.describe_all(table, floats=False), "attribute": attribute}
-        yield Table(f"{list_name}-{attribute}", _rows(table, ""), entry)
+        yield f"{list_name}-{attribute}", _rows(table, ""), entry
+    for (list_name, attribute), table in contents.curves.items():
+        yield f"{list_name}-{attribute}-pw", curve_rows(table), {}
 
 
 def _rows(table: pd.DataFrame, corner: str) -> Rows:
@@ -59,10 +50,10 @@ def _rows(table: pd.DataFrame, corner: str) -> Rows:
     ]
 
 
-def title(table: Table, wanted: str, taken: list[str], longest: int) -> str:
+def title(entry: Entry, wanted: str, taken: list[str], longest: int) -> str:
     """A name for the file or sheet: the one wanted if it is valid and new, else a numbered one."""
     is_valid = re.fullmatch(r"[\w-]+( [\w-]+)*", wanted) and len(wanted) <= longest
-    passes_for_curves = "attribute" in table.entry and wanted.endswith("-pw")
+    passes_for_curves = "attribute" in entry and wanted.endswith("-pw")
     if is_valid and not passes_for_curves and wanted.casefold() not in map(str.casefold, taken):
         return wanted
     suffix = f"~{len(taken)}"

@@ -91,14 +91,14 @@ def read(n: Network, path: Path) -> None:
     with pd.option_context("future.infer_string", False), xr.open_dataset(path) as dataset:
         curves = [str(name) for name, x in dataset.data_vars.items() if "breakpoint" in x.dims]
         require_curves(n, curves)
-        contents = _contents(n, dataset, curves) if _MANIFEST in dataset.attrs else None
-    if contents is None:
+        contents = _contents(dataset, curves) if _MANIFEST in dataset.attrs else None
+    if contents is None or not contents.static.keys() <= components(n).keys():
         n.import_from_netcdf(path)
     else:
         fill(n, contents)
 
 
-def _contents(n: Network, dataset: xr.Dataset, curves: list[str]) -> Contents | None:
+def _contents(dataset: xr.Dataset, curves: list[str]) -> Contents | None:
     """None if another program has added or removed variables, so that the manifest is stale."""
     attrs, manifest = dataset.attrs, json.loads(dataset.attrs[_MANIFEST])
     periods = [str(x) for x in dataset.data_vars if str(x).startswith("investment_periods_")]
@@ -145,7 +145,5 @@ def _contents(n: Network, dataset: xr.Dataset, curves: list[str]) -> Contents | 
             dataset[name].to_numpy().reshape(dataset.sizes["breakpoint"], -1),
             columns=pd.MultiIndex.from_product(axes, names=["name", "attribute"]),
         )
-    if not contents.static.keys() <= components(n).keys():
-        return None
     contents.exact = {*contents.static, *contents.series}
     return contents

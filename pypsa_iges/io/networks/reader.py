@@ -12,10 +12,12 @@ from pypsa import Network
 
 from pypsa_iges.components.lookup import GAS
 from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean, name_key, name_list
-from pypsa_iges.io import tables
-from pypsa_iges.io.networks import columns, dtypes, manifest, snapshots
+from pypsa_iges.io.networks import columns, dtypes, snapshots
+from pypsa_iges.io.networks.catalogue import Catalogue
 from pypsa_iges.io.networks.contents import Contents, components, fill
-from pypsa_iges.io.networks.source import Source
+from pypsa_iges.io.tables.cells import Sheet
+from pypsa_iges.io.tables.names import match_names
+from pypsa_iges.io.tables.numbers import parse_numbers, with_decimal
 
 logger = logging.getLogger("pypsa_iges")
 
@@ -25,106 +27,80 @@ _REQUIRED_BUSES = ("bus", "bus0", "bus1")
 class Reader:
     """Fills the empty network `n`."""
 
-    def __init__(
-        self, source: Source, n: Network, decimal: str | None, dayfirst: bool | None
-    ) -> None:
-        self.source, self.n, self.decimal, self.dayfirst = source, n, decimal, dayfirst
-        self.components = components(n)
-        self.contents = Contents(meta=source.settings("meta"), crs=source.settings("crs"))
-        self.unedited = set(filter(source.is_unedited, source.titles))
+    def __init__(self, saved: Catalogue, n: Network) -> None:
+        self.saved, self.n, self.components = saved, n, components(n)
+        self.contents = Contents(meta=saved.store.settings("meta"), crs=saved.store.settings("crs"))
 
     def read(self) -> None:
-        contents, titles = self.contents, self.source.titles
-        if "scenarios" in titles:
+        contents, saved = self.contents, self.saved
+        if "scenarios" in saved.titles:
             raise UnsupportedError(
-                f"{self.source.origin(titles['scenarios'])}: PyPSA keeps scenarios only in netCDF. "
+                f"{saved.origin('scenarios')}: PyPSA keeps scenarios only in netCDF. "
                 "Give a .nc file, or remove this table."
             )
-        if "network" in titles:
+        if "network" in saved.titles:
             contents.attributes = self._attributes()
-        if "snapshots" in titles:
+        if "snapshots" in saved.titles:
             contents.snapshots = self._snapshots()
-        if "investment_periods" in titles:
+        if "investment_periods" in saved.titles:
             contents.periods = self._periods()
-        for list_name in filter(titles.__contains__, self.components):
+        for list_name in filter(saved.titles.__contains__, self.components):
             # An edit to one table may break another's references to it.
-            if {"buses", list_name} <= self.unedited:
-                contents.static[list_name] = self._exact(list_name)
+            if {"buses", list_name} <= saved.unedited:
+                contents.static[list_name] = saved.exact(list_name)
                 contents.exact.add(list_name)
             else:
                 contents.static[list_name] = self._static(list_name)
-        for key in titles:
+        for key in saved.titles:
             if "-" in key:
                 self._add_series(key)
         fill(self.n, contents)
 
-    def _exact(self, key: str) -> pd.DataFrame:
-        rows = self.source.rows(self.source.titles[key])
-        return manifest.restore(key, rows, self.source.listed[key])
-
-    def _sheet(self, key: str, headings: Any) -> tables.Sheet:
-        return self.source.sheet(self.source.titles[key], headings)
-
-    def _mark(self, sheet: tables.Sheet) -> str | None:
-        return self.decimal or tables.decimal_mark([sheet])
-
-    def _described(self, key: str) -> dict[str, dtypes.Description]:
-        return self.source.listed.get(key, {}).get("columns", {})
-
     def _attributes(self) -> dict[str, Any]:
-        if "network" in self.unedited:
-            return self._exact("network").to_dict("records")[0]
-        attributes = {}
-        sheet = self._sheet("network", ("name", "pypsa_version", "srid"))
+        if "network" in self.saved.unedited:
+            return self.saved.exact("network").to_dict("records")[0]
+        sheet = with_decimal(self.saved.sheet("network", ("name", "pypsa_version", "srid")))
+        sheet, attributes = replace(sheet, decimal=sheet.decimal or "."), {}
         for heading, cells in sheet.cells[:1].items():
-            name = name_key(heading)
-            if name == "pypsa_version" or not name or cells.empty or (cells == "").all():
+            if (name := name_key(heading)) in ("pypsa_version", "") or (cells == "").all():
                 continue
             kind = {"name": str, "srid": int, "_multi_invest": int}.get(name)
-            value = columns.values(cells, kind, self._mark(sheet) or ".", sheet.origin).iloc[0]
-            if pd.notna(value):
+            if pd.notna(value := columns.values(cells, kind, sheet).iloc[0]):
                 attributes[name] = int(value) if kind is int else value
         return attributes
 
     def _snapshots(self) -> pd.DataFrame:
-        if "snapshots" in self.unedited:
-            return self._exact("snapshots")
-        sheet = self._sheet("snapshots", ("snapshot", *snapshots.WEIGHTINGS))
-        described = self._described("snapshots")
-        return snapshots.snapshot_table(sheet, self._mark(sheet), self.dayfirst, described)
+        if "snapshots" in self.saved.unedited:
+            return self.saved.exact("snapshots")
+        sheet = with_decimal(self.saved.sheet("snapshots", ("snapshot", *snapshots.WEIGHTINGS)))
+        return snapshots.snapshot_table(sheet, self.saved.described("snapshots"))
 
     def _periods(self) -> pd.DataFrame:
-        sheet = self._sheet("investment_periods", ("period", "objective", "years"))
-        cells, mark = sheet.cells.rename(columns=name_key), self._mark(sheet)
-        table = pd.DataFrame(
-            {x: columns.values(cells[x], float, mark, sheet.origin) for x in cells}
-        )
+        sheet = self.saved.sheet("investment_periods", ("period", "objective", "years"))
+        cells = sheet.cells.rename(columns=name_key)
+        table = cells.apply(columns.values, args=(float, with_decimal(sheet)))
         return table.rename(columns={table.columns[0]: "period"}).astype({"period": int})
 
     def _static(self, list_name: str) -> pd.DataFrame:
-        component, described = self.components[list_name], self._described(list_name)
+        component, described = self.components[list_name], self.saved.described(list_name)
         attributes = columns.Attributes(component)
-        sheet = self._sheet(list_name, [component.name, *attributes.headings])
+        sheet = self.saved.sheet(list_name, [component.name, *attributes.headings])
         meant = [x if x in described else attributes.meant(x, sheet.origin) for x in sheet.cells]
-        cells = _renamed(sheet, meant)
-        names = _names(cells, component.name, sheet.origin)
-        mark = self._mark(replace(sheet, cells=cells.drop(columns=names.name)))
+        cells = _renamed(sheet.cells, meant, sheet)
+        names = _names(cells, component.name, sheet)
+        sheet = with_decimal(sheet, cells.drop(columns=names.name))
         table = pd.DataFrame(index=cells.index)
         for name in cells.columns.drop([names.name, ""], errors="ignore"):
             kind = str if name == "geometry" else attributes.type_of(name)
             if kind is None and name in described:
-                table[name] = _as_saved(cells[name], described[name], names, mark, sheet.origin)
+                table[name] = _as_saved(cells[name], described[name], names, sheet)
                 continue
-            column = columns.values(cells[name], kind, mark, sheet.origin)
+            column = columns.values(cells[name], kind, sheet)
             if column.isna().any() and attributes.needs_every_value(name):
-                logger.warning(
-                    "%s: %r is empty for %s, so PyPSA's default, %s, applies.",
-                    sheet.origin,
-                    name,
-                    name_list(names[column.isna()]),
-                    attributes.defaults.default[name],
-                )
-            table[name] = self._respelt(column, attributes, sheet.origin)
+                empty, default = name_list(names[column.isna()]), attributes.defaults.default[name]
+                message = "%s: %r is empty for %s, so PyPSA's default, %s, applies."
+                logger.warning(message, sheet.origin, name, empty, default)
+            table[name] = self._respelt(column, attributes, sheet)
         required = attributes.defaults.index.intersection(_REQUIRED_BUSES)
         if len(missing := required.difference(table.columns)) and list_name != "global_constraints":
             raise InputError(f"{sheet.origin} has no column {name_list(missing)}. Add it.")
@@ -133,116 +109,106 @@ class Reader:
     @cached_property
     def carriers(self) -> list[str]:
         """The buses are read first, and need these."""
-        if "carriers" not in self.source.titles:
+        if "carriers" not in self.saved.titles:
             return ["AC", "DC", GAS]
-        is_unedited = "carriers" in self.unedited
-        return list((self._exact if is_unedited else self._static)("carriers").index)
+        is_unedited = "carriers" in self.saved.unedited
+        return list((self.saved.exact if is_unedited else self._static)("carriers").index)
 
-    def _respelt(self, column: pd.Series, attributes: columns.Attributes, origin: str) -> pd.Series:
+    def _respelt(
+        self, column: pd.Series, attributes: columns.Attributes, sheet: Sheet
+    ) -> pd.Series:
         """Buses and carriers, spelt as in their own tables."""
         if column.name == "carrier":
-            return column.replace(tables.match_names(column, self.carriers))
+            return column.replace(match_names(column, self.carriers))
         if not (re.fullmatch(r"bus\d*", column.name) and attributes.type_of(column.name)):
             return column
-        is_required = attributes.defaults.status.get(column.name) == "Input (required)"
-        if is_required and (blank := column == "").any():
-            columns.refuse_cell(column, blank, origin, "names no bus. Fill it in.")
+        if attributes.defaults.status.get(column.name) == "Input (required)":
+            sheet.refuse(column, column == "", "names no bus. Fill it in.")
         buses = self.contents.static["buses"].index
-        return columns.references(column, buses, f"buses{self.source.suffix}", origin)
+        return columns.references(column, buses, f"buses{self.saved.store.suffix}", sheet)
 
     def _add_series(self, key: str) -> None:
         list_name, _, heading = key.partition("-")
-        title, contents = self.source.titles[key], self.contents
+        saved, contents = self.saved, self.contents
         attributes = columns.Attributes(self.components[list_name])
-        name = self.source.listed.get(key, {}).get("attribute")
+        name = saved.listed.get(key, {}).get("attribute")
         if name is None and key.casefold().endswith("-pw"):
-            name = attributes.meant(heading[:-3], self.source.origin(title))
-            contents.curves[list_name, name] = self._curves(title, list_name)
-        elif {key, list_name, "snapshots"} <= self.unedited and name is not None:
-            contents.series[list_name, name] = self._exact(key)
+            name = attributes.meant(heading[:-3], saved.origin(key))
+            contents.curves[list_name, name] = self._curves(key, list_name)
+        elif {key, list_name, "snapshots"} <= saved.unedited and name is not None:
+            contents.series[list_name, name] = saved.exact(key)
             contents.exact.add((list_name, name))
         else:
-            name = name or attributes.meant(heading, self.source.origin(title))
+            name = name or attributes.meant(heading, saved.origin(key))
             is_needed = attributes.needs_every_value(name)
             contents.series[list_name, name] = self._series(key, list_name, is_needed)
 
-    def _curves(self, title: str, list_name: str) -> pd.DataFrame:
-        sheet = self.source.curves(title)
+    def _curves(self, key: str, list_name: str) -> pd.DataFrame:
+        sheet = with_decimal(self.saved.curves(key))
         known, given = self.contents.static[list_name].index, sheet.cells.columns.unique(0)
-        names = tables.match_names(given, known)
+        names = match_names(given, known)
         for name in given.difference(list(names)):
             raise InputError(
-                f"{sheet.origin}: {name!r} is not in {list_name}{self.source.suffix}."
+                f"{sheet.origin}: {name!r} is not in {list_name}{self.saved.store.suffix}."
                 + (did_you_mean(name, known) or " Delete its curve.")
             )
-        mark = self._mark(sheet)
-        table = sheet.cells.apply(columns.values, args=(float, mark, sheet.origin))
+        table = sheet.cells.apply(columns.values, args=(float, sheet))
         return table.rename(columns=names, level=0).reset_index(drop=True)
 
     def _series(self, key: str, list_name: str, needs_every_value: bool) -> pd.DataFrame:
-        known, suffix = self.contents.static[list_name].index, self.source.suffix
-        sheet, times = self._sheet(key, known), self.contents.snapshots
-        cells, origin = sheet.cells, sheet.origin
+        known, suffix = self.contents.static[list_name].index, self.saved.store.suffix
+        sheet, times = with_decimal(self.saved.sheet(key, known)), self.contents.snapshots
+        cells, described = sheet.cells, self.saved.described(key)
         if times is None:
             times = pd.DataFrame({"snapshot": self.n.snapshots})
         if len(cells) != len(times):
-            has = len(times) if "snapshots" in self.source.titles else "none"
+            has = len(times) if "snapshots" in self.saved.titles else "none"
             raise InputError(
-                f"{origin} has {len(cells)} rows of values, and snapshots{suffix} has {has}. "
+                f"{sheet.origin} has {len(cells)} rows of values, and snapshots{suffix} has {has}. "
                 "Give both a row for each snapshot."
             )
-        names = tables.match_names(cells.columns, known)
+        names = match_names(cells.columns, known)
         if (first := cells.columns[0]) not in names:
-            cells = cells.iloc[snapshots.row_order(cells[first], times, origin, self.dayfirst), 1:]
+            cells = cells.iloc[snapshots.row_order(cells[first], times, sheet), 1:]
         for heading in cells.columns.difference(list(names)):
-            problem = f"{origin}: the column {heading!r} is not in {list_name}{suffix}."
-            if tables.parse_numbers(cells[heading], ".", origin)[0].notna().any():
+            problem = f"{sheet.origin}: the column {heading!r} is not in {list_name}{suffix}."
+            if parse_numbers(cells[heading])[0].notna().any():
                 raise InputError(problem + (did_you_mean(heading, known) or " Delete it."))
             logger.warning("%s It holds no numbers, and was skipped.", problem)
             cells = cells.drop(columns=heading)
-        cells = _renamed(replace(sheet, cells=cells), [names[x] for x in cells.columns])
-        mark, described = self._mark(sheet), self._described(key)
-        table = pd.DataFrame(
-            {
-                x: _as_saved(cells[x], described[x], range(len(cells)), mark, origin)
-                if x in described and not needs_every_value
-                else columns.values(cells[x], float, mark, origin)
-                for x in cells
-            },
-            cells.index,
-        )
-        for name in table.columns[table.isna().any() & needs_every_value]:
-            columns.refuse_cell(cells[name], table[name].isna(), origin, "is a gap. Fill it in.")
-        return table
+        table = {}
+        for name, column in _renamed(cells, [names[x] for x in cells.columns], sheet).items():
+            if name in described and not needs_every_value:
+                table[name] = _as_saved(column, described[name], range(len(cells)), sheet)
+            else:
+                table[name] = columns.values(column, float, sheet)
+            if needs_every_value:
+                sheet.refuse(column, table[name].isna(), "is a gap. Fill it in.")
+        return pd.DataFrame(table, cells.index)
 
 
-def _as_saved(
-    cells: pd.Series, description: dtypes.Description, names: Any, mark: str | None, origin: str
-) -> pd.Series:
+def _as_saved(cells: pd.Series, saved: dtypes.Description, names: Any, sheet: Sheet) -> pd.Series:
     """A column of the type that it was saved with, unless its cells have since become another."""
-    kind = {"flag": bool, "integer": float, "number": float}.get(description["holds"], str)
+    kind = {"flag": bool, "integer": float, "number": float}.get(saved["holds"], str)
     with suppress(ValueError):
-        values = columns.values(cells, kind, mark, origin)
+        values = columns.values(cells, kind, sheet)
         with suppress(ValueError):
-            return dtypes.restore(values, description, pd.Index(names)).set_axis(cells.index)
+            return dtypes.restore(values, saved, pd.Index(names)).set_axis(cells.index)
         return values
-    return columns.values(cells, None, mark, origin)
+    return columns.values(cells, None, sheet)
 
 
-def _renamed(sheet: tables.Sheet, names: list[str]) -> pd.DataFrame:
-    if (twice := pd.Index(names).duplicated(keep=False)).any():
-        headings = name_list(sheet.cells.columns[twice])
+def _renamed(cells: pd.DataFrame, names: list[str], sheet: Sheet) -> pd.DataFrame:
+    if headings := name_list(cells.columns[pd.Index(names).duplicated(keep=False)]):
         raise InputError(f"{sheet.origin}: the columns {headings} mean the same. Keep one.")
-    return sheet.cells.set_axis(names, axis=1)
+    return cells.set_axis(names, axis=1)
 
 
-def _names(cells: pd.DataFrame, component: str, origin: str) -> pd.Series:
+def _names(cells: pd.DataFrame, component: str, sheet: Sheet) -> pd.Series:
     """The column `name`, or else the first, which is the one that PyPSA takes."""
     first = cells.columns[0]
     is_first = "name" not in cells or name_key(first) == component.casefold()
     names = cells[first if is_first else "name"].map(str)
-    if (blank := names == "").any():
-        columns.refuse_cell(names, blank, origin, "is no name. Fill it in, or delete the line.")
-    if (twice := names.duplicated()).any():
-        columns.refuse_cell(names, twice, origin, "comes twice. Give each row its own name.")
+    sheet.refuse(names, names == "", "is no name. Fill it in, or delete the line.")
+    sheet.refuse(names, names.duplicated(), "comes twice. Give each row its own name.")
     return names

@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -10,14 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pypsa import Network
 
 from pypsa_iges.errors import InputError
-from pypsa_iges.io import tables
 from pypsa_iges.io.networks import dtypes, manifest
 from pypsa_iges.io.networks.contents import Contents
-from pypsa_iges.io.networks.source import Source, curve_columns
-from pypsa_iges.io.tables.cells import as_sheet, filled, read_workbook
+from pypsa_iges.io.tables.cells import Sheet, as_sheet, filled, read_workbook
 
 _CELL, _TITLE, _ROWS, _COLUMNS = 32_767, 31, 1_048_576, 16_384  # Excel's limits
 _REMEDY = "Save the network as .nc, or as a folder of CSV files."
@@ -40,10 +36,10 @@ def write(contents: Contents, path: Path) -> None:
     book = openpyxl.Workbook()
     book.remove(book.active)
     entries: dict[str, manifest.Entry] = {}
-    for table in (*manifest.tables(contents), *_curve_tables(contents)):
-        title = manifest.title(table, _SHORT.get(table.key, table.key), list(entries), _TITLE)
-        _add_sheet(book, title, table.rows)
-        entries[title] = table.entry | {"key": table.key, "checksum": _checksum(table.rows)}
+    for key, rows, entry in manifest.tables(contents, _curve_rows):
+        title = manifest.title(entry, _SHORT.get(key, key), list(entries), _TITLE)
+        _add_sheet(book, title, rows)
+        entries[title] = entry | {"key": key, "checksum": _checksum(rows)}
     _add_sheet(book, "crs", [["Key", "Value"], *map(list, contents.crs.items())])
     for name, values in (("meta", contents.meta), (manifest.NAME, entries)):
         rows = [[key, *_pieces(json.dumps(value))] for key, value in values.items()]
@@ -57,16 +53,12 @@ def _pieces(text: str) -> list[str]:
     return [text[start : start + _CELL] for start in range(0, len(text), _CELL)]
 
 
-def _curve_tables(contents: Contents) -> Iterable[manifest.Table]:
-    for (list_name, attribute), table in contents.curves.items():
-        names, axes = (table.columns.unique(level) for level in (0, 1))
-        rows = [
-            [k, axis, *(float(point[name, axis]) for name in names)]
-            for k, (_, point) in enumerate(table.iterrows())
-            for axis in axes
-        ]
-        header = ["breakpoint", "attribute", *names]
-        yield manifest.Table(f"{list_name}-{attribute}-pw", [header, *rows], {})
+def _curve_rows(table: pd.DataFrame) -> manifest.Rows:
+    names, axes = (table.columns.unique(level) for level in (0, 1))
+    rows = [["breakpoint", "attribute", *names]]
+    for k, (_, point) in enumerate(table.iterrows()):
+        rows += [[k, axis, *(float(point[name, axis]) for name in names)] for axis in axes]
+    return rows
 
 
 def _add_sheet(book: Any, title: str, rows: manifest.Rows) -> None:
@@ -115,15 +107,18 @@ def _checksum(rows: manifest.Rows) -> str:
     return manifest.checksum(json.dumps(_texts(rows)).encode())
 
 
-class Workbook(Source):
-    def __init__(self, path: Path, n: Network) -> None:
-        self.sheets = read_workbook(path)
+class Workbook:
+    """The sheets, as a `Catalogue` reads them. `stems` has each one's name in PyPSA's layout."""
+
+    suffix = ""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.sheets = path, read_workbook(path)
         entries = self.settings(manifest.NAME)
-        super().__init__(path, {key: x for key, x in entries.items() if isinstance(x, dict)})
+        self.entries = {title: x for title, x in entries.items() if isinstance(x, dict)}
         others = ("meta", "crs", manifest.NAME)
-        self.find(n, {x: _LONG.get(x, x) for x in self.sheets if x not in others})
-        if "buses" not in self.titles:
-            raise InputError(f"{path} has no buses, so it is no PyPSA network. Check the path.")
+        self.stems = {x: _LONG.get(x, x) for x in self.sheets if x not in others}
+        self.unreadable: dict[str, str] = {}
 
     def origin(self, title: str) -> str:
         return f"{self.path}, sheet {title!r}"
@@ -134,10 +129,10 @@ class Workbook(Source):
     def rows(self, title: str) -> manifest.Rows:
         return _texts(self.sheets[title])
 
-    def sheet(self, title: str, headings: Iterable[str]) -> tables.Sheet:
+    def sheet(self, title: str, headings: list[str]) -> Sheet:
         return as_sheet(filled(enumerate(self.sheets[title], 1)), headings, self.origin(title))
 
-    def curves(self, title: str) -> tables.Sheet:
+    def curves(self, title: str) -> Sheet:
         header, *body = (row for row in self.sheets[title] if any(x is not None for x in row))
         if header[:2] != ["breakpoint", "attribute"]:
             raise InputError(
@@ -151,8 +146,8 @@ class Workbook(Source):
         axes = dict.fromkeys(row[1] for row in body)
         pairs = [(name, axis) for name in header[2:] if name is not None for axis in axes]
         cells = [[point.get(pair) for pair in pairs] for point in points.values()]
-        table = pd.DataFrame(cells, list(points), curve_columns(pairs), dtype=object)
-        return tables.Sheet(self.origin(title), table, None)
+        table = pd.DataFrame(cells, list(points), pd.MultiIndex.from_tuples(pairs), dtype=object)
+        return Sheet(self.origin(title), table)
 
     def settings(self, name: str) -> dict[str, Any]:
         found = {}

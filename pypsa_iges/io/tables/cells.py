@@ -9,16 +9,19 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_key, name_list
 from pypsa_iges.io.tables.header import TOP_ROWS, Rows, below_header, header_line, matches
 
 logger = logging.getLogger("pypsa_iges")
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -34,12 +37,32 @@ _PERCENT_FORMAT = re.compile(r'([^"\\%]|"[^"]*"|\\.)*%')
 
 @dataclass(frozen=True)
 class Sheet:
-    """Trimmed cells by line number and heading. Only Excel gives cells that are not text."""
+    """A table's cells, what the user has settled about reading them, and what was assumed.
+
+    The cells are trimmed, by line number and heading. Only Excel gives any that are not text.
+    """
 
     origin: str
     cells: pd.DataFrame
-    separator: str | None
+    separator: str | None = None
     title: str = ""
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    timezone: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Keep what was assumed or left out, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def refuse(self, column: pd.Series, wrong: Any, problem: str) -> None:
+        """Raise for the first flagged cell, if there is one."""
+        for line, cell in column[np.asarray(wrong, bool)].items():
+            what = "an empty cell" if str(cell) == "" else repr(cell)
+            raise InputError(
+                f"{self.origin}, line {line}, column {column.name!r}: {what} {problem}"
+            )
 
 
 class Percentage(float):
@@ -84,16 +107,11 @@ def _decode_unmarked(data: bytes, path: Path) -> str:
 
 
 def read_sheet(
-    source: str | os.PathLike[str],
-    names: Iterable[str] = (),
-    *,
-    sheet: str | None = None,
-    encoding: str | None = None,
+    source: Any, names: list[str], *, sheet: str | None = None, encoding: str | None = None
 ) -> Sheet:
     """The table in a CSV or Excel file, without titles, blank rows and blank columns."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A table is a DataFrame or a file's path, not a {type(source).__name__}.")
-    names = list(names)
     rows, separator = read_rows(Path(source).expanduser(), names, sheet=sheet, encoding=encoding)
     return as_sheet(rows, names, str(Path(source)), separator)
 

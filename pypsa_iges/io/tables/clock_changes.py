@@ -1,7 +1,6 @@
 """Summer time: the hour that local clocks skip in spring, and the one they repeat in autumn."""
 
 import re
-from collections.abc import Iterable
 from zoneinfo import available_timezones
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from pypsa_iges.errors import InputError
 
 # One zone for each common rule of when clocks change. Only the changes matter, not the offsets.
-COMMON = (
+_COMMON = (
     "Europe/Berlin",
     "Europe/London",
     "Europe/Athens",
@@ -54,9 +53,9 @@ def offsets_in(clock: pd.DatetimeIndex, zone: str) -> pd.TimedeltaIndex:
     return clock - clock.tz_localize(zone, ambiguous=is_first, nonexistent="NaT").tz_convert(None)
 
 
-def is_skipped(clock: pd.DatetimeIndex, zones: Iterable[str]) -> np.ndarray:
-    """Whether each time lies in the hour that one of these zones skips."""
-    return np.any([offsets_in(clock, zone).isna() for zone in zones], axis=0)
+def is_skipped(clock: pd.DatetimeIndex, zone: str | None) -> np.ndarray:
+    """Whether each time lies in the hour that the zone skips, or else any common one."""
+    return np.any([offsets_in(clock, x).isna() for x in ([zone] if zone else _COMMON)], axis=0)
 
 
 def guess(clock: pd.DatetimeIndex) -> pd.TimedeltaIndex | None:
@@ -75,24 +74,23 @@ def guess(clock: pd.DatetimeIndex) -> pd.TimedeltaIndex | None:
 
     if not uneven(clock):
         return None
-    fitting = filter(explains, (offsets_in(clock, zone) for zone in COMMON))
+    fitting = filter(explains, (offsets_in(clock, zone) for zone in _COMMON))
     return min(fitting, key=lambda offsets: uneven(clock - offsets), default=None)
 
 
+def _midnight(days: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
+    return days.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
+
+
 def counted(
-    days: pd.DatetimeIndex, counts: np.ndarray, step: pd.Timedelta, zones: Iterable[str]
+    days: pd.DatetimeIndex, counts: np.ndarray, step: pd.Timedelta, zone: str | None
 ) -> pd.DatetimeIndex | None:
     """Steps counted from 0 at midnight, as times in a zone whose days of 23 or 25 hours fit."""
     by_day = pd.Series(counts).groupby(days).agg(["nunique", "max"])
-    for zone in zones:
-
-        def midnight(dates: pd.DatetimeIndex, zone: str = zone) -> pd.DatetimeIndex:
-            first = np.ones(len(dates), bool)
-            return dates.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
-
-        lengths = midnight(by_day.index + pd.Timedelta(days=1)) - midnight(by_day.index)
+    for x in [zone] if zone else _COMMON:
+        lengths = _midnight(by_day.index + pd.Timedelta(days=1), x) - _midnight(by_day.index, x)
         changed = by_day.assign(steps=lengths / step)[lengths != pd.Timedelta(days=1)]
         fits = (changed["nunique"] == changed.steps) & (changed["max"] + 1 == changed.steps)
         if len(changed) and fits.all():
-            return midnight(days) + pd.to_timedelta(counts * step.total_seconds(), unit="s")
+            return _midnight(days, x) + pd.to_timedelta(counts * step.total_seconds(), unit="s")
     return None

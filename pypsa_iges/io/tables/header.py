@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_iges.errors import InputError, name_key, name_list
+from pypsa_iges.errors import InputError, name_key
+from pypsa_iges.io.tables.names import repeated
 from pypsa_iges.io.tables.units import split_heading
 
 Rows = dict[int, list[Any]]
@@ -33,6 +34,7 @@ def header_line(rows: Rows, keys: set[str]) -> int:
     """The line with the most of the expected headings, or else the first that spans the table."""
     found = matches(rows, keys)
     filled = {line: sum(cell != "" for cell in row[1:]) for line, row in rows.items()}
+    worded = [x for x in found if all(_is_wording(cell) for cell in rows[x] if cell != "")]
     if any(found.values()):
         best = max(found, key=lambda line: (found[line], filled[line] > 0))
         others = [x for x in rows[best] if x != "" and not matches({best: [x]}, keys)[best]]
@@ -40,12 +42,11 @@ def header_line(rows: Rows, keys: set[str]) -> int:
         if all(map(_is_wording, others)) or not above:
             return best
         # Names beside numbers are data, as in a table in long form.
-        worded = [x for x in above if all(_is_wording(cell) for cell in rows[x] if cell != "")]
-        return next((x for x in worded if x - 1 not in rows), above[0])
+        return next((x for x in above if x in worded and x - 1 not in rows), above[0])
     # Titles fill fewer cells than the table, or have a blank line and the header below them.
     usual = Counter(list(filled.values())[::-1]).most_common(1)[0][0]
     wide = [line for line in found if filled[line] >= usual] or list(found)
-    worded = [x for x in wide if all(_is_wording(cell) for cell in rows[x] if cell != "")]
+    worded = [x for x in wide if x in worded]
     has_numbers = max(rows) not in worded and len(worded) < len(wide)
     return next((x for x in worded if has_numbers and x - 1 not in rows), wide[0])
 
@@ -71,8 +72,7 @@ def below_header(rows: Rows, first: int, origin: str) -> pd.DataFrame:
             f"{origin}, line {stray.index[0]}: {stray.iloc[0]!r} stands in a column that has no "
             f"heading on line {first}. Add one; with decimal commas, separate by semicolons."
         )
-    if headings.has_duplicates:
-        twice = name_list(headings[headings.duplicated()].unique())
+    if twice := repeated(headings):
         raise InputError(f"{origin}, line {first}: the column {twice} comes twice. Keep one.")
     last = [cell for cell in rows[lines[-1]] if cell != ""]
     if len(last) > 1 and name_key(last[0]) in _TOTALS and not any(map(_is_wording, last[1:])):

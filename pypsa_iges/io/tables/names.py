@@ -1,9 +1,11 @@
-"""Names typed with stray spaces or in another letter case."""
+"""Names typed with stray spaces, in another letter case, or twice."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 
-from pypsa_iges.errors import name_key
+import pandas as pd
+
+from pypsa_iges.errors import name_key, name_list
 
 
 def match_names(given: Iterable[object], known: Iterable[str]) -> dict[str, str]:
@@ -17,3 +19,8 @@ def match_names(given: Iterable[object], known: Iterable[str]) -> dict[str, str]
         if name in candidates or len(candidates) == 1:
             matches[name] = name if name in candidates else min(candidates)
     return matches
+
+
+def repeated(names: pd.Index) -> str:
+    """Those that come more than once, for a message. Empty if there are none."""
+    return name_list(names[names.duplicated()].unique())

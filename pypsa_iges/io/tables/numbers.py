@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from dataclasses import replace
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -45,53 +46,51 @@ def _readings(cell: Any) -> dict[str, float]:
     }
 
 
-def decimal_mark(sheets: Iterable[Sheet]) -> str | None:
-    """The mark that settles cells such as 1,234, if the other cells agree on one."""
-    marks: set[str] = set()
-    for sheet in sheets:
-        for cell in pd.unique(sheet.cells.to_numpy().ravel()):
-            # Only a cell with a mark not yet seen can say anything new.
-            unseen = isinstance(cell, str) and any(m in cell for m in _NUMBER if m not in marks)
-            if unseen and len(readings := _readings(cell)) == 1:
-                marks.update(readings)
-        if not marks and sheet.separator == "," and not sheet.cells.map(_has_comma).any(axis=None):
-            marks.add(".")
-    return marks.pop() if len(marks) == 1 else None
+def with_decimal(sheet: Sheet, cells: pd.DataFrame | None = None) -> Sheet:
+    """With the mark that the user gave, or else the one that all of these cells agree on."""
+    if sheet.decimal is not None:
+        return sheet
+    cells, marks = sheet.cells if cells is None else cells, set[str]()
+    for cell in pd.unique(cells.to_numpy().ravel()):
+        # Only a cell with a mark not yet seen can say anything new.
+        unseen = isinstance(cell, str) and any(m in cell for m in _NUMBER if m not in marks)
+        if unseen and len(readings := _readings(cell)) == 1:
+            marks.update(readings)
+    if not marks and sheet.separator == "," and not cells.map(_has_comma).any(axis=None):
+        marks.add(".")
+    return replace(sheet, decimal=marks.pop() if len(marks) == 1 else None)
 
 
 def _has_comma(cell: Any) -> bool:
     return isinstance(cell, str) and "," in cell and bool(_readings(cell))
 
 
-def parse_numbers(cells: pd.Series, mark: str | None, origin: str) -> tuple[pd.Series, pd.Series]:
-    """A column as floats with NaN for gaps, and which of its cells are text instead."""
+def parse_numbers(cells: pd.Series, sheet: Sheet | None = None) -> tuple[pd.Series, pd.Series]:
+    """A column as floats with NaN for gaps, and which of its cells are text instead.
+
+    The sheet's decimal mark settles cells such as 1,234. Without a sheet the point does.
+    """
+    mark = sheet.decimal if sheet else "."
     if mark not in (None, *_NUMBER):
         raise InputError(f"`decimal` is {mark!r}. Give '.' or ','.")
-    if pd.api.types.is_float_dtype(cells) or pd.api.types.is_integer_dtype(cells):
-        return cells.astype(float), pd.Series(False, cells.index)
-    if mark == "." and all(isinstance(x, str) and _PLAIN.fullmatch(x) for x in cells):
+    if cells.dtype.kind in "iuf" or (
+        mark == "." and all(isinstance(x, str) and _PLAIN.fullmatch(x) for x in cells)
+    ):
         return cells.astype(float), pd.Series(False, cells.index)
     readings = [_readings(cell) for cell in cells]
     is_text = pd.Series([not each for each in readings], cells.index, dtype=bool)
-    if mark is None and not is_text.any():
-        for line, cell, each in zip(cells.index, cells, readings, strict=True):
-            if len(each) == 2 and abs(each["."] - each[","]) > 0:
-                raise InputError(
-                    f"{origin}, line {line}, column {cells.name!r}: {cell!r} may be {each['.']:g} "
-                    f"or {each[',']:g}. Give `decimal`, or save with decimal points and commas "
-                    "between the cells."
-                )
+    if sheet and mark is None and not is_text.any():
+        doubtful = [len(each) == 2 and abs(each["."] - each[","]) > 0 for each in readings]
+        for each in compress(readings, doubtful):
+            remedy = "Give `decimal`, or save with decimal points and commas between the cells."
+            sheet.refuse(cells, doubtful, f"may be {each['.']:g} or {each[',']:g}. {remedy}")
     values = [each.get(mark or ".", next(iter(each.values()), np.nan)) for each in readings]
     return pd.Series(values, cells.index, dtype=float, name=cells.name), is_text
 
 
-def require_numbers(cells: pd.Series, origin: str, mark: str | None = None) -> pd.Series:
+def require_numbers(cells: pd.Series, sheet: Sheet) -> pd.Series:
     """A column as floats with NaN for gaps. Text is refused by its line."""
-    numbers, is_text = parse_numbers(cells, mark, origin)
-    if is_text.any():
-        text = cells[is_text.to_numpy()]
-        raise InputError(
-            f"{origin}, line {text.index[0]}, column {cells.name!r}: {text.iloc[0]!r} is not a "
-            "number. Correct the cell, or delete the line if it holds units or remarks."
-        )
+    numbers, is_text = parse_numbers(cells, sheet)
+    remedy = "Correct the cell, or delete the line if it holds units or remarks."
+    sheet.refuse(cells, is_text, f"is not a number. {remedy}")
     return numbers

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io.tables import labels, resampling, series, units
+from pypsa_iges.io.tables import labels, resampling, series
+from pypsa_iges.io.tables.names import repeated
 from pypsa_iges.io.tables.numbers import parse_numbers
 from pypsa_iges.io.tables.series import Table
 from pypsa_iges.io.tables.time_axis import HOUR, duration
@@ -58,7 +59,7 @@ def _row_labels(table: Table) -> pd.Index:
     if (cells := next((x for x in choices if x is not None), None)) is None:
         return pd.RangeIndex(len(table.values))
     if table.times is None:
-        numbers, is_text = parse_numbers(cells, ".", table.origin)
+        numbers, is_text = parse_numbers(cells)
         if not (is_text | numbers.isna()).any():
             return pd.Index(numbers.astype(int) if (numbers % 1 == 0).all() else numbers)
     if table.times is not None and table.times.has_dates and cells.dtype.kind == "M":
@@ -71,27 +72,23 @@ def on_snapshots(table: Table, hours: pd.Series) -> tuple[pd.DataFrame, pd.Serie
 
     A network without snapshots also gets them here, with their hours or NaN.
     """
-    values, times, energies = table.values.copy(), table.times, table.in_unit(units.ENERGY)
-    if energies and times is not None and pd.notna(times.step):
-        lengths = (times.over_midnight().lengths() / HOUR).to_numpy()
-        values[energies], energies = values[energies].div(lengths, axis=0), []
-    new = None
+    values, new = table.values.copy(), None
     if list(hours.index) == ["now"]:
         rows = _new_snapshots(table)
         values, new = values.iloc[rows.row].set_axis(rows.index), rows.hours
         hours = new.fillna(1.0)
     else:
         values = _on_existing(table, values, hours)
-    if energies:
+    if energies := table.energies:
         values[energies] = values[energies].div(hours.to_numpy(), axis=0)
-        table.notes.append(f"{name_list(energies)} was taken as the energy in each snapshot.")
+        table.note(f"{name_list(energies)} was taken as the energy in each snapshot.")
     return values, new
 
 
 def _new_snapshots(table: Table) -> pd.DataFrame:
     index = table.values.index
     if table.times is not None:
-        return resampling.as_snapshots(table.times, pd.Series(index), table.origin, table.notes)
+        return resampling.as_snapshots(table.times, pd.Series(index), table)
     _require_unique(table)
     named = index if index.nlevels > 1 else index.rename("snapshot")
     rows = pd.DataFrame({"row": range(len(index)), "hours": np.nan}, named)
@@ -99,7 +96,7 @@ def _new_snapshots(table: Table) -> pd.DataFrame:
         return rows
     if not pd.api.types.is_numeric_dtype(index):
         if index.nlevels == 1 and re.search(r"\d", str(index[0])):
-            table.notes.append(
+            table.note(
                 f"Labels such as {str(index[0])!r} were not read as times, so each row counts as "
                 "one hour. Write times as 2026-01-15 13:00, or set n.snapshot_weightings."
             )
@@ -110,16 +107,16 @@ def _new_snapshots(table: Table) -> pd.DataFrame:
     if per_hour == 1:
         steps = np.where((steps < -12) & (index.max() <= 24), steps + 24, steps)  # over midnight
     if (steps <= 0).any():
-        table.notes.append("The rows are out of order, and stay so. Each counts as one hour.")
+        table.note("The rows are out of order, and stay so. Each counts as one hour.")
         return rows
     if per_hour is not None:
         rows = rows.assign(hours=np.append(steps, pd.Series(steps).mode().min()) / per_hour)
     if not np.allclose(steps, steps[0]):
         jump = rows.index[np.argmax(steps)]
         lasts = "until the next" if per_hour else "one hour"
-        table.notes.append(f"The rows jump after {jump}. Each snapshot lasts {lasts}.")
+        table.note(f"The rows jump after {jump}. Each snapshot lasts {lasts}.")
     elif per_hour is None and (steps[0] != 1 or len(index) in (96, 288)):
-        table.notes.append(
+        table.note(
             "The rows have no times, so each counts as one hour. Give times, or set "
             "n.snapshot_weightings."
         )
@@ -127,8 +124,7 @@ def _new_snapshots(table: Table) -> pd.DataFrame:
 
 
 def _require_unique(table: Table) -> None:
-    if (index := table.values.index).has_duplicates:
-        twice = name_list(index[index.duplicated()].unique())
+    if twice := repeated(table.values.index):
         raise InputError(f"{table.origin} has the row {twice} twice. Keep one.")
 
 
@@ -137,9 +133,9 @@ def _on_existing(table: Table, values: pd.DataFrame, hours: pd.Series) -> pd.Dat
     target = None if table.times is None else resampling.snapshot_times(hours)
     has_same_labels = target is not None and not target.has_dates and set(index) == set(snapshots)
     if table.times is not None and target is not None and not has_same_labels:
-        means = resampling.onto(values, table.times, target, table.origin, table.notes)
+        means = resampling.onto(values, table.times, target, table)
         if target.step < HOUR and (hours == 1).all():
-            table.notes.append(
+            table.note(
                 f"The snapshots are {duration(target.step)} apart, and each counts as one hour. "
                 "Set n.snapshot_weightings, unless that is meant."
             )

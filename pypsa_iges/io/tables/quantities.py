@@ -2,18 +2,17 @@
 
 import re
 
-import numpy as np
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io.tables.cells import Percentage
+from pypsa_iges.io.tables.cells import Percentage, Sheet
 from pypsa_iges.io.tables.numbers import parse_numbers, require_numbers
 from pypsa_iges.io.tables.units import SHARE, Unit, named
 
 _IN_CELL = re.compile(r"(.*\d)\s*([^\d\s.,)-][^\d\s]*)")
 
 
-def split_cells(cells: pd.Series, origin: str) -> tuple[pd.Series, pd.Series]:
+def split_cells(cells: pd.Series, sheet: Sheet) -> tuple[pd.Series, pd.Series]:
     """The cells without their units, and those units, if every value but 0 has one."""
     none = pd.Series("", cells.index, dtype=object)
     if cells.dtype.kind != "O":
@@ -29,25 +28,21 @@ def split_cells(cells: pd.Series, origin: str) -> tuple[pd.Series, pd.Series]:
     if not any(stated):
         return cells, none
     units = pd.Series(stated, cells.index, dtype=object)
-    rest = cells[(units == "").to_numpy()]
-    if (parse_numbers(rest, ".", origin)[0].fillna(0) != 0).any():
-        first = int(np.argmax(units != ""))
-        shown = f"{cells.iloc[first]:.0%}" if stated[first] == "factor" else cells.iloc[first]
-        raise InputError(
-            f"{origin}, line {cells.index[first]}, column {cells.name!r}: {shown!r} is not a "
-            "number like the others. Give a unit to every cell of the column, or to none."
-        )
+    if (parse_numbers(cells[(units == "").to_numpy()])[0].fillna(0) != 0).any():
+        shown = cells.map(lambda cell: f"{cell:.0%}" if isinstance(cell, Percentage) else cell)
+        remedy = "Give a unit to every cell of the column, or to none."
+        sheet.refuse(shown, units != "", f"is not a number like the others. {remedy}")
     return pd.Series(bare, cells.index, dtype=object, name=cells.name), units
 
 
 def convert(
-    cells: pd.Series, by_row: pd.Series, stated: list[str], mark: str | None, origin: str
+    cells: pd.Series, by_row: pd.Series, stated: list[str], sheet: Sheet
 ) -> tuple[pd.Series, set[Unit]]:
     """The numbers in their base unit, and the units that they came in.
 
     `by_row` has each cell's own unit or "", and `stated` what is said of the whole column.
     """
-    where = f"{origin}, column {cells.name!r}"
+    where = f"{sheet.origin}, column {cells.name!r}"
     own = [x for x in by_row.unique() if x]
     for text in (x for x in (*stated, *own) if named(x) is None):
         raise InputError(
@@ -60,7 +55,7 @@ def convert(
     is_mixed = len(whole | each) > 1 and whole and not are_shares
     if is_mixed or len({x.base for x in each}) > 1:
         raise InputError(f"{where} is said to be in {name_list([*stated, *own])}. Keep one unit.")
-    numbers = require_numbers(cells, origin, mark)
+    numbers = require_numbers(cells, sheet)
     units = each or whole
     if not units:
         return numbers, units

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.io.tables.cells import Sheet
 from pypsa_iges.io.tables.labels import Labels
-from pypsa_iges.io.tables.time_axis import DAY, HOUR, ZERO, Times, duration, read_times
+from pypsa_iges.io.tables.time_axis import DAY, HOUR, ZERO, Times, duration, read_times, until_next
 from pypsa_iges.io.tables.times import has_clocks
 
 
@@ -22,7 +23,7 @@ def snapshot_times(hours: pd.Series) -> Times | None:
             times = replace(times, offset=times.clock - snapshots.tz_convert(None), has_zone=True)
     elif snapshots.nlevels == 1 and has_clocks(cells := pd.Series(snapshots)):
         try:
-            found = read_times(Labels(time=cells), "", None, None, [])
+            found = read_times(Labels(time=cells), Sheet("", cells.to_frame()))
         except InputError:
             return None
         assert found is not None
@@ -31,37 +32,35 @@ def snapshot_times(hours: pd.Series) -> Times | None:
         return None
     # A weighting is the snapshot's length, unless it also counts how often the snapshot recurs.
     weighted = pd.Series(pd.to_timedelta((hours.to_numpy(float).clip(0, 1e5) * 3600).round(), "s"))
-    gaps = pd.Series(times.instants).diff().shift(-1)
+    gaps = until_next(times.instants)
     is_length = (weighted == gaps) | (gaps.isna() & (weighted == gaps)[:-1].all())
     capped = pd.concat([weighted, pd.Series(times.lengths())], axis=1).min(axis=1)
     spans = weighted.where(is_length, capped).clip(lower=pd.Timedelta(1))
     return replace(times, stated=pd.TimedeltaIndex(spans))
 
 
-def onto(
-    values: pd.DataFrame, times: Times, snapshots: Times, origin: str, notes: list[str]
-) -> np.ndarray:
+def onto(values: pd.DataFrame, times: Times, snapshots: Times, sheet: Sheet) -> np.ndarray:
     """Each snapshot's mean of the rows that it overlaps."""
-    times = times.over_midnight()
-    lengths, target = times.lengths(), snapshots.clock
-    if times.has_zone and snapshots.has_zone:
-        target, readings = snapshots.instants, [(np.arange(len(values)), times.instants, "")]
-    else:
-        readings = list(_readings(times, snapshots))
-    failures = []
-    for rows, starts, note in readings:
-        said = [note] if note else []
-        found = _means(values.to_numpy(float)[rows], starts, lengths[rows], target, snapshots, said)
-        if isinstance(found, np.ndarray):
-            notes += [each for each in said if each not in notes]
-            return found
-        failures.append(found)
-    raise InputError(f"{origin} has {failures[0]}")
+    times, failures = times.over_midnight(), []
+    lengths, numbers = times.lengths(), values.to_numpy(float)
+    for rows, starts, note in _readings(times, snapshots):
+        try:
+            means, notes = _means(numbers[rows], starts, lengths[rows], times.has_zone, snapshots)
+        except InputError as error:
+            failures.append(error)
+            continue
+        for text in filter(None, [note, *notes]):
+            sheet.note(text)
+        return means
+    raise InputError(f"{sheet.origin} has {failures[0]}")
 
 
 def _readings(times: Times, snapshots: Times) -> Iterator[tuple[np.ndarray, pd.DatetimeIndex, str]]:
     """The ways to put the rows on the snapshots' clock, the likeliest first."""
     rows, clock, first = np.arange(len(times.clock)), times.clock, snapshots.clock.min()
+    if times.has_zone and snapshots.has_zone:
+        yield rows, times.instants, ""
+        return
     if not (times.has_dates and snapshots.has_dates):
         if times.has_dates and clock.max() - clock.min() >= DAY:
             yield rows, clock, ""  # Nothing says which of its days is meant.
@@ -75,18 +74,14 @@ def _readings(times: Times, snapshots: Times) -> Iterator[tuple[np.ndarray, pd.D
             yield np.tile(rows, len(days)), repeated, "The times of day were used for every day."
         return
     remedy = " Give the snapshots' `timezone` to be sure." if times.has_zone else ""
-    own = (
-        "The times have a time zone and the snapshots have none, so the snapshots were taken to be"
-    )
-    yield rows, clock, f"{own} on the table's clock.{remedy}" if times.has_zone else ""
+    own = "The times have a time zone and the snapshots have none, so the snapshots were taken to"
+    yield rows, clock, f"{own} be on the table's clock.{remedy}" if times.has_zone else ""
     if times.offset.nunique() > 1:
         offset = times.offset[np.argmin(abs(clock - first))]
-        note = (
-            f"The clocks change in the table. The snapshots were taken to keep the time of {first}"
-        )
-        yield rows, times.instants + offset, f"{note} throughout.{remedy}"
+        note = "The clocks change in the table. The snapshots were taken to keep the time of"
+        yield rows, times.instants + offset, f"{note} {first} throughout.{remedy}"
     if times.has_zone:
-        yield rows, times.instants, f"{own} in UTC.{remedy}"
+        yield rows, times.instants, f"{own} be in UTC.{remedy}"
     if times.moved > ZERO:
         yield rows, clock + times.moved, "The snapshots were taken to be ends too."
 
@@ -95,11 +90,11 @@ def _means(
     values: np.ndarray,
     starts: pd.DatetimeIndex,
     lengths: pd.TimedeltaIndex,
-    target: pd.DatetimeIndex,
+    has_zone: bool,
     snapshots: Times,
-    notes: list[str],
-) -> np.ndarray | str:
-    """The values by snapshot, or else what is wrong."""
+) -> tuple[np.ndarray, list[str]]:
+    """The values by snapshot, and notes on how they were found."""
+    target = snapshots.instants if has_zone and snapshots.has_zone else snapshots.clock
     order = starts.argsort(kind="stable")
     values, starts, lengths = values[order], starts[order], lengths[order]
     begin, opens = (x.as_unit("ns").asi8 for x in (starts, target))
@@ -109,12 +104,12 @@ def _means(
     lows = np.searchsorted(np.maximum.accumulate(end), opens, "right")
     highs = np.searchsorted(begin, closes)
     means = np.empty((len(target), values.shape[1]))
-    absent, partial, averaged, held = [], [], [], []
+    absent, partial, averaged, held, notes = [], [], [], [], []
     for k, (low, high) in enumerate(zip(lows, highs, strict=True)):
         rows = np.arange(low, high)
         rows = rows[end[rows] > opens[k]]
         if (overlaps := begin[rows][1:] < end[rows][:-1]).any():
-            return (
+            raise InputError(
                 f"the row {str(starts[rows[1:][overlaps][0]])!r} twice, or within another. Keep "
                 "one; where clocks change, give `timezone`."
             )
@@ -131,7 +126,7 @@ def _means(
             held.append(rows[0])
     if absent:
         missing = snapshots.clock[absent]
-        return (
+        raise InputError(
             "no row for the snapshot "
             f"{name_list(missing if snapshots.has_dates else snapshots.spelt(missing), 3)}. Give a "
             f"row for each of the {len(target)} n.snapshots, or call n.set_snapshots first."
@@ -140,60 +135,58 @@ def _means(
         notes.append(f"Rows of {duration(lengths[averaged[0]])} were averaged over each snapshot.")
     if held:
         notes.append(f"Rows of {duration(lengths[held[0]])} were held for every snapshot in them.")
-    if partial:
-        short = name_list(snapshots.spelt(snapshots.clock[partial]), 3)
+    if short := snapshots.listed(partial):
         notes.append(f"Rows are missing within the snapshot {short}. It got the mean of the rest.")
-    return means
+    return means, notes
 
 
-def as_snapshots(times: Times, labels: pd.Series, origin: str, notes: list[str]) -> pd.DataFrame:
+def as_snapshots(times: Times, labels: pd.Series, sheet: Sheet) -> pd.DataFrame:
     """For a network that has none yet: each snapshot's `row` in the table, and its `hours`."""
     times = times.over_midnight()
-    if (twice := times.instants.duplicated()).any():
+    if twice := times.listed(times.instants.duplicated(), 8):
         raise InputError(
-            f"{origin} has the row {name_list(times.spelt(times.clock[twice].unique()))} twice. "
+            f"{sheet.origin} has the row {twice} twice. "
             "Keep one; where clocks change, give dates and `timezone`."
         )
     rows = times.instants.argsort()
     times = times[rows]
     lengths, missing = pd.Series(times.lengths()), name_list(times.missing(), 3)
-    gaps = pd.Series(times.instants).diff().shift(-1).fillna(lengths)
+    gaps = until_next(times.instants).fillna(lengths)
     if times.stated.hasnans:
         # A jump of a day or more, in a table of hours, parts one typical day from the next.
         is_break = (gaps >= DAY) & (times.step < DAY)
-        if is_break.any():
-            after = name_list(times.spelt(times.clock[is_break.to_numpy()]), 3)
-            notes.append(f"The times jump after {after}. The time between counts for nothing.")
+        if after := times.listed(is_break):
+            sheet.note(f"The times jump after {after}. The time between counts for nothing.")
         hours = gaps.mask(is_break, times.step)
         is_closed = re.search(r"(^|[ T])24:00", str(labels.iloc[rows[-1]])) and len(rows) > 1
         if times.clock[0] == times.clock[0].normalize() and is_closed:
-            notes.append(
+            sheet.note(
                 f"The row for 24:00 stands for a further {duration(times.step)}. Delete it, if it "
                 "only closes the day."
             )
         if len(longer := np.flatnonzero(hours >= 1.5 * times.step)):
             starts, skipped = (times.spelt(times.clock[longer] + x) for x in (ZERO, times.step))
-            notes.append(
+            sheet.note(
                 f"There is no row for {name_list(skipped, 3)}. Each snapshot lasts until the next, "
                 f"so {starts[0]} stands for {duration(hours[longer[0]])}. Add any missing rows."
             )
         elif len(shorter := np.flatnonzero(hours <= times.step / 1.5)):
-            notes.append(
+            sheet.note(
                 "The steps are uneven. Each snapshot lasts until the next, so "
                 f"{times.spelt(times.clock[shorter])[0]} stands for {duration(hours[shorter[0]])}."
             )
     else:
-        if (overlaps := (gaps < lengths).to_numpy()).any():
-            first = name_list(times.spelt(times.clock[overlaps]), 3)
-            raise InputError(f"{origin}: the interval from {first} overlaps the next. Correct it.")
+        if first := times.listed(gaps < lengths):
+            problem = f"the interval from {first} overlaps the next"
+            raise InputError(f"{sheet.origin}: {problem}. Correct it.")
         if missing:
-            notes.append(f"There is no row for {missing}. That time is left out of the snapshots.")
+            sheet.note(f"There is no row for {missing}. That time is left out of the snapshots.")
         hours = lengths
     table = pd.DataFrame({"row": rows, "hours": (hours / HOUR).fillna(1.0)})
-    return table.set_axis(_labels(times, labels.iloc[rows], notes).rename("snapshot"))
+    return table.set_axis(_labels(times, labels.iloc[rows], sheet).rename("snapshot"))
 
 
-def _labels(times: Times, given: pd.Series, notes: list[str]) -> pd.Index:
+def _labels(times: Times, given: pd.Series, sheet: Sheet) -> pd.Index:
     clock = times.clock
     if not times.has_dates:
         if given.is_unique:
@@ -202,7 +195,7 @@ def _labels(times: Times, given: pd.Series, notes: list[str]) -> pd.Index:
         return pd.Index([f"{hour:02}:{x:%M}" for hour, x in zip(hours, clock, strict=True)])
     if clock.is_unique and clock.is_monotonic_increasing:
         return clock
-    notes.append(
+    sheet.note(
         "The clocks go back, and no snapshot can come twice. So the snapshots keep the time of "
         f"{times.spelt(clock[:1])[0]} throughout."
     )

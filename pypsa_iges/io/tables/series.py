@@ -1,8 +1,8 @@
 """A table of values by name and time, as profiles and forecast errors are kept."""
 
-import os
+import logging
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -11,29 +11,40 @@ from pypsa_iges.errors import InputError, name_key, name_list
 from pypsa_iges.io.tables import clock_changes, labels, quantities, shapes, units
 from pypsa_iges.io.tables.cells import Sheet, read_sheet
 from pypsa_iges.io.tables.labels import Labels
-from pypsa_iges.io.tables.names import match_names
-from pypsa_iges.io.tables.numbers import decimal_mark, parse_numbers
-from pypsa_iges.io.tables.time_axis import Times, read_times
+from pypsa_iges.io.tables.names import match_names, repeated
+from pypsa_iges.io.tables.numbers import parse_numbers, with_decimal
+from pypsa_iges.io.tables.time_axis import HOUR, Times, read_times
 from pypsa_iges.io.tables.units import Unit
 
+logger = logging.getLogger("pypsa_iges")
 
-@dataclass(frozen=True)
-class Table:
-    """`values` are by line and heading, in the base of their `units` where the table states any.
 
-    `names` has the known name for each of these headings, and `unknown` the other headings that
-    stand over numbers. `notes` say what was assumed or left out.
+@dataclass(frozen=True, kw_only=True)
+class Table(Sheet):
+    """A sheet with a column for each name, whose numbers and labels have been read.
+
+    `values` are by line and heading, in the base of their `units` where the table states any, with
+    energy as power where `times` say how long a row lasts. `names` has the known name for each of
+    these headings, and `unknown` the other headings that stand over numbers.
     """
 
-    origin: str
-    headings: list[str]
     values: pd.DataFrame
     names: dict[str, str]
-    units: dict[str, set[Unit]]
-    unknown: list[str]
-    labels: Labels
-    times: Times | None
-    notes: list[str]
+    units: dict[str, set[Unit]] = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)
+    labels: Labels = field(default_factory=Labels)
+    times: Times | None = None
+
+    @property
+    def energies(self) -> list[str]:
+        """The headings of the columns that still hold energy, for lack of times."""
+        has_lengths = self.times is not None and pd.notna(self.times.step)
+        return [] if has_lengths else self.in_unit(units.ENERGY)
+
+    def log_notes(self) -> None:
+        """Warn of what was assumed or left out."""
+        for note in self.notes:
+            logger.warning("%s: %s", self.origin, note)
 
     def in_unit(self, base: str) -> list[str]:
         """The headings of the columns whose values are in this base unit."""
@@ -54,50 +65,54 @@ def read_series(
     """From a file, or from a DataFrame that has its labels among its columns (see `as_columns`)."""
     clock_changes.require_zone(timezone)
     if isinstance(source, pd.DataFrame):
-        found = Sheet(f"The table of {what}", source, None)
+        found = Sheet(f"The table of {what}", source)
     else:
         found = read_sheet(source, known, sheet=sheet, encoding=encoding)
-    origin, notes = found.origin, list[str]()
-    cells = _without_footer(found.cells, known, notes)
+    found = replace(found, decimal=decimal, dayfirst=dayfirst, timezone=timezone)
+    cells = _without_footer(found, known)
     footer = found.cells.iloc[len(cells) :, :1].to_numpy().ravel()
-    _require_unique(cells, origin)
-    if cells.empty:
-        names = _names(cells.columns, known)[0]
-        return Table(origin, list(cells), cells[list(names)], names, {}, [], Labels(), None, notes)
-    if (by := shapes.name_column(cells, known, list(_names(cells.columns, known)[0]))) is not None:
-        _require_unique(cells := shapes.widen(cells, by, known, origin, notes), origin)
+    _require_unique(cells, found)
     names, stated = _names(cells.columns, known)
-    cells = _without_unit_row(cells, stated, origin)
+    if cells.empty:
+        return Table(found.origin, cells, values=cells[list(names)], names=names)
+    if (by := shapes.name_column(cells, known, list(names))) is not None:
+        _require_unique(cells := shapes.widen(cells, by, known, found), found)
+        names, stated = _names(cells.columns, known)
+    cells = _without_unit_row(cells, stated)
     rest = cells.drop(columns=list(names))
-    unit_column = next((x for x in rest if name_key(x) in shapes.UNIT_HEADINGS), None)
-    by_row = "" if unit_column is None else rest.pop(unit_column).fillna("").map(str)
-    labelling = [x for x in rest if labels.is_label(rest[x])]
-    row_labels, unused = labels.find(rest[labelling])
-    others = [x for x in rest if x not in labelling]
-    unknown = [x for x in others if shapes.holds_numbers(rest[x])]
-    if remarks := [x for x in others if x not in unknown]:
-        notes.append(f"Skipped the column {name_list(remarks)}: it holds no values.")
-    if unused:
-        notes.append(f"Skipped the column {name_list(unused)}: others label the rows.")
-    split = {x: quantities.split_cells(cells[x], origin) for x in names}
-    bare = pd.DataFrame({x: split[x][0] for x in names}, cells.index)
-    if decimal is None and isinstance(source, str | os.PathLike):
-        decimal = decimal_mark([replace(found, cells=pd.concat([bare, rest], axis=1))])
+    by_row = shapes.pop_units(rest)
+    row_labels, unknown = _labels_and_unknown(rest, found)
+    split = {x: quantities.split_cells(cells[x], found) for x in names}
+    if not isinstance(source, pd.DataFrame):
+        found = with_decimal(found, pd.concat([*(x[0] for x in split.values()), rest], axis=1))
     corner = [x.name for x in row_labels if x is not None]
     around = "\n".join(map(str, [found.title, *footer, *corner]))
     values, found_units = {}, {}
-    for heading, (numbers, own) in split.items():
+    for x, (numbers, own) in split.items():
         own = own.where(own != "", by_row)
-        if not stated[heading] and not (own != "").any():
-            stated[heading] = _unit_around(around, origin, notes)
-        values[heading], found_units[heading] = quantities.convert(
-            numbers, own, stated[heading], decimal, origin
-        )
-    numbers = pd.DataFrame(values, cells.index)
+        whole = stated[x] if stated[x] or (own != "").any() else _unit_around(around, found)
+        values[x], found_units[x] = quantities.convert(numbers, own, whole, found)
     table = Table(
-        origin, list(cells), numbers, names, found_units, unknown, row_labels, None, notes
+        **vars(replace(found, cells=cells)),
+        values=pd.DataFrame(values, cells.index),
+        names=names,
+        units=found_units,
+        unknown=unknown,
+        labels=row_labels,
     )
-    return _with_times(table, dayfirst, timezone) if names and len(cells) else table
+    return _with_times(table) if names and len(cells) else table
+
+
+def _labels_and_unknown(rest: pd.DataFrame, sheet: Sheet) -> tuple[Labels, list[str]]:
+    """Among the columns that no name heads: the rows' labels, and the headings over numbers."""
+    labelling = [x for x in rest if labels.is_label(rest[x])]
+    row_labels, unused = labels.find(rest[labelling])
+    unknown = [x for x in rest if x not in labelling and shapes.holds_numbers(rest[x])]
+    if remarks := [x for x in rest if x not in (*labelling, *unknown)]:
+        sheet.note(f"Skipped the column {name_list(remarks)}: it holds no values.")
+    if unused:
+        sheet.note(f"Skipped the column {name_list(unused)}: others label the rows.")
+    return row_labels, unknown
 
 
 def as_columns(table: pd.DataFrame, headings: list[str]) -> pd.DataFrame:
@@ -130,10 +145,9 @@ def level_headings(table: pd.DataFrame, known: list[str], defaults: list[str]) -
     return headings[::-1]
 
 
-def _require_unique(cells: pd.DataFrame, origin: str) -> None:
-    if cells.columns.has_duplicates:
-        twice = name_list(cells.columns[cells.columns.duplicated()].unique())
-        raise InputError(f"{origin} has the column {twice} twice. Keep one.")
+def _require_unique(cells: pd.DataFrame, sheet: Sheet) -> None:
+    if twice := repeated(cells.columns):
+        raise InputError(f"{sheet.origin} has the column {twice} twice. Keep one.")
 
 
 def _names(headings: pd.Index, known: list[str]) -> tuple[dict[str, str], dict[str, list[str]]]:
@@ -150,28 +164,24 @@ def _names(headings: pd.Index, known: list[str]) -> tuple[dict[str, str], dict[s
     return names, {x: [unit] if (unit := split[x][1]) else [] for x in names}
 
 
-def _without_footer(cells: pd.DataFrame, known: list[str], notes: list[str]) -> pd.DataFrame:
+def _without_footer(sheet: Sheet, known: list[str]) -> pd.DataFrame:
     """Lines such as `Source: ...` below the table."""
+    cells = sheet.cells
     while len(cells) > 1 and cells.shape[1] > 1:
         first, *others = cells.iloc[-1]
         is_alone = all(isinstance(x, str) and not x for x in others)
-        if not (
-            is_alone and isinstance(first, str) and re.match(r"[#*]|[^\W\d]+:? [^\W\d]", first)
-        ):
+        is_remark = isinstance(first, str) and re.match(r"[#*]|[^\W\d]+:? [^\W\d]", first)
+        if not (is_alone and is_remark) or name_key(first) in map(name_key, known):
             break
-        if name_key(first) in map(name_key, known):
-            break
-        notes.append(f"Skipped line {cells.index[-1]}, {first!r}: it holds no values.")
+        sheet.note(f"Skipped line {cells.index[-1]}, {first!r}: it holds no values.")
         cells = cells[:-1]
     return cells
 
 
-def _without_unit_row(
-    cells: pd.DataFrame, stated: dict[str, list[str]], origin: str
-) -> pd.DataFrame:
+def _without_unit_row(cells: pd.DataFrame, stated: dict[str, list[str]]) -> pd.DataFrame:
     """Take the units from a first row without numbers, if it has a unit or lacks a time."""
     first = cells[list(stated)].iloc[0].astype(object)
-    numbers, is_text = parse_numbers(first, ".", origin)
+    numbers, is_text = parse_numbers(first)
     texts = first[is_text]
     is_unit = any(units.named(x) or re.fullmatch(r"[(\[].*[)\]]", str(x)) for x in texts)
     beside = cells.drop(columns=list(stated)).iloc[0].tolist()
@@ -183,31 +193,31 @@ def _without_unit_row(
     return cells[1:]
 
 
-def _unit_around(text: str, origin: str, notes: list[str]) -> list[str]:
+def _unit_around(text: str, sheet: Sheet) -> list[str]:
     """The unit in a title, a footnote, or the heading of the times."""
     mentioned = units.in_title(text)
     if len(mentioned) > 1:
         raise InputError(
-            f"{origin}: the lines around the table mention {name_list(mentioned)}. Put each "
+            f"{sheet.origin}: the lines around the table mention {name_list(mentioned)}. Put each "
             "column's unit into its heading, as in 'town [kW]'."
         )
     for unit in set(mentioned) - {"MW"}:
-        if (
-            note := f"The values were taken to be in {unit}, as a title or note says."
-        ) not in notes:
-            notes.append(note)
+        sheet.note(f"The values were taken to be in {unit}, as a title or note says.")
     return mentioned
 
 
-def _with_times(table: Table, dayfirst: bool | None, timezone: str | None) -> Table:
-    is_blank = table.values.isna().all(axis=1).to_numpy()
+def _with_times(table: Table) -> Table:
+    values, row_labels = table.values.copy(), table.labels
+    is_blank = values.isna().all(axis=1).to_numpy()
     if is_blank.any() and not is_blank.all():
         # Some tables keep an empty row for the hour that the clocks skip.
-        times = read_times(table.labels, table.origin, dayfirst, None, [])
+        times = read_times(row_labels, replace(table, timezone=None, notes=[]))
         if times is not None and times.has_dates:
-            zones = [timezone] if timezone else clock_changes.COMMON
-            keep = ~(is_blank & clock_changes.is_skipped(times.clock, zones))
-            kept = Labels(*(None if x is None else x[keep] for x in table.labels))
-            table = replace(table, values=table.values[keep], labels=kept)
-    times = read_times(table.labels, table.origin, dayfirst, timezone, table.notes)
-    return replace(table, times=times)
+            keep = ~(is_blank & clock_changes.is_skipped(times.clock, table.timezone))
+            values = values[keep].copy()
+            row_labels = Labels(*(None if x is None else x[keep] for x in row_labels))
+    times, energies = read_times(row_labels, table), table.in_unit(units.ENERGY)
+    if energies and times is not None and pd.notna(times.step):
+        hours = (times.over_midnight().lengths() / HOUR).to_numpy()
+        values[energies] = values[energies].div(hours, axis=0)
+    return replace(table, values=values, labels=row_labels, times=times)

@@ -4,11 +4,12 @@ import pandas as pd
 
 from pypsa_iges.errors import InputError, name_key, name_list
 from pypsa_iges.io.tables import labels, units
+from pypsa_iges.io.tables.cells import Sheet
 from pypsa_iges.io.tables.names import match_names
 from pypsa_iges.io.tables.numbers import parse_numbers
 from pypsa_iges.io.tables.times import as_text, has_clocks, has_dates
 
-UNIT_HEADINGS = ("unit", "units", "einheit")
+_UNIT_HEADINGS = ("unit", "units", "einheit")
 _VALUE_HEADINGS = ("value", "error", "wert", "fehler")
 _REMARK_HEADINGS = ("remark", "comment", "note", "bemerkung", "kommentar")
 
@@ -18,8 +19,14 @@ def holds_numbers(cells: pd.Series) -> bool:
     if name_key(cells.name).startswith(_REMARK_HEADINGS):
         return False
     bare = cells.astype(object).map(lambda x: x.rstrip("%kMGWh ") or x if isinstance(x, str) else x)
-    numbers, is_text = parse_numbers(bare, ".", "")
+    numbers, is_text = parse_numbers(bare)
     return numbers.notna().any() and numbers.notna().sum() >= is_text.sum()
+
+
+def pop_units(table: pd.DataFrame) -> pd.Series:
+    """Take out the column that gives each row's unit. All are blank if there is none."""
+    heading = next((x for x in table if name_key(x) in _UNIT_HEADINGS), None)
+    return pd.Series("", table.index) if heading is None else table.pop(heading).fillna("").map(str)
 
 
 def _share_of_names(cells: pd.Series, known: list[str]) -> float:
@@ -27,9 +34,8 @@ def _share_of_names(cells: pd.Series, known: list[str]) -> float:
     given = [x for x in as_text(cells.drop_duplicates()) if x][:200]
     bare = [units.split_heading(x)[0] if not x[-1].isdigit() else x for x in given]
     found = match_names([*given, *bare], known)
-    return sum(x in found or y in found for x, y in zip(given, bare, strict=True)) / max(
-        len(given), 1
-    )
+    named = sum(x in found or y in found for x, y in zip(given, bare, strict=True))
+    return named / max(len(given), 1)
 
 
 def name_column(table: pd.DataFrame, known: list[str], named: list[str]) -> str | None:
@@ -56,42 +62,36 @@ def name_column(table: pd.DataFrame, known: list[str], named: list[str]) -> str 
     return best
 
 
-def widen(
-    table: pd.DataFrame, by: str, known: list[str], origin: str, notes: list[str]
-) -> pd.DataFrame:
+def widen(table: pd.DataFrame, by: str, known: list[str], sheet: Sheet) -> pd.DataFrame:
     """A column for each name in the column `by`. Units go along in the headings."""
     names = as_text(table[by]) if table[by].dtype.kind == "f" else table[by].map(str).str.strip()
     spelt = match_names(names.unique(), known)
     names = names.map(lambda name: spelt.get(name, name))
     rest = table.drop(columns=by)
-    unit_column = next((x for x in rest if name_key(x) in UNIT_HEADINGS), None)
-    stated = pd.Series("", table.index) if unit_column is None else rest.pop(unit_column).fillna("")
-    headings = pd.Series(rest.columns, dtype=object)
-    times = [x for x in headings if has_clocks(pd.Series([x])) or has_dates(pd.Series([x]))]
+    stated = pop_units(rest)
+    times = [x for x in rest if has_clocks(pd.Series([x])) or has_dates(pd.Series([x]))]
     if len(times) > 1:
-        if skipped := [x for x in headings if x not in times and x != ""]:
-            notes.append(f"Skipped the column {name_list(skipped)}: no time.")
+        if skipped := [x for x in rest if x not in times and x != ""]:
+            sheet.note(f"Skipped the column {name_list(skipped)}: no time.")
         wide = rest[times].T.set_axis(map(_heading, names, stated), axis=1)
         return wide.reset_index(names="time").set_axis(range(1, len(wide) + 1))
     keys = [x for x in rest if labels.is_label(rest[x])]
-    value = _value_column(rest.drop(columns=keys), by, origin, notes)
+    value = _value_column(rest.drop(columns=keys), by, sheet)
     is_value = (names != "") & table[by].notna()
     for line, cell in rest[value][~is_value].items():
-        if line != rest.index[0] or not parse_numbers(pd.Series([cell]), ".", origin)[1].all():
-            raise InputError(f"{origin}, line {line}: {by!r} is blank. Name it in each row.")
+        if line != rest.index[0] or not parse_numbers(pd.Series([cell]))[1].all():
+            raise InputError(f"{sheet.origin}, line {line}: {by!r} is blank. Name it in each row.")
         stated = stated.where(stated != "", cell)  # a row of units
     unit = value if units.named(value) else units.split_heading(value)[1] or ""
     if unit and (other := (stated != "") & (stated.map(units.named) != units.named(unit))).any():
         both = name_list([unit, stated[other].iloc[0]])
-        raise InputError(f"{origin}, column {value!r} is said to be in {both}. Keep one unit.")
+        where = f"{sheet.origin}, column {value!r}"
+        raise InputError(f"{where} is said to be in {both}. Keep one unit.")
     rest, names = rest[is_value], names[is_value]
     stated = stated[is_value].where(lambda x: x != "", unit)
     # The numbers that pandas writes in front of the rows label nothing.
-    keys = [
-        x
-        for x in keys
-        if not (labels.role(x) in ("unnamed", "sample") and _counts_rows(rest[x], names))
-    ]
+    numbering = [x for x in keys if labels.role(x) in ("unnamed", "sample")]
+    keys = [x for x in keys if not (x in numbering and _counts_rows(rest[x], names))]
     # A time comes twice where clocks change, and a bare time once in each day.
     moment = [rest[x].map(str) for x in keys]
     turn = names.groupby([names, *moment]).cumcount()
@@ -115,15 +115,15 @@ def _heading(name: str, unit: str) -> str:
     return f"{name} [{str(unit).strip('[]()')}]" if unit else name
 
 
-def _value_column(rest: pd.DataFrame, by: str, origin: str, notes: list[str]) -> str:
+def _value_column(rest: pd.DataFrame, by: str, sheet: Sheet) -> str:
     numeric = [x for x in rest if holds_numbers(rest[x])]
     headed = [x for x in numeric if name_key(units.split_heading(x)[0]) in _VALUE_HEADINGS]
     if len(chosen := headed or numeric) != 1:
         found = f"the columns {name_list(chosen)} all hold" if chosen else "no column holds"
         raise InputError(
-            f"{origin} has its names in the column {by!r}, and {found} numbers. Head the one to "
-            "use 'value'."
+            f"{sheet.origin} has its names in the column {by!r}, and {found} numbers. Head the "
+            "one to use 'value'."
         )
     if skipped := [x for x in rest if x != chosen[0]]:
-        notes.append(f"Skipped the column {name_list(skipped)}: the values are in {chosen[0]!r}.")
+        sheet.note(f"Skipped the column {name_list(skipped)}: the values are in {chosen[0]!r}.")
     return chosen[0]

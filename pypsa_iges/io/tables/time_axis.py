@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import name_list
 from pypsa_iges.io.tables import clock_changes
+from pypsa_iges.io.tables.cells import Sheet
 from pypsa_iges.io.tables.labels import Labels, marks_end
 from pypsa_iges.io.tables.numbers import require_numbers
 from pypsa_iges.io.tables.times import (
@@ -40,13 +42,13 @@ class Times:
     moved: pd.Timedelta = ZERO
 
     @classmethod
-    def plain(cls, clock: pd.DatetimeIndex, has_dates: bool = True) -> "Times":
+    def plain(cls, clock: pd.DatetimeIndex, length: pd.Timedelta = pd.NaT) -> "Times":
+        """Times without offsets, whose rows all have this stated length."""
         none = pd.TimedeltaIndex([ZERO] * len(clock))
-        return cls(clock, none, none + pd.NaT, has_dates)
+        return cls(clock, none, none + length)
 
     def __getitem__(self, rows: np.ndarray) -> "Times":
-        parts = {"clock": self.clock, "offset": self.offset, "stated": self.stated}
-        return replace(self, **{name: index[rows] for name, index in parts.items()})
+        return replace(self, **{x: getattr(self, x)[rows] for x in ("clock", "offset", "stated")})
 
     @property
     def instants(self) -> pd.DatetimeIndex:
@@ -62,7 +64,7 @@ class Times:
         if not self.stated.hasnans:
             return self.stated
         starts, step = self.instants.unique().sort_values(), self.step
-        gaps = pd.Series(starts).diff().shift(-1)
+        gaps = until_next(starts)
         is_step = (gaps < 1.5 * step) | (gaps == gaps.shift(1)) | (gaps == gaps.shift(-1))
         lengths = gaps.where(is_step, step)
         if len(starts) > 1:
@@ -79,6 +81,10 @@ class Times:
     def spelt(self, clock: pd.DatetimeIndex) -> list[str]:
         """For a message."""
         return list(clock.strftime("%Y-%m-%d %H:%M" if self.has_dates else "%H:%M"))
+
+    def listed(self, rows: Any, most: int = 3) -> str:
+        """The times of these rows, for a message. Empty if there are none."""
+        return name_list(self.spelt(self.clock[rows].unique()), most)
 
     def over_midnight(self) -> "Times":
         """Bare times that follow one another go on into the next day."""
@@ -97,6 +103,11 @@ def _most_common(steps: pd.Index) -> pd.Timedelta:
     return pd.Series(steps).mode().min()
 
 
+def until_next(times: pd.Index) -> pd.Series:
+    """The distance from each time to the next; NaT for the last."""
+    return pd.Series(times).diff().shift(-1)
+
+
 def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
     """The commonest distance between neighbours, and the shortest of those on a tie."""
     times = times.unique().sort_values()
@@ -109,37 +120,35 @@ def duration(length: pd.Timedelta) -> str:
     return f"{hours:g} h" if hours >= 1 else f"{60 * hours:g} min"
 
 
-def read_times(
-    labels: Labels, origin: str, dayfirst: bool | None, timezone: str | None, notes: list[str]
-) -> Times | None:
+def read_times(labels: Labels, sheet: Sheet) -> Times | None:
     """None if the rows have neither dates nor times of day."""
     if labels.time is None:
         return None
     start, end = (labels.time, labels.end)
     if end is None:
-        start, end = split_intervals(start)
-    days = None if labels.date is None else parse_times(labels.date, origin, dayfirst).normalize()
+        start, end = split_intervals(start, sheet)
+    days = None if labels.date is None else parse_times(labels.date, sheet).normalize()
     headings = " ".join(str(x.name) for x in (labels.date, labels.time) if x is not None)
     zone = clock_changes.zone_in(headings)
     if has_clocks(start):
-        clock = (ANY_DAY if days is None else days) + parse_clocks(start, origin)
-        times = Times.plain(clock, days is not None)
+        clock = (ANY_DAY if days is None else days) + parse_clocks(start, sheet)
+        times = replace(Times.plain(clock), has_dates=days is not None)
     elif has_dates(start):
-        times = Times.plain(_to_seconds(parse_times(start, origin, dayfirst)))
+        times = Times.plain(_to_seconds(parse_times(start, sheet)))
     elif days is not None:
-        times = _numbered(days, start, zone or timezone, origin, notes)
+        times = _numbered(days, start, zone or sheet.timezone, sheet)
     else:
         return None
     if end is not None:
-        times = replace(times, stated=_until(times.clock, start, end, origin, dayfirst))
+        times = replace(times, stated=_until(times.clock, start, end, sheet))
     elif times.stated.hasnans:
-        times = _from_ends(times, start, notes)
+        times = _from_ends(times, start, sheet)
     if times.has_dates:
-        times = _with_offsets(times, start, zone, timezone, origin, notes)
-    if timezone is not None and times.has_zone:
-        clock = times.instants.tz_localize("UTC").tz_convert(timezone).tz_localize(None)
+        times = _with_offsets(times, start, zone, sheet)
+    if sheet.timezone is not None and times.has_zone:
+        clock = times.instants.tz_localize("UTC").tz_convert(sheet.timezone).tz_localize(None)
         times = replace(times, clock=clock, offset=clock - times.instants, has_zone=False)
-    return times if end is None else _checked_lengths(times, end, origin)
+    return times if end is None else _checked_lengths(times, end, sheet)
 
 
 def _to_seconds(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -148,76 +157,63 @@ def _to_seconds(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return rounded if rounded.nunique() == times.nunique() else times
 
 
-def _numbered(
-    days: pd.DatetimeIndex, cells: pd.Series, zone: str | None, origin: str, notes: list[str]
-) -> Times:
+def _numbered(days: pd.DatetimeIndex, cells: pd.Series, zone: str | None, sheet: Sheet) -> Times:
     """Hours, half hours or quarters of an hour within their day."""
-    numbers = require_numbers(cells, origin, ".")
+    numbers = require_numbers(cells, replace(sheet, decimal="."))
     most, is_hour = numbers.max(), re.search("hour(?<!quarterhour)|^he$", str(cells.name).lower())
     per_day = next((k for k in (48, 96, 288) if abs(most - k) <= k / 24 and not is_hour), 24)
     step = DAY / per_day
     # Markets number a day's hours from 1 to 24, by their end.
     from_one = numbers.min() >= 1 and (most >= 24 or marks_end(cells.name))
-    zones = [zone] if zone else clock_changes.COMMON
-    first = int(numbers.min() >= 1)
-    if numbers.notna().all() and (
-        (found := clock_changes.counted(days, numbers.to_numpy() - first, step, zones)) is not None
-    ):
+    counts = numbers.to_numpy() - int(numbers.min() >= 1)
+    found = None if numbers.hasnans else clock_changes.counted(days, counts, step, zone)
+    if found is not None:
         if zone is None:
-            notes.append(f"{cells.name!r} was taken to count through a clock change.")
+            sheet.note(f"{cells.name!r} was taken to count through a clock change.")
         clock = found.tz_localize(None)
-        times = replace(Times.plain(clock), offset=clock - found.tz_convert(None))
-        return replace(times, stated=pd.TimedeltaIndex([step] * len(clock)))
+        return replace(Times.plain(clock, step), offset=clock - found.tz_convert(None))
     counts = numbers - int(from_one)
     is_inside = counts.between(0, per_day, inclusive="left" if from_one else "both")
-    for line, cell in cells[~is_inside.to_numpy()].items():
-        raise InputError(
-            f"{origin}, line {line}, column {cells.name!r}: {cell!r} is not an hour of the day. "
-            "Give 0 to 23, 1 to 24, or a time such as 13:00."
-        )
+    remedy = "Give 0 to 23, 1 to 24, or a time such as 13:00."
+    sheet.refuse(cells, ~is_inside, f"is not an hour of the day. {remedy}")
     if numbers.min() == 1 and not from_one:
-        notes.append(
+        sheet.note(
             f"1 in {cells.name!r} was taken as 01:00. If it is the day's first hour, head the "
             "column 'hour ending'."
         )
     clock = days + pd.to_timedelta((counts * step.total_seconds()).round().to_numpy(), unit="s")
-    times = Times.plain(clock)
-    return replace(times, stated=pd.TimedeltaIndex([step] * len(clock))) if from_one else times
+    return Times.plain(clock, step if from_one else pd.NaT)
 
 
 def _until(
-    clock: pd.DatetimeIndex, start: pd.Series, end: pd.Series, origin: str, dayfirst: bool | None
+    clock: pd.DatetimeIndex, start: pd.Series, end: pd.Series, sheet: Sheet
 ) -> pd.TimedeltaIndex:
     if has_clocks(end):
-        lengths = (parse_clocks(end, origin) - (clock - clock.normalize())) % DAY
+        lengths = (parse_clocks(end, sheet) - (clock - clock.normalize())) % DAY
         return lengths.where(lengths > ZERO, DAY)
     if not has_dates(start):
-        return parse_times(end, origin, dayfirst) - clock
+        return parse_times(end, sheet) - clock
     # Together, since the starts may settle whether the day or the month comes first.
-    both = _to_seconds(parse_times(pd.concat([start, end]).rename(end.name), origin, dayfirst))
+    both = _to_seconds(parse_times(pd.concat([start, end]).rename(end.name), sheet))
     return both[len(start) :] - both[: len(start)]
 
 
-def _checked_lengths(times: Times, end: pd.Series, origin: str) -> Times:
+def _checked_lengths(times: Times, end: pd.Series, sheet: Sheet) -> Times:
     order = times.instants.argsort()
     lengths, step = pd.Series(times.stated[order]), times.step
-    gaps = pd.Series(times.instants[order]).diff().shift(-1)
+    gaps = until_next(times.instants[order])
     # An interval over a clock change is written an hour too long or too short.
-    changes = pd.Series(times.offset[order]).diff().shift(-1).fillna(ZERO) != ZERO
+    changes = until_next(times.offset[order]).fillna(ZERO) != ZERO
     lengths = lengths.mask(changes & ((lengths - gaps).abs() % DAY).isin([HOUR, DAY - HOUR]), gaps)
     # 00:00 - 00:14 includes its last minute.
     if (short := usual_step(times.instants) - step) in (HOUR / 60, HOUR / 3600):
         lengths += short
     stated = pd.TimedeltaIndex(lengths)[order.argsort()]
-    for line, cell in end[stated <= ZERO].items():
-        raise InputError(
-            f"{origin}, line {line}, column {end.name!r}: the interval ends at {cell!r}, which is "
-            "not after its start. Correct it."
-        )
+    sheet.refuse(end, stated <= ZERO, "ends an interval, and is not after its start. Correct it.")
     return replace(times, stated=stated)
 
 
-def _from_ends(times: Times, cells: pd.Series, notes: list[str]) -> Times:
+def _from_ends(times: Times, cells: pd.Series, sheet: Sheet) -> Times:
     """Meters stamp an interval with its end, so that a day runs from 00:15 to 24:00."""
     step, first = times.step, times.clock.min()
     if pd.isna(step):
@@ -228,21 +224,14 @@ def _from_ends(times: Times, cells: pd.Series, notes: list[str]) -> Times:
         return times
     if not as_clock(cells).str.contains(r"(?:^|[ T])24:00").any():
         return times
-    notes.append(
+    sheet.note(
         f"{cells.name!r} runs from {first:%H:%M} to 24:00, so each time was taken as the end of "
         "its interval."
     )
     return replace(times, clock=times.clock - step, moved=step)
 
 
-def _with_offsets(
-    times: Times,
-    cells: pd.Series,
-    zone: str | None,
-    timezone: str | None,
-    origin: str,
-    notes: list[str],
-) -> Times:
+def _with_offsets(times: Times, cells: pd.Series, zone: str | None, sheet: Sheet) -> Times:
     written = parse_offsets(cells)
     if not written.hasnans:
         return replace(times, offset=written, has_zone=True)
@@ -250,27 +239,23 @@ def _with_offsets(
         return replace(times, has_zone=zone is not None)
     # Some tables give an offset only to the hour that comes twice.
     if written.notna().any() and zone is None and clock_changes.guess(times.clock) is None:
-        line, cell = next(iter(cells[written.isna()].items()))
-        raise InputError(
-            f"{origin}, line {line}, column {cells.name!r}: {cell!r} has no offset from UTC, and "
-            "other times have one. Give it to all or to none."
-        )
-    if own := zone or timezone:
+        problem = "has no offset from UTC, and other times have one. Give it to all or to none."
+        sheet.refuse(cells, written.isna(), problem)
+    if own := zone or sheet.timezone:
         offset = written.where(written.notna(), clock_changes.offsets_in(times.clock, own))
-        if not offset.hasnans:
-            return replace(times, offset=offset, has_zone=zone is not None)
-        notes.append(
-            f"{name_list(times.spelt(times.clock[offset.isna()]), 2)} does not exist in {own}, so "
-            "the table was taken to keep standard time all year."
-        )
-        standard = pd.TimedeltaIndex([offset.min()] * len(offset)).fillna(ZERO)
-        return replace(times, offset=standard, has_zone=zone is not None)
+        if offset.hasnans:
+            sheet.note(
+                f"{times.listed(offset.isna(), 2)} does not exist in {own}, so the table was taken "
+                "to keep standard time all year."
+            )
+            offset = pd.TimedeltaIndex([offset.min()] * len(offset)).fillna(ZERO)
+        return replace(times, offset=offset, has_zone=zone is not None)
     if (offset := clock_changes.guess(times.clock)) is None:
         return times
     order = (times.clock - offset).argsort()
-    changes = times.clock[order][1:][offset[order][1:] != offset[order][:-1]]
-    notes.append(
-        f"The clocks were taken to have changed just before {name_list(times.spelt(changes), 4)}, "
-        "which is why an hour is skipped or repeated there. Give `timezone` to be sure."
+    changes = times.listed(order[1:][offset[order][1:] != offset[order][:-1]], 4)
+    sheet.note(
+        f"The clocks were taken to have changed just before {changes}, which is why an hour is "
+        "skipped or repeated there. Give `timezone` to be sure."
     )
     return replace(times, offset=offset)

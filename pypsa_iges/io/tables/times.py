@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 
 import pandas as pd
 
-from pypsa_iges.errors import InputError
+from pypsa_iges.io.tables.cells import Sheet
 
 _YEAR_LAST = re.compile(r"^(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?!\d),?")
 _HAS_DATE = re.compile(r"\d{4}|\d\d?[ -][^\W\d]{3,}[ -]\d\d")
@@ -71,21 +71,18 @@ def has_clocks(cells: pd.Series) -> bool:
     return as_clock(cells.iloc[:: 1 + len(cells) // 500]).str.match(_CLOCK).mean() > 0.5
 
 
-def parse_clocks(cells: pd.Series, origin: str) -> pd.TimedeltaIndex:
+def parse_clocks(cells: pd.Series, sheet: Sheet) -> pd.TimedeltaIndex:
     """Times of day as the time since midnight."""
     texts = as_clock(cells).str.replace(_OFFSET, r"\1", regex=True).str.lower()
     parts = texts.str.extract(r"^(\d\d?):([0-5]\d)(?::([0-5]\d))? ?(am|pm)?$")
-    for line, cell in cells[parts[0].isna().to_numpy()].items():
-        raise InputError(
-            f"{origin}, line {line}, column {cells.name!r}: {cell!r} is not a time of day. "
-            "Write it as 13:00, or delete the line."
-        )
+    remedy = "Write it as 13:00, or delete the line."
+    sheet.refuse(cells, parts[0].isna(), f"is not a time of day. {remedy}")
     hours, minutes, seconds = (parts[k].astype(float).fillna(0) for k in range(3))
     hours = hours.where(parts[3].isna(), hours % 12 + 12 * (parts[3] == "pm"))
     return pd.to_timedelta((hours * 3600 + minutes * 60 + seconds).to_numpy(), unit="s")
 
 
-def split_intervals(cells: pd.Series) -> tuple[pd.Series, pd.Series | None]:
+def split_intervals(cells: pd.Series, sheet: Sheet) -> tuple[pd.Series, pd.Series | None]:
     """The starts and the ends of cells such as 00:00 - 00:15, or the cells and None."""
     if cells.dtype.kind != "O":
         return cells, None
@@ -100,7 +97,7 @@ def split_intervals(cells: pd.Series) -> tuple[pd.Series, pd.Series | None]:
             times = [x.str.extract(f"({_CLOCK})")[0].dropna() for x in (start, end)]
             if len(times[0]) != len(times[1]) or end.nunique() == 1:
                 break
-            lengths = pd.Series(parse_clocks(times[1], "") - parse_clocks(times[0], ""))
+            lengths = pd.Series(parse_clocks(times[1], sheet) - parse_clocks(times[0], sheet))
             if (lengths % pd.Timedelta(days=1)).value_counts(normalize=True).max() <= 0.5:
                 break
         # In 15.01.2026 - 00:00 the dash only parts the date from the time.
@@ -128,7 +125,7 @@ def parse_offsets(cells: pd.Series) -> pd.TimedeltaIndex:
     return pd.to_timedelta(pd.Index(map(minutes, cells), dtype=float), unit="min")
 
 
-def parse_times(cells: pd.Series, origin: str, dayfirst: bool | None = None) -> pd.DatetimeIndex:
+def parse_times(cells: pd.Series, sheet: Sheet) -> pd.DatetimeIndex:
     """The clock times as written; an offset from UTC is dropped.
 
     01/02/2024 is settled by `dayfirst`, by the other dates, or by the one reading that gives even
@@ -142,13 +139,9 @@ def parse_times(cells: pd.Series, origin: str, dayfirst: bool | None = None) -> 
     elif numbers.between(*_UNIX_SECONDS).all():
         times = pd.to_datetime(numbers, unit="s")
     else:
-        times = _from_text(cells, origin, dayfirst)
-    if times.isna().any():
-        wrong = cells[times.isna().to_numpy()]
-        raise InputError(
-            f"{origin}, line {wrong.index[0]}, column {cells.name!r}: {wrong.iloc[0]!r} is not a "
-            "date and time. Write it as 2024-01-31 13:00, or delete the line."
-        )
+        times = _from_text(cells, sheet)
+    remedy = "Write it as 2024-01-31 13:00, or delete the line."
+    sheet.refuse(cells, times.isna(), f"is not a date and time. {remedy}")
     return pd.DatetimeIndex(times).as_unit("ns")
 
 
@@ -158,28 +151,21 @@ def _written(cell: object) -> str:
     return cell.isoformat() if isinstance(cell, date) else str(cell).strip().removesuffix(" Uhr")
 
 
-def _text(cell: object) -> str:
-    text = _written(cell)
-    return _OFFSET.sub(r"\1", re.sub(r"^(\d{8})(\d\d|\d{4})$", r"\1T\2", text))
-
-
-def _from_text(cells: pd.Series, origin: str, dayfirst: bool | None) -> pd.Series:
-    texts = [_text(cell) for cell in cells]
+def _from_text(cells: pd.Series, sheet: Sheet) -> pd.Series:
+    texts = [re.sub(r"^(\d{8})(\d\d|\d{4})$", r"\1T\2", _written(cell)) for cell in cells]
+    texts = [_OFFSET.sub(r"\1", text) for text in texts]
     year_last = [found for text in texts if (found := _YEAR_LAST.match(text))]
-    if dayfirst is not None or all(found[2] == "." for found in year_last):
-        return _parse(texts, dayfirst is not False)
+    if sheet.dayfirst is not None or all(found[2] == "." for found in year_last):
+        return _parse(texts, sheet.dayfirst is not False)
     readings = [_parse(texts, True), _parse(texts, False)]
     fewest = min(times.isna().sum() for times in readings)
     readings = [times for times in readings if times.isna().sum() == fewest]
     if fewest or readings[0].equals(readings[-1]):
         return readings[0]
-    if len(even := [times for times in readings if _is_even(times)]) == 1:
-        return even[0]
-    doubtful = cells[(readings[0] != readings[1]).to_numpy()]
-    raise InputError(
-        f"{origin}, line {doubtful.index[0]}, column {cells.name!r}: {doubtful.iloc[0]!r} may have "
-        "the day or the month first. Write dates as 2024-01-31, or give `dayfirst`."
-    )
+    if len(even := [times for times in readings if _is_even(times)]) != 1:
+        problem = "may have the day or the month first. Write dates as 2024-01-31"
+        sheet.refuse(cells, readings[0] != readings[1], f"{problem}, or give `dayfirst`.")
+    return even[0]
 
 
 def _is_even(times: pd.Series) -> bool:

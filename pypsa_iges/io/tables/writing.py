@@ -1,8 +1,9 @@
 """Tables for a spreadsheet to open. No name in them is ever run as a formula."""
 
 import csv
+import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +25,19 @@ def unguarded(cell: Any) -> Any:
     return cell[1:] if is_guarded else cell
 
 
-def guard_csv(path: Path) -> None:
-    """Rewrite a CSV file with every cell guarded."""
-    cells = pd.read_csv(path, header=None, dtype=str, na_filter=False, skip_blank_lines=False)
+def write_rows(rows: Iterable[Iterable[str]], path: Path) -> None:
+    """A CSV file with every cell guarded."""
+    cells = [list(map(guarded, row)) for row in rows]
+    # The writer quotes a line feed, but not a carriage return.
+    has_return = any("\r" in cell for row in cells for cell in row)
+    quoting: Any = csv.QUOTE_ALL if has_return else csv.QUOTE_MINIMAL
     with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(cells.map(guarded).to_numpy())
+        csv.writer(file, lineterminator="\n", quoting=quoting).writerows(cells)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """One table as a CSV file."""
-    table.to_csv(path)
-    guard_csv(path)
+    write_rows(csv.reader(io.StringIO(table.to_csv(lineterminator="\r\n"), newline="")), path)
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
