@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from pypsa import Network
 from pypsa_iges.components import editing
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.import_report import ASSUMED, CONVERTED, LEFT_OUT, Note, import_report, record
-from pypsa_iges.io.sources import flags, numbers, quiet_simulators, refuse_rows
+from pypsa_iges.io.sources import flags, quiet_simulators, refuse_rows
 
 logger = logging.getLogger(__name__)
 
@@ -89,38 +89,12 @@ def _readable(name: Any, table: str) -> str:
         return f"{table} {text}" if text.lower() in _MISREAD else text
 
 
-def setting(rows: pd.DataFrame, column: str, argument: Any, default: Any = np.nan) -> pd.Series:
-    """A value for each row: from its extra column, else from the argument, else the default.
-
-    The argument is one number, or a mapping by the rows' index or name.
-    """
-    try:
-        if isinstance(argument, Mapping | pd.Series):
-            by_key = pd.Series(argument, dtype=float)
-            unknown = [k for k in by_key.index if k not in {*rows.index, *rows["name"]}]
-            given = rows["name"].map(by_key).fillna(rows.index.to_series().map(by_key))
-        else:
-            unknown, given = [], np.nan if argument is None else float(argument)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"`{column}` is {argument!r}. Give a number, or a mapping by index or name."
-        ) from None
-    if unknown:
-        raise InputError(f"`{column}`: {name_list(unknown)} is no index or name in its table.")
-    return numbers(rows, column).fillna(given).fillna(default)
-
-
 def power_range(low: pd.Series, high: pd.Series, least_size: Any = 0.0) -> pd.DataFrame:
     """Limits in MW as PyPSA's `p_nom`, `p_min_pu` and `p_max_pu`."""
     size = np.maximum(np.maximum(low.abs(), high.abs()), least_size)
     return pd.DataFrame(
         {"p_nom": size, "p_min_pu": (low / size).fillna(0), "p_max_pu": (high / size).fillna(1)}
     )
-
-
-def extra_columns(rows: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
-    """Those of these optional numeric columns that the source table has."""
-    return pd.DataFrame({c: numbers(rows, c) for c in columns if c in rows}, index=rows.index)
 
 
 def profile_column(rows: pd.DataFrame) -> dict[str, pd.Series]:
@@ -137,9 +111,11 @@ class Conversion:
     net: Any
     name: str
     notes: list[Note]
-    buses: pd.Series = field(default_factory=pd.Series)  # our bus for each supplied source bus
-    coupled: dict[str, list[int]] = field(default_factory=dict)  # rows that a Link stands for
-    held: dict[str, pd.Index] = field(default_factory=dict)  # Generators at their set points
+
+    def __post_init__(self) -> None:
+        self.buses = pd.Series()  # our bus for each supplied source bus
+        self.coupled: dict[str, list[int]] = {}  # rows that a Link stands for
+        self.held: dict[str, pd.Index] = {}  # Generators at their set points
 
     def table(self, table: str) -> pd.DataFrame:
         """A source table, without the rows that a coupling stands for."""
@@ -156,12 +132,7 @@ class Conversion:
         return rows[kept]
 
     def add(
-        self,
-        component: str,
-        table: str,
-        values: pd.DataFrame,
-        suffix: str = "",
-        **same: Any,
+        self, component: str, table: str, values: pd.DataFrame, suffix: str = "", **same: Any
     ) -> pd.Series:
         """Add a component for each row of `values`, which has the source table's index.
 
@@ -172,10 +143,10 @@ class Conversion:
         values = values.assign(**same).dropna(axis=1, how="all")
         if component != "Bus" and "active" not in values:
             values["active"] = flags(self.net[table], "in_service", True)
-        names = self.names(component, table, values.index, suffix)
-        trail = {"source_net": self.name, "source_table": table, "source_index": values.index}
-        values = values.assign(**trail).set_axis(pd.Index(names, name="name"))
-        values["source_index"] = values["source_index"].astype(float)
+        names = self._names(component, table, values.index, suffix)
+        index = values.index.astype(float)
+        values = values.assign(source_net=self.name, source_table=table, source_index=index)
+        values = values.set_axis(pd.Index(names, name="name"))
         defaults = self.n.c[component].defaults["default"]
         for column in values.columns[values.isna().any()].intersection(defaults.index):
             values[column] = values[column].fillna(defaults[column])
@@ -184,7 +155,9 @@ class Conversion:
         else:
             self.n.add(component, values.index, **dict(values.items()))
         if not suffix:
-            self._count(table, component, values)
+            inactive = int((~values["active"].astype(bool)).sum()) if "active" in values else 0
+            detail = component + (f", {inactive} of them inactive" if inactive else "")
+            self.note(CONVERTED, table, len(values), detail)
         return names
 
     def add_unsourced(self, component: str, label: str, **attributes: Any) -> str:
@@ -223,7 +196,7 @@ class Conversion:
         fixed = fixed.join(values.filter(["bus", "q_set"]))
         self.add("Generator", table, fixed, p_set=-charge, carrier="storage")
 
-    def names(self, component: str, table: str, index: pd.Index, suffix: str = "") -> pd.Series:
+    def _names(self, component: str, table: str, index: pd.Index, suffix: str = "") -> pd.Series:
         """Unique names that depend only on the source table and on what the network holds."""
         rows = self.net[table]
         given = rows["name"] if "name" in rows else pd.Series("", rows.index)
@@ -245,11 +218,6 @@ class Conversion:
             names.append(_first_free(name, taken))
             taken.add(names[-1])
         return pd.Series(names, index, dtype=object)
-
-    def _count(self, table: str, component: str, values: pd.DataFrame) -> None:
-        inactive = int((~values["active"].astype(bool)).sum()) if "active" in values else 0
-        detail = component + (f", {inactive} of them inactive" if inactive else "")
-        self.note(CONVERTED, table, len(values), detail)
 
     def note(self, outcome: str, table: str, elements: int, detail: str) -> None:
         """Add a line to the report, unless it concerns no element."""
@@ -285,6 +253,7 @@ class Conversion:
 
     def leave_out_tables(self, known: set[str], reasons: Mapping[str, str]) -> None:
         """Report every other table that has rows, and collections of tables such as `profiles`."""
+        reasons = {"profiles": "give time series to attach_profiles", **reasons}
         for table, content in self.net.items():
             if table in known or table.startswith(("res_", "_")):
                 continue

@@ -7,7 +7,7 @@ from pypsa import Network
 from pypsa_iges.components import lookup
 from pypsa_iges.errors import InputError, did_you_mean, name_list
 from pypsa_iges.io import sample_index, tables
-from pypsa_iges.io.tables import series, units
+from pypsa_iges.io.tables import series, stated_units
 
 
 def read_errors(
@@ -68,18 +68,21 @@ def _check_columns(table: series.Table, known: list[str], unknown: str) -> None:
         raise InputError(f"{origin}: the columns {name_list(twice.index)} repeat a name. Keep one.")
     # Remarks may be skipped, but numbers under an unknown name are likely a misspelt load's.
     for heading in table.unknown if unknown == "raise" else ():
+        nearest = did_you_mean(stated_units.split_heading(heading)[0], known)
         raise InputError(
             f"{origin}: the column {heading!r} is not a load or a generator of the network."
-            f"{did_you_mean(units.split_heading(heading)[0], known)} Rename or delete it, or "
-            "give unknown='ignore'."
+            f"{nearest} Rename or delete it, or give unknown='ignore'."
         )
     if table.unknown:
         table.note(f"Skipped the column {name_list(table.unknown)}: no load or generator.")
     if table.values.empty:
         raise InputError(f"{origin} has a header and no rows. Add a row for each sample.")
     for base, remedy in (
-        (units.SHARE, "is a share, and the table does not say of what. Multiply by the forecast"),
-        (units.MASS_FLOW, "is a mass flow. Multiply kg/s by the heating value in MJ/kg"),
+        (
+            stated_units.SHARE,
+            "is a share, and the table does not say of what. Multiply by the forecast",
+        ),
+        (stated_units.MASS_FLOW, "is a mass flow. Multiply kg/s by the heating value in MJ/kg"),
     ):
         if headings := table.in_unit(base):
             raise InputError(f"{origin}: the column {name_list(headings)} {remedy}, to give MW.")

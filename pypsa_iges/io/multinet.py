@@ -1,50 +1,45 @@
 """A pandapipes multinet: its power and gas nets, and a Link for each coupling."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import fields
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io.conversion import (
-    UNIT_COLUMNS,
-    Conversion,
-    extra_columns,
-    free_net_name,
-    importing,
-    power_range,
-)
+from pypsa_iges.io.conversion import UNIT_COLUMNS, Conversion, free_net_name, importing, power_range
 from pypsa_iges.io.import_report import ASSUMED, LEFT_OUT, Note
 from pypsa_iges.io.pandapipes.exchanges import set_flow
-from pypsa_iges.io.pandapipes.fluid import Fluid
-from pypsa_iges.io.pandapipes.importer import checked_fluid, convert_gas
-from pypsa_iges.io.pandapower.demand import set_point
+from pypsa_iges.io.pandapipes.gas_import import GasImport
+from pypsa_iges.io.pandapipes.importer import convert_gas
+from pypsa_iges.io.pandapower.consumers import set_point
 from pypsa_iges.io.pandapower.importer import convert_power
-from pypsa_iges.io.pandapower.options import Options
-from pypsa_iges.io.sources import flags, kind_of, numbers, open_net, refuse_rows, require_extra
+from pypsa_iges.io.pandapower.power_import import PowerImport
+from pypsa_iges.io.sources import (
+    extra_columns,
+    flags,
+    kind_of,
+    numbers,
+    open_net,
+    refuse_rows,
+    require_extra,
+)
 
-_FLUID_OPTIONS = ("hhv", "friction_model")
-_GRID_OPTIONS = ("pressure_min", "pressure_max", "p_nom", "marginal_cost", "time_series")
-_OPTIONS = {
-    "pandapipesNet": (*_FLUID_OPTIONS, *_GRID_OPTIONS),
-    "pandapowerNet": tuple(field.name for field in fields(Options)),
-}
+_IMPORTS: dict[str, type[Conversion]] = {"pandapipesNet": GasImport, "pandapowerNet": PowerImport}
 
 
-@dataclass(frozen=True)
-class Element:
+class Element(NamedTuple):
     """One row of one net."""
 
     net: str
     table: str
-    index: int
+    row: int
 
 
-@dataclass(frozen=True)
-class Coupling:
+class Coupling(NamedTuple):
     """What `draws` takes, times `efficiency`, `feeds` gives. `leads` holds the set point."""
 
     carrier: str
@@ -66,60 +61,59 @@ def from_multinet(
     Each coupling becomes one Link in place of its two elements. See `import_report(n)`.
     """
     multinet = open_net(multinet, "MultiNet")
-    chosen = _checked_options(multinet["nets"], options or {})
+    nets, options = multinet["nets"], options or {}
+    _check_options(nets, options)
     with importing(n) as (n, notes):
-        sources = {
-            name: Conversion(n, net, free_net_name(n, name, name), notes)
-            for name, net in multinet["nets"].items()
-        }
-        Conversion(n, multinet, "multinet", notes).leave_out_tables({"controller"}, {})
-        couplings = list(_couplings(multinet, notes))
+        sources = {}
+        for name, net in nets.items():
+            kind, own = _IMPORTS[kind_of(net)], options.get(name, {})
+            sources[name] = kind(n, net, free_net_name(n, name, name), notes, **own)
+        whole = Conversion(n, multinet, "multinet", notes)
+        whole.leave_out_tables({"controller"}, {})
+        couplings = list(_couplings(whole))
         for coupling in couplings:
             _reserve(sources, coupling.draws)
             _reserve(sources, coupling.feeds)
-        fluids = {}
         for name, source in sources.items():
             try:
-                fluids[name] = _convert(source, chosen[name])
+                _convert(source)
             except InputError as error:
                 raise type(error)(f"Net {name!r}: {error}") from error
-        held = any(each.get("keep_dispatch") for each in chosen.values())
+        held = any(each.get("keep_dispatch") for each in options.values())
         for coupling in couplings:
-            _add_link(sources, fluids, coupling, held)
+            _add_link(sources, coupling, held)
         notes[:] = _added_up(notes)
     return n
 
 
-def _checked_options(nets: Mapping[str, Any], options: Any) -> dict[str, Mapping[str, Any]]:
+def _check_options(nets: Mapping[str, Any], options: Any) -> None:
     if not nets:
         raise InputError("The multinet holds no net. Add some with add_nets_to_multinet.")
     if unknown := [name for name in options if name not in nets]:
         raise InputError(f"`options`: {name_list(unknown)} is no net. Use {name_list(nets)}.")
     for name, net in nets.items():
-        if (known := _OPTIONS.get(kind_of(net))) is None:
+        if (kind := _IMPORTS.get(kind_of(net))) is None:
             raise InputError(f"Net {name!r} is a {kind_of(net)}. Remove it from the multinet.")
         given = options.get(name, {})
+        known = [x.name for x in fields(kind)[len(fields(Conversion)) :] if x.init]
         if not isinstance(given, Mapping) or not set(given) <= set(known):
             raise InputError(
                 f"`options` for {name!r} is {given!r}. Give a mapping with {name_list(known)}."
             )
-    return {name: options.get(name, {}) for name in nets}
 
 
-def _convert(source: Conversion, options: Mapping[str, Any]) -> Fluid | None:
+def _convert(source: Conversion) -> None:
     # Reading a multinet's JSON file leaves the nets inside in their old format.
-    if kind_of(source.net) == "pandapowerNet":
+    if isinstance(source, PowerImport):
         require_extra("pandapower").convert_format(source.net)
-        convert_power(source, Options(**options))
-        return None
-    require_extra("pandapipes.io.convert_format").convert_format(source.net)
-    fluid = checked_fluid(source.net, *(options.get(key) for key in _FLUID_OPTIONS))
-    convert_gas(source, fluid, **{key: options[key] for key in _GRID_OPTIONS if key in options})
-    return fluid
+        convert_power(source)
+    elif isinstance(source, GasImport):
+        require_extra("pandapipes.io.convert_format").convert_format(source.net)
+        convert_gas(source)
 
 
-def _couplings(multinet: Any, notes: list[Note]) -> Iterator[Coupling]:
-    for index, row in multinet["controller"].iterrows():
+def _couplings(multinet: Conversion) -> Iterator[Coupling]:
+    for index, row in multinet.net["controller"].iterrows():
         control = row["object"]
         kinds = {cls.__name__ for cls in type(control).__mro__}
         if "G2PControlMultiEnergy" in kinds:
@@ -135,16 +129,15 @@ def _couplings(multinet: Any, notes: list[Note]) -> Iterator[Coupling]:
             draws = (control.name_net_from, "sink", control.element_index_from)
             feeds = (control.name_net_to, "source", control.element_index_to)
         else:
-            detail = f"{type(control).__name__} is no coupling"
-            notes.append(Note("multinet", LEFT_OUT, "controller", 1, detail))
+            multinet.note(LEFT_OUT, "controller", 1, f"{type(control).__name__} is no coupling")
             continue
         if not row["in_service"]:
             detail = "out of service, so their elements stay apart, at their set points"
-            notes.append(Note("multinet", LEFT_OUT, "controller", 1, detail))
+            multinet.note(LEFT_OUT, "controller", 1, detail)
             continue
         if not type(control).__module__.startswith("pandapipes."):
             detail = f"the code of {type(control).__name__}; it couples at its `efficiency` alone"
-            notes.append(Note("multinet", LEFT_OUT, "controller", 1, detail))
+            multinet.note(LEFT_OUT, "controller", 1, detail)
         for one, other, efficiency in _rows(index, draws[2], feeds[2], control.efficiency):
             ends = Element(*draws[:2], int(one)), Element(*feeds[:2], int(other))
             yield Coupling(carrier, *ends, ends[bool(power_led)], float(efficiency))
@@ -168,27 +161,21 @@ def _rows(index: Any, drawing: Any, feeding: Any, efficiency: Any) -> Iterator[t
 def _reserve(sources: Mapping[str, Conversion], element: Element) -> None:
     """Keep an element out of its net's own import."""
     source = sources.get(element.net)
-    where = f"Net {element.net!r}, net.{element.table}, index {element.index}"
-    if source is None or element.index not in source.net.get(element.table, pd.DataFrame()).index:
+    where = f"Net {element.net!r}, net.{element.table}, index {element.row}"
+    if source is None or element.row not in source.net.get(element.table, pd.DataFrame()).index:
         raise InputError(f"{where}: a controller couples it, but it is not there. Correct it.")
-    if element.index in source.coupled.setdefault(element.table, []):
+    if element.row in source.coupled.setdefault(element.table, []):
         raise InputError(f"{where}: it is coupled twice. Give each coupling its own element.")
-    source.coupled[element.table].append(element.index)
+    source.coupled[element.table].append(element.row)
 
 
-def _add_link(
-    sources: Mapping[str, Conversion],
-    fluids: Mapping[str, Fluid | None],
-    coupling: Coupling,
-    held: bool,
-) -> None:
+def _add_link(sources: Mapping[str, Conversion], coupling: Coupling, held: bool) -> None:
     """The Link takes its name, limits and extra columns from the electric element, if any."""
     ends = (coupling.draws, coupling.feeds)
-    rows = {end: sources[end.net].net[end.table].loc[[end.index]] for end in ends}
-    buses = [
-        sources[end.net].buses.get(rows[end]["junction" if fluids[end.net] else "bus"].iloc[0])
-        for end in ends
-    ]
+    rows = {end: sources[end.net].net[end.table].loc[[end.row]] for end in ends}
+    fluids = {name: x.fluid for name, x in sources.items() if isinstance(x, GasImport)}
+    nodes = {end: rows[end]["junction" if end.net in fluids else "bus"].iloc[0] for end in ends}
+    buses = [sources[end.net].buses.get(nodes[end]) for end in ends]
     main, other = ends[::-1] if coupling.carrier == "gas-fired" else ends
     source, row = sources[main.net], rows[main]
     if None in buses:
@@ -196,7 +183,7 @@ def _add_link(
         return
     # The Link's limits are in MW of what it draws.
     intake = {coupling.draws: 1.0, coupling.feeds: 1 / coupling.efficiency}
-    leading, fluid = rows[coupling.leads], fluids[coupling.leads.net]
+    leading, fluid = rows[coupling.leads], fluids.get(coupling.leads.net)
     point = set_flow(leading, fluid) if fluid else set_point(leading, "p", "mw")
     point = pd.Series(point.iloc[0] * intake[coupling.leads], row.index)
     stated = numbers(row, "max_p_mw").fillna(numbers(row, "p_nom")) * intake[main]
@@ -226,14 +213,13 @@ def _add_link(
         marginal_cost=numbers(row, "marginal_cost") / intake[main],
         committable=flags(row, "committable", False),
         active=all(flags(each, "in_service", True).all() for each in rows.values()),
-        coupled_to=f"{other.net}.{other.table} {other.index}",
+        coupled_to=f"{other.net}.{other.table} {other.row}",
     )
 
 
 def _added_up(notes: list[Note]) -> list[Note]:
     """One line for all the couplings that share a note."""
-    counts: dict[Note, int] = {}
+    counts: Counter[Note] = Counter()
     for note in notes:
-        key = note._replace(elements=0)
-        counts[key] = counts.get(key, 0) + note.elements
+        counts[note._replace(elements=0)] += note.elements
     return [note._replace(elements=count) for note, count in counts.items()]

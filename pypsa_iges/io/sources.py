@@ -1,9 +1,9 @@
-"""Opening pandapipes and pandapower nets, and checking their tables."""
+"""pandapipes and pandapower nets: opening them, and reading, checking and filling their tables."""
 
 import copy
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from os import PathLike
@@ -116,6 +116,32 @@ def flags(rows: pd.DataFrame, column: str, default: bool) -> pd.Series:
     return numbers(rows, column, float(default)) != 0
 
 
+def setting(rows: pd.DataFrame, column: str, argument: Any, default: Any = np.nan) -> pd.Series:
+    """A value for each row: from its extra column, else from the argument, else the default.
+
+    The argument is one number, or a mapping by the rows' index or name.
+    """
+    try:
+        if isinstance(argument, Mapping | pd.Series):
+            by_key = pd.Series(argument, dtype=float)
+            unknown = [k for k in by_key.index if k not in {*rows.index, *rows["name"]}]
+            given = rows["name"].map(by_key).fillna(rows.index.to_series().map(by_key))
+        else:
+            unknown, given = [], np.nan if argument is None else float(argument)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"`{column}` is {argument!r}. Give a number, or a mapping by index or name."
+        ) from None
+    if unknown:
+        raise InputError(f"`{column}`: {name_list(unknown)} is no index or name in its table.")
+    return numbers(rows, column).fillna(given).fillna(default)
+
+
+def extra_columns(rows: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
+    """Those of these optional numeric columns that the source table has."""
+    return pd.DataFrame({c: numbers(rows, c) for c in columns if c in rows}, index=rows.index)
+
+
 def check_table(
     net: Any, table: str, finite: tuple[str, ...] = (), links_to: dict[str, str] | None = None
 ) -> None:
@@ -133,3 +159,14 @@ def check_table(
     for column, target in (links_to or {}).items():
         loose = ~rows[column].isin(net[target].index)
         refuse_rows(table, loose, f"`{column}` is not in net.{target}. Correct or drop the row.")
+
+
+def create(function: Any, net: Any, names: Any, *columns: Any, **named: Any) -> None:
+    """Add elements, if any, by one of the libraries' `create_...` functions, which take arrays."""
+
+    def plain(value: Any) -> Any:
+        return value.to_numpy() if isinstance(value, pd.Series | pd.Index) else value
+
+    if len(names):
+        keywords = {key: plain(value) for key, value in named.items()}
+        function(net, *map(plain, columns), name=plain(names), **keywords)

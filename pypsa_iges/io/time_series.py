@@ -12,11 +12,11 @@ from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.conversion import Conversion
 from pypsa_iges.io.import_report import CONVERTED, LEFT_OUT
 from pypsa_iges.io.sources import flags, numbers
-from pypsa_iges.io.tables.time_axis import HOUR
+from pypsa_iges.io.tables.names import repeated
+from pypsa_iges.io.tables.time_axis import HOUR, until_next
 
 # By table and column, the values by snapshot and by the table's index.
 Series = dict[tuple[str, str], pd.DataFrame]
-REASONS = {"profiles": "give time series to attach_profiles"}
 _FLOW, _POWER = ("mdot_kg_per_s", "scaling"), ("p_mw", "q_mvar", "scaling")
 _FOLLOWED = {"sink": _FLOW, "source": _FLOW, "load": _POWER, "sgen": _POWER, "gen": _POWER}
 
@@ -37,7 +37,8 @@ def read_controllers(source: Conversion, wanted: bool) -> Series:
         if why := _obstacle(control, wanted):
             skipped[why] += 1
             continue
-        table = _on_snapshots(source, _values(source, index, control), index)
+        where = f"net.controller, index {index}"
+        table = _on_snapshots(source, _values(source, control, where), where)
         found.setdefault((control.element, control.variable), {}).update(table.items())
     for why, count in skipped.items():
         source.note(LEFT_OUT, "controller", count, why)
@@ -57,9 +58,8 @@ def _obstacle(control: Any, wanted: bool) -> str | None:
     return None if wanted else f"{what}; give `time_series=True`, or use attach_profiles"
 
 
-def _values(source: Conversion, index: Any, control: Any) -> pd.DataFrame:
+def _values(source: Conversion, control: Any, where: str) -> pd.DataFrame:
     """One controller's series, with a column for each of its elements."""
-    where = f"net.controller, index {index}"
     elements, data = pd.Index(np.ravel(control.element_index)), control.data_source.df
     if len(unknown := elements.difference(source.net[control.element].index)):
         raise InputError(f"{where}: net.{control.element} has no {name_list(unknown)}. Correct it.")
@@ -75,13 +75,12 @@ def _values(source: Conversion, index: Any, control: Any) -> pd.DataFrame:
     return pd.DataFrame(values, data.index, elements)
 
 
-def _on_snapshots(source: Conversion, table: pd.DataFrame, index: Any) -> pd.DataFrame:
-    n, where = source.n, f"net.controller, index {index}"
-    steps = _steps(source, table.index)
-    if steps.has_duplicates:
+def _on_snapshots(source: Conversion, table: pd.DataFrame, where: str) -> pd.DataFrame:
+    n, steps = source.n, _steps(source, table.index)
+    if twice := repeated(steps):
         raise InputError(
-            f"{where}: its data has the row {name_list(steps[steps.duplicated()].unique())} twice. "
-            "Keep one; where clocks change, give the times their time zone."
+            f"{where}: its data has the row {twice} twice. Keep one; where clocks change, give the "
+            "times their time zone."
         )
     table = table.set_axis(steps)
     if list(n.snapshots) == ["now"] and len(steps):
@@ -122,7 +121,7 @@ def _set_snapshots(source: Conversion, steps: pd.Index) -> None:
         source.caution("controller", "each time step is an hour; else set n.snapshot_weightings")
         return
     n.set_snapshots(steps.sort_values())
-    hours = (n.snapshots.to_series().diff().shift(-1) / HOUR).ffill().fillna(1.0)
+    hours = (until_next(n.snapshots) / HOUR).ffill().fillna(1.0)
     for column in n.snapshot_weightings:
         n.snapshot_weightings[column] = hours.to_numpy()
     if hours.nunique() > 1:
@@ -133,10 +132,8 @@ def _set_snapshots(source: Conversion, steps: pd.Index) -> None:
 def write_series(source: Conversion, series: Series, megawatts: float = 1.0) -> None:
     """Give the components their series. `megawatts` is the MW in one unit of the net's flows."""
     for table in dict.fromkeys(table for table, _ in series):
-        rows = source.net[table]
-        moved = pd.Index(
-            [i for (t, _), part in series.items() if t == table for i in part]
-        ).unique()
+        elements = [i for (other, _), part in series.items() if other == table for i in part]
+        rows, moved = source.net[table], pd.Index(elements).unique()
         values = {}
         for column in _FOLLOWED[table]:
             static = numbers(rows, column, float(column == "scaling"))[moved]
@@ -151,16 +148,14 @@ def write_series(source: Conversion, series: Series, megawatts: float = 1.0) -> 
             for component, names in (("Load", loads), ("Generator", units)):
                 _write(source.n, component, "q_set", values["q_mvar"] * values["scaling"], names)
         rest = pd.Series(~moved.isin([*loads.index, *units.index]), moved)
-        source.leave_out(
-            table, rest, "their time series, as they are scheduled, coupled or cut off"
-        )
+        why = "their time series, as they are scheduled, coupled or cut off"
+        source.leave_out(table, rest, why)
 
 
 def _names(source: Conversion, component: str, table: str, index: pd.Index) -> pd.Series:
     """The components that stand for these rows, by the rows' index."""
-    trail = source.n.c[component].static.reindex(
-        columns=["source_net", "source_table", "source_index"]
-    )
+    columns = ["source_net", "source_table", "source_index"]
+    trail = source.n.c[component].static.reindex(columns=columns)
     ours = (trail.source_net == source.name) & (trail.source_table == table)
     trail = trail[ours & trail.source_index.isin(index)]
     return pd.Series(trail.index, trail.source_index.to_numpy(int), dtype=object)

@@ -6,8 +6,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 
-def zones(nodes: pd.Index, start: pd.Series, end: pd.Series) -> pd.Series:
+def zones(nodes: pd.Index, *branches: pd.DataFrame) -> pd.Series:
     """A number for each node, equal where these branches connect the nodes."""
-    ends = (nodes.get_indexer(pd.Index(start)), nodes.get_indexer(pd.Index(end)))
-    graph = coo_array((np.ones(len(start)), ends), shape=(len(nodes), len(nodes)))
+    ends = [nodes.get_indexer(np.concatenate([x[b] for x in branches])) for b in ("bus0", "bus1")]
+    graph = coo_array((np.ones(len(ends[0])), tuple(ends)), shape=(len(nodes), len(nodes)))
     return pd.Series(connected_components(graph, directed=False)[1], nodes)

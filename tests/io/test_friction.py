@@ -38,7 +38,7 @@ def with_dead_end(k_mm):
 
 
 def assert_drop(n, net, model):
-    """There and back: the schedule, the exported net and the replay all have pipeflow's drop."""
+    """There and back: the schedule, the exported net and `simulate` all have pipeflow's drop."""
     drop = pytest.approx(10 - pipeflow(net, friction_model=model)[1], rel=1e-4)
     assert 10 - gauge(solve(n))[1] == drop
     assert 10 - pipeflow(iges.to_pandapipes(n))[1] == drop

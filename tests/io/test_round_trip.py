@@ -209,8 +209,8 @@ def assert_same_results(found, n, errors):
     assert meta.read(found, "uncertainty") == meta.read(n, "uncertainty")
     assert_equal(iges.affine_rule(found), iges.affine_rule(n), "rule")
     assert_valid(found)
-    replays = [iges.evaluate(each, errors, redispatch="rule") for each in (found, n)]
-    pd.testing.assert_frame_equal(*replays)
+    outcomes = [iges.evaluate(each, errors, redispatch="rule") for each in (found, n)]
+    pd.testing.assert_frame_equal(*outcomes)
 
 
 @every_format

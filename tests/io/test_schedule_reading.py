@@ -5,7 +5,7 @@ import pypsa
 import pytest
 
 import pypsa_iges as iges
-from pypsa_iges.io import schedule
+from pypsa_iges.io.solved_snapshot import SolvedSnapshot
 
 needs_new_pypsa = pytest.mark.skipif(
     "phase_shift_opt" not in pypsa.Network().c["Transformer"].defaults.index,
@@ -34,7 +34,7 @@ def solve(n, hook=None, **options):
 
 
 def unit_range(n):
-    unit = schedule.running_units(n, n.snapshots[0]).loc["unit"]
+    unit = SolvedSnapshot(n, n.snapshots[0]).running_units().loc["unit"]
     assert unit.running
     return [unit.lowest, unit.output, unit.highest]
 
@@ -93,7 +93,7 @@ def test_an_optimised_phase_shift():
     n.add("Generator", "unit", bus="plant", p_nom=100, marginal_cost=1)
     shifts = {"phase_shift_min": -10.0, "phase_shift_max": 10.0}
     n.add("Transformer", "shifter", bus0="plant", bus1="town", x=0.1, s_nom=1, s_max_pu=0, **shifts)
-    found = schedule.phase_shifts(solve(n), "now", n.transformers).item()
+    found = SolvedSnapshot(solve(n), "now").phase_shifts(n.transformers).item()
     assert found == pytest.approx(70 * 4 / 110**2 * 57.29578)
 
 

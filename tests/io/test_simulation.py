@@ -146,7 +146,7 @@ def test_a_run_without_a_solution_is_a_violation():
     }
 
 
-def test_what_cannot_be_replayed_is_refused(six_bus):
+def test_what_cannot_be_simulated_is_refused(six_bus):
     for function in (iges.simulate, iges.to_pandapipes, iges.to_pandapower, iges.recalibrate):
         with pytest.raises(iges.NotSolvedError):
             function(iges.examples.six_bus())

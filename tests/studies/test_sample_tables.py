@@ -1,4 +1,4 @@
-"""`evaluate` replays a table as people keep it as it does the clean one."""
+"""`evaluate` takes a table as people keep it as it does the clean one."""
 
 import pandas as pd
 import pytest
@@ -46,6 +46,6 @@ def test_files_are_read(n, tmp_path):
 
 
 def test_rows_that_look_like_one_day_are_warned_of(n, caplog):
-    replay = iges.evaluate(n, pd.DataFrame({"L": [30, 15]}, HOURS))
-    assert replay.energy_shed.tolist() == pytest.approx([40, 10])
+    outcome = iges.evaluate(n, pd.DataFrame({"L": [30, 15]}, HOURS))
+    assert outcome.energy_shed.tolist() == pytest.approx([40, 10])
     assert "as one day" in caplog.text

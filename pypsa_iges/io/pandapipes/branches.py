@@ -4,23 +4,20 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.components.gas import UNLIMITED_FLOW
-from pypsa_iges.io.conversion import Conversion, extra_columns, power_range
+from pypsa_iges.io.conversion import power_range
 from pypsa_iges.io.pandapipes import friction, pipe_law
-from pypsa_iges.io.pandapipes.fluid import Fluid
+from pypsa_iges.io.pandapipes.gas_import import GasImport
 from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, OperatingPoint
-from pypsa_iges.io.sources import flags, numbers
-from pypsa_iges.io.zones import zones
+from pypsa_iges.io.sources import extra_columns, flags, numbers
 
 NO_FLOW = 1e-7  # kg/s; the tolerance of our pipeflow runs
 _OVERRIDES = ("p_nom", "p_min_pu", "marginal_cost")
 _STATION_OVERRIDES = ("ratio_min", "ratio_max", "efficiency")
 
 
-def add_branches(source: Conversion, point: OperatingPoint, fluid: Fluid) -> None:
+def add_branches(source: GasImport, point: OperatingPoint) -> None:
     """Add a Link for each branch between imported junctions."""
     every = point.branches[point.branches.bus0 != point.branches.bus1]
-    joined = every[every.active & every.index.isin(["pipe", "valve"], level="table")]
-    zone = zones(point.nodes.index, joined.bus0, joined.bus1)
     for table in BRANCH_TABLES:
         rows = source.table(table)
         state = every[every.index.isin([table], level="table")].droplevel("table")
@@ -31,10 +28,11 @@ def add_branches(source: Conversion, point: OperatingPoint, fluid: Fluid) -> Non
         rows = rows.loc[state.index]
         passive = ~flags(rows, "control_active", table not in ("pipe", "valve"))
         resists = passive & ((state.length > 0) | (state.loss_coefficient > 0))
-        pipes = _pipes(source, table, state[resists], fluid, zone, point.converged)
-        parts = [pipes, _open_connections(state[passive & ~resists], fluid)]
+        valves = _fixed_ratio(source, state[passive & ~resists], 1.0)
+        pipes = _pipes(source, table, state[resists], point)
+        parts = [pipes, valves.assign(carrier="valve", p_min_pu=-1.0)]
         if not passive.all():
-            parts.append(_STATIONS[table](source, rows[~passive], state[~passive], fluid))
+            parts.append(_STATIONS[table](source, rows[~passive], state[~passive]))
         links = pd.concat([part for part in parts if len(part)]).loc[state.index]
         links = extra_columns(rows, _OVERRIDES).combine_first(links)
         if table in ("compressor", "pump", "press_control"):
@@ -44,16 +42,12 @@ def add_branches(source: Conversion, point: OperatingPoint, fluid: Fluid) -> Non
 
 
 def _pipes(
-    source: Conversion,
-    table: str,
-    state: pd.DataFrame,
-    fluid: Fluid,
-    zone: pd.Series,
-    converged: bool,
+    source: GasImport, table: str, state: pd.DataFrame, point: OperatingPoint
 ) -> pd.DataFrame:
     if state.empty:
         return pd.DataFrame()
-    law = pipe_law.calibrated(state, fluid, state.bus0.map(zone))
+    fluid, converged = source.fluid, point.converged
+    law = pipe_law.calibrated(state, fluid, state.bus0.map(point.pressure_zone))
     model = friction.label(fluid.friction_model)
     typical = f"{model} friction at {pipe_law.TYPICAL_SPEED:g} m/s"
     idle, rubs = law.pop("idle"), state.length > 0
@@ -76,74 +70,53 @@ def _pipes(
     )
 
 
-def _fixed_ratio(state: pd.DataFrame, fluid: Fluid, ratio: pd.Series | float) -> pd.DataFrame:
+def _fixed_ratio(source: GasImport, state: pd.DataFrame, ratio: pd.Series | float) -> pd.DataFrame:
     """The ratio of the end pressures, once the weight of the gas between the ends is counted."""
-    weight = pipe_law.gravity_term(state, fluid)
+    weight = pipe_law.gravity_term(state, source.fluid)
     ratio = (ratio - weight) / (1 + weight)
     return pd.DataFrame({"ratio_min": ratio, "ratio_max": ratio, "p_nom": UNLIMITED_FLOW})
 
 
-def _open_connections(state: pd.DataFrame, fluid: Fluid) -> pd.DataFrame:
-    return _fixed_ratio(state, fluid, 1.0).assign(carrier="valve", p_min_pu=-1.0)
-
-
-def _boosters(
-    source: Conversion, table: str, state: pd.DataFrame, fluid: Fluid, ratio: pd.Series
-) -> pd.DataFrame:
+def _boosters(source: GasImport, table: str, state: pd.DataFrame, ratio: pd.Series) -> pd.DataFrame:
     bypassed = state.flow < -NO_FLOW
     source.assume(table, bypassed, "gas runs backward in pipeflow, so they are open bypasses")
-    links = _fixed_ratio(state, fluid, ratio.mask(bypassed, 1.0))
+    links = _fixed_ratio(source, state, ratio.mask(bypassed, 1.0))
     return links.assign(carrier="compressor", p_min_pu=np.where(bypassed, -1.0, 0.0))
 
 
-def _compressors(
-    source: Conversion, rows: pd.DataFrame, state: pd.DataFrame, fluid: Fluid
-) -> pd.DataFrame:
+def _compressors(source: GasImport, rows: pd.DataFrame, state: pd.DataFrame) -> pd.DataFrame:
     fixed = (state.flow >= -NO_FLOW) & numbers(rows, "ratio_min").isna()
     source.assume("compressor", fixed, "one-way, at their fixed pressure ratio")
-    return _boosters(source, "compressor", state, fluid, rows.pressure_ratio)
+    return _boosters(source, "compressor", state, rows.pressure_ratio)
 
 
-def _pumps(
-    source: Conversion, rows: pd.DataFrame, state: pd.DataFrame, fluid: Fluid
-) -> pd.DataFrame:
-    weight = pipe_law.gravity_term(state, fluid)
+def _pumps(source: GasImport, rows: pd.DataFrame, state: pd.DataFrame) -> pd.DataFrame:
+    weight = pipe_law.gravity_term(state, source.fluid)
     ratio = (state.p1 / state.p0 * (1 + weight) + weight).where(state.active, 1.0)
     detail = "compressors at the ratio that pipeflow finds; their curve is not followed"
     source.warn("pump", state.flow >= -NO_FLOW, detail)
-    return _boosters(source, "pump", state, fluid, ratio)
+    return _boosters(source, "pump", state, ratio)
 
 
-def _pressure_controls(
-    source: Conversion, rows: pd.DataFrame, state: pd.DataFrame, fluid: Fluid
-) -> pd.DataFrame:
+def _pressure_controls(source: GasImport, rows: pd.DataFrame, state: pd.DataFrame) -> pd.DataFrame:
     """The controlled node's limits hold the pressure. The Link only has to allow it."""
     buses = source.n.c.buses.static
     inlet, outlet = (state[end].map(source.buses) for end in ("bus0", "bus1"))
     raises = state.p1 > state.p0
     highest = outlet.map(buses.pressure_max) / inlet.map(buses.pressure_min).clip(lower=0.1)
-    source.assume(
-        "press_control", raises, "raise the pressure in pipeflow, so they are compressors"
-    )
+    detail = "raise the pressure in pipeflow, so they are compressors"
+    source.assume("press_control", raises, detail)
     source.assume("press_control", ~raises, "can only lower the pressure")
     backward = state.flow < -NO_FLOW
     source.assume("press_control", backward, "gas runs backward in pipeflow, so they are two-way")
-    return pd.DataFrame(
-        {
-            "carrier": np.where(raises, "compressor", "regulator"),
-            "ratio_min": 0.0,
-            "ratio_max": highest.where(raises, 1.0),
-            "p_nom": UNLIMITED_FLOW,
-            "p_min_pu": np.where(backward, -1.0, 0.0),
-        }
-    )
+    links = pd.DataFrame({"ratio_min": 0.0, "ratio_max": highest.where(raises, 1.0)})
+    carrier, lowest = np.where(raises, "compressor", "regulator"), np.where(backward, -1.0, 0.0)
+    return links.assign(carrier=carrier, p_nom=UNLIMITED_FLOW, p_min_pu=lowest)
 
 
-def _flow_controls(
-    source: Conversion, rows: pd.DataFrame, state: pd.DataFrame, fluid: Fluid
-) -> pd.DataFrame:
+def _flow_controls(source: GasImport, rows: pd.DataFrame, state: pd.DataFrame) -> pd.DataFrame:
     """A plain Link, since a flow control ties its two pressures in no way."""
-    flow = rows.controlled_mdot_kg_per_s * fluid.hhv
+    flow = rows.controlled_mdot_kg_per_s * source.fluid.hhv
     free = numbers(rows, "p_nom").notna()
     source.assume("flow_control", ~free, "held at their set flow, whatever the pressures")
     limits = power_range(flow.mask(free, 0.0), flow.mask(free, 1.0))

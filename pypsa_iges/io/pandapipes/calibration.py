@@ -10,7 +10,7 @@ from pypsa_iges.components.editing import all_or_nothing, set_columns
 from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapipes import pipe_law
 from pypsa_iges.io.pandapipes.fluid import Fluid, stored_fluids
-from pypsa_iges.io.schedule import at, scheduled_snapshots, text_column
+from pypsa_iges.io.solved_snapshot import SolvedSnapshot, scheduled_snapshots, text_column
 from pypsa_iges.io.zones import zones
 
 _CONSTANTS = ("weymouth", "elevation_factor")
@@ -30,12 +30,13 @@ def recalibrate(n: Network, snapshots: Any = None, *, friction_model: Any = None
         raise InputError("No pipe of this network came from pandapipes, so none can be refitted.")
     tables = {column: lookup.series(n, "Link", column, pipes) for column in _CONSTANTS}
     every_pipe = n.c.links.static.loc[lookup.pipelines(n)]
-    zone = zones(n.c.buses.static.index, every_pipe.bus0, every_pipe.bus1)
+    zone = zones(n.c.buses.static.index, every_pipe)
     errors = pd.Series(0.0, snapshots, name="drop_error")
     for net, names in pipes.groupby(text_column(n.c.links.static, "source_net")[pipes]).items():
         fluid = fluids[str(net)]
         for snapshot in snapshots:
-            state = scheduled_state(n, names, snapshot, node_table(n, snapshot, fluid), fluid)
+            solved = SolvedSnapshot(n, snapshot)
+            state = scheduled_state(solved, names, node_table(solved, fluid), fluid)
             law = pipe_law.calibrated(state, fluid, state.bus0.map(zone))
             error = _drop_error(state, tables["weymouth"].loc[snapshot, names], law.weymouth)
             errors[snapshot] = max(errors[snapshot], error)
@@ -58,20 +59,18 @@ def imported_pipes(n: Network) -> pd.Index:
     return pipes[known & lookup.static(n, "Link", "sections")[pipes].notna()]
 
 
-def node_table(n: Network, snapshot: Any, fluid: Fluid) -> pd.DataFrame:
+def node_table(solved: SolvedSnapshot, fluid: Fluid) -> pd.DataFrame:
     """The gas nodes in one snapshot, as `pipe_law.with_ends` takes them."""
-    names = lookup.gas_nodes(n)
-    columns = ("height", "temperature", "feed_temperature")
-    nodes = pd.DataFrame({column: lookup.static(n, "Bus", column)[names] for column in columns})
-    nodes = nodes.fillna({"temperature": fluid.temperature})
-    return nodes.assign(pressure=at(n, "Bus", "pressure", names, snapshot))
+    names = lookup.gas_nodes(solved.n)
+    nodes = solved.table("Bus", names, "height", "temperature", "feed_temperature", "pressure")
+    return nodes.fillna({"temperature": fluid.temperature})
 
 
 def scheduled_state(
-    n: Network, links: pd.Index, snapshot: Any, nodes: pd.DataFrame, fluid: Fluid
+    solved: SolvedSnapshot, links: pd.Index, nodes: pd.DataFrame, fluid: Fluid
 ) -> pd.DataFrame:
     """These Links in one snapshot, as a state in the sense of `pipe_law`."""
-    geometry = {column: lookup.static(n, "Link", column)[links] for column in pipe_law.GEOMETRY}
-    flow = at(n, "Link", "p0", links, snapshot).fillna(0) / fluid.hhv
-    branches = n.c.links.static.loc[links, ["bus0", "bus1"]].assign(**geometry, flow=flow)
+    geometry = solved.table("Link", links, *pipe_law.GEOMETRY)
+    flow = solved.at("Link", "p0", links).fillna(0) / fluid.hhv
+    branches = solved.n.c.links.static.loc[links, ["bus0", "bus1"]].assign(**geometry, flow=flow)
     return pipe_law.with_ends(branches.fillna({"sections": 1, "loss_coefficient": 0}), nodes)

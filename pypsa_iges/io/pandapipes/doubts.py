@@ -3,16 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.io.conversion import Conversion
 from pypsa_iges.io.import_report import LEFT_OUT
 from pypsa_iges.io.pandapipes import friction
-from pypsa_iges.io.pandapipes.fluid import Fluid
+from pypsa_iges.io.pandapipes.gas_import import GasImport
 from pypsa_iges.io.pandapipes.operating_point import LOWEST_TEMPERATURE
 from pypsa_iges.io.sources import numbers
 
 HIGHEST_PRESSURE = 300.0  # bar; above any pipeline's
-_NARROWEST_PIPE = 5.0  # mm
-_LONGEST_PIPE = 2000.0  # km
+# A table's column, the limit beyond which it is likely in another unit, that unit, and its own.
+_OTHER_UNITS = (
+    ("ext_grid", "t_k", "below", LOWEST_TEMPERATURE, "Celsius", "kelvin"),
+    ("ext_grid", "p_bar", "above", HIGHEST_PRESSURE, "Pa or mbar", "bar"),
+    ("press_control", "controlled_p_bar", "above", HIGHEST_PRESSURE, "Pa or mbar", "bar"),
+    ("pipe", "inner_diameter_mm", "below", 5, "metres", "mm"),
+    ("pipe", "length_km", "above", 2000, "metres", "km"),
+)
 _FIT = 2e-3  # the relative error in compressibility that is worth a warning
 # Options that are followed, or that cannot change the pressures of a steady hydraulic run.
 _HARMLESS = {
@@ -23,7 +28,7 @@ _HARMLESS = {
 }
 
 
-def note_options(source: Conversion, fluid: Fluid) -> None:
+def note_options(source: GasImport) -> None:
     """The options of `pipeflow`, and component models, that the import does not follow."""
     options, table = source.net.get("user_pf_options", {}), "user_pf_options"
     if (mode := options.get("mode", "hydraulics")) != "hydraulics":
@@ -38,7 +43,7 @@ def note_options(source: Conversion, fluid: Fluid) -> None:
     if isinstance(stated, str) and stated not in friction.CLASSES:
         detail = (
             f"`friction_model` is the text that to_json left of an object, which pipeflow takes "
-            f"for nikuradse; the import takes {friction.label(fluid.friction_model)}"
+            f"for nikuradse; the import takes {friction.label(source.fluid.friction_model)}"
         )
         source.caution(table, detail)
     for model in source.net.get("component_list", []):
@@ -46,27 +51,18 @@ def note_options(source: Conversion, fluid: Fluid) -> None:
             source.note(LEFT_OUT, "component_list", 1, f"the equations of {model.__name__}")
 
 
-def note_units(source: Conversion) -> None:
+def note_units(source: GasImport) -> None:
     """pipeflow takes these values as they stand, and so do we."""
-    grids, controls, pipes = (source.table(t) for t in ("ext_grid", "press_control", "pipe"))
-    cold = numbers(grids, "t_k") < LOWEST_TEMPERATURE
-    source.warn("ext_grid", cold, "`t_k` is below 150, which looks like Celsius; give kelvin")
-    for table, rows, column in (
-        ("ext_grid", grids, "p_bar"),
-        ("press_control", controls, "controlled_p_bar"),
-    ):
-        detail = f"`{column}` is above {HIGHEST_PRESSURE:g}, which looks like Pa or mbar; give bar"
-        source.warn(table, numbers(rows, column) > HIGHEST_PRESSURE, detail)
-    narrow = numbers(pipes, "inner_diameter_mm") < _NARROWEST_PIPE
-    source.warn("pipe", narrow, "`inner_diameter_mm` is below 5, which looks like metres; give mm")
-    long = numbers(pipes, "length_km") > _LONGEST_PIPE
-    source.warn("pipe", long, "`length_km` is above 2000, which looks like metres; give km")
+    for table, column, side, limit, likely, wanted in _OTHER_UNITS:
+        values = numbers(source.table(table), column)
+        detail = f"`{column}` is {side} {limit:g}, which looks like {likely}; give {wanted}"
+        source.warn(table, values < limit if side == "below" else values > limit, detail)
 
 
-def note_compressibility(source: Conversion, nodes: pd.DataFrame, fluid: Fluid) -> None:
+def note_compressibility(source: GasImport, nodes: pd.DataFrame) -> None:
     """Ours is linear in pressure, as that of pandapipes' library is. A user's fluid may bend."""
     pressure, temperature = nodes.pressure.to_numpy(), nodes.temperature.to_numpy()
     theirs = np.ravel(source.net.fluid.get_compressibility(pressure, temperature))
-    if (error := np.abs(fluid.compressibility(pressure) / theirs - 1).max()) > _FIT:
+    if (error := np.abs(source.fluid.compressibility(pressure) / theirs - 1).max()) > _FIT:
         detail = f"compressibility linear in pressure, which is up to {error:.1%} off its own"
         source.caution("fluid", detail)

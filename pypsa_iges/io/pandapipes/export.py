@@ -16,9 +16,9 @@ from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.pandapipes import friction, pipe_law, stations
 from pypsa_iges.io.pandapipes.calibration import imported_pipes, node_table, scheduled_state
 from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_gas, pandapipes_fluid, stored_fluids
-from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, run_pipeflow
-from pypsa_iges.io.schedule import at, injections, scheduled_snapshots, text_column
-from pypsa_iges.io.sources import filled_tables, quiet_simulators, require_extra
+from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, ITERATIONS, run_pipeflow
+from pypsa_iges.io.solved_snapshot import SolvedSnapshot, only_snapshot, text_column
+from pypsa_iges.io.sources import create, filled_tables, quiet_simulators, require_extra
 from pypsa_iges.io.zones import zones
 
 STAND_IN_ROUGHNESS = 0.05  # mm
@@ -54,11 +54,9 @@ def to_pandapipes(
         raise InputError("The network has no gas node. Add some with add_gas_node.")
     if name not in grids and (name is not None or len(grids) > 1):
         raise InputError(f"A pandapipes net holds one gas. Give `name`: {name_list(grids)}.")
-    snapshots = scheduled_snapshots(n, snapshot)
-    if len(snapshots) > 1:
-        raise InputError("A pandapipes net holds one `snapshot`. Give one of n.snapshots.")
+    solved = only_snapshot(n, snapshot, "pandapipes")
     with quiet_simulators():
-        net = build_net(n, snapshots[0], grids[name or next(iter(grids))])
+        net = build_net(solved, grids[name or next(iter(grids))])
         # So that a plain pipeflow(net) finds the solution too.
         if has_branches(net) and (damping := run_pipeflow(copy.deepcopy(net))):
             pandapipes.set_user_pf_options(net, **damping)
@@ -76,7 +74,7 @@ def gas_grids(
     """The gas nodes by grid. Nodes that were added to an imported grid belong to it."""
     nodes, fluids = lookup.gas_nodes(n), stored_fluids(n, friction_model)
     links = n.c.links.static.loc[lookup.pipelines(n).union(lookup.compressors(n))]
-    island = zones(nodes, links.bus0, links.bus1)
+    island = zones(nodes, links)
     net = text_column(n.c.buses.static, "source_net")[nodes]
     net = net.where(net.isin(list(fluids))).groupby(island).transform("first")
     label = net.fillna(n.c.buses.static.carrier[nodes].groupby(island).transform("first"))
@@ -87,54 +85,41 @@ def gas_grids(
     return grids
 
 
-def build_net(n: Network, snapshot: Any, grid: GasGrid) -> Any:
+def build_net(solved: SolvedSnapshot, grid: GasGrid) -> Any:
     """Junctions are numbered in the order of `grid.nodes`."""
-    pandapipes, fluid = require_extra("pandapipes"), grid.fluid
+    pandapipes, n, fluid = require_extra("pandapipes"), solved.n, grid.fluid
     pipes, others = (
         names[n.c.links.static.bus0[names].isin(grid.nodes)]
         for names in (lookup.pipelines(n), lookup.compressors(n))
     )
-    nodes = node_table(n, snapshot, fluid).loc[grid.nodes]
-    nodes["height"] = _heights(n, snapshot, pipes, others, nodes, fluid)
+    nodes = node_table(solved, fluid).loc[grid.nodes]
+    nodes["height"] = _heights(solved, pipes.append(others), nodes, fluid)
     nodes["gauge"] = units.absolute_to_gauge(nodes.pressure, nodes.height)
     nodes["junction"] = np.arange(len(nodes))
     net = pandapipes.create_empty_network(str(n.name), pandapipes_fluid(fluid), add_stdtypes=False)
-    pandapipes.set_user_pf_options(
-        net,
-        friction_model=friction.option(fluid.friction_model),
-        max_iter_hyd=100,
-        max_iter_colebrook=100,
-    )
-    pandapipes.create_junctions(
-        net,
-        len(nodes),
-        nodes.gauge.to_numpy(),
-        nodes.temperature.to_numpy(),
-        nodes.height.to_numpy(),
-        name=nodes.index.to_numpy(),
-        geodata=n.c.buses.static.loc[nodes.index, ["x", "y"]].to_numpy(),
-    )
-    pipe_state = _pipe_state(n, snapshot, pipes, nodes, fluid)
-    pipe_state["roughness"] = friction.workable_roughness(
-        fluid.friction_model, pipe_state.roughness
-    )
-    _add_pipes(net, pipe_state, nodes.junction)
-    feeds = injections(n, snapshot, nodes.index, pipes.union(others))
-    state = scheduled_state(n, others, snapshot, nodes, fluid)
-    held = stations.add_stations(n, snapshot, net, state, pipe_state, nodes, feeds, fluid)
-    feeds = pd.concat([feeds, _station_fuel(n, snapshot, others)], ignore_index=True)
+    model = friction.option(fluid.friction_model)
+    pandapipes.set_user_pf_options(net, friction_model=model, **ITERATIONS)
+    places = n.c.buses.static.loc[nodes.index, ["x", "y"]].to_numpy()
+    columns = len(nodes), nodes.gauge, nodes.temperature, nodes.height
+    create(pandapipes.create_junctions, net, nodes.index, *columns, geodata=places)
+    pipe_state = _pipe_state(solved, pipes, nodes, fluid)
+    _add_pipes(net, pipe_state, nodes.junction, fluid)
+    feeds = solved.injections(nodes.index, pipes.union(others))
+    state = scheduled_state(solved, others, nodes, fluid)
+    held = stations.add_stations(solved, net, state, pipe_state, nodes, feeds, fluid)
+    feeds = pd.concat([feeds, _station_fuel(solved, others)], ignore_index=True)
     _add_exchanges(net, feeds, held, nodes, fluid)
     return net
 
 
 def _heights(
-    n: Network, snapshot: Any, pipes: pd.Index, others: pd.Index, nodes: pd.DataFrame, fluid: Fluid
+    solved: SolvedSnapshot, links: pd.Index, nodes: pd.DataFrame, fluid: Fluid
 ) -> pd.Series:
     """The nodes' own heights, or else those that the pipes' elevation factors imply."""
     if nodes.height.notna().all():
         return nodes.height
-    state = scheduled_state(n, pipes.append(others), snapshot, nodes, fluid).assign(climb=1.0)
-    root = np.sqrt(at(n, "Link", "elevation_factor", state.index, snapshot))
+    state = scheduled_state(solved, links, nodes, fluid).assign(climb=1.0)
+    root = np.sqrt(solved.at("Link", "elevation_factor", state.index))
     climb = (root - 1) / (root + 1) / pipe_law.gravity_term(state, fluid)
     graph = nx.DiGraph()
     graph.add_nodes_from(nodes.index)
@@ -150,12 +135,12 @@ def _heights(
 
 
 def _pipe_state(
-    n: Network, snapshot: Any, pipes: pd.Index, nodes: pd.DataFrame, fluid: Fluid
+    solved: SolvedSnapshot, pipes: pd.Index, nodes: pd.DataFrame, fluid: Fluid
 ) -> pd.DataFrame:
     """Imported pipes as they came. Any other is sized to have its `weymouth` at this flow."""
-    state = scheduled_state(n, pipes, snapshot, nodes, fluid)
-    other = state.drop(imported_pipes(n), errors="ignore")
-    wanted = at(n, "Link", "weymouth", other.index, snapshot)
+    state = scheduled_state(solved, pipes, nodes, fluid)
+    other = state.drop(imported_pipes(solved.n), errors="ignore")
+    wanted = solved.at("Link", "weymouth", other.index)
     other = other.assign(
         length=other.length.where(other.length > 0, STAND_IN_LENGTH),
         diameter=other.diameter.fillna(0.5),
@@ -173,31 +158,23 @@ def _pipe_state(
     return state
 
 
-def _add_pipes(net: Any, state: pd.DataFrame, junction: pd.Series) -> None:
-    if len(state):
-        require_extra("pandapipes").create_pipes_from_parameters(
-            net,
-            junction[state.bus0].to_numpy(),
-            junction[state.bus1].to_numpy(),
-            length_km=state.length.to_numpy(),
-            inner_diameter_mm=state.diameter.to_numpy() * 1e3,
-            k_mm=state.roughness.to_numpy(),
-            loss_coefficient=state.loss_coefficient.to_numpy(),
-            sections=state.sections.to_numpy(int),
-            name=state.index.to_numpy(),
-        )
-
-
-def _station_fuel(n: Network, snapshot: Any, links: pd.Index) -> pd.DataFrame:
-    """What compressors burn, drawn at their inlets."""
-    burnt = at(n, "Link", "p0", links, snapshot) + at(n, "Link", "p1", links, snapshot)
-    burning = links[at(n, "Link", "efficiency", links, snapshot) < 1]
+def _add_pipes(net: Any, state: pd.DataFrame, junction: pd.Series, fluid: Fluid) -> None:
     columns = {
-        "component": "Link",
-        "name": burning + " fuel",
-        "bus": n.c.links.static.bus0[burning],
+        "length_km": state.length,
+        "inner_diameter_mm": state.diameter * 1e3,
+        "k_mm": friction.workable_roughness(fluid.friction_model, state.roughness),
+        "loss_coefficient": state.loss_coefficient,
+        "sections": state.sections.astype(int),
     }
-    return pd.DataFrame(columns | {"p": -burnt[burning]})
+    add = require_extra("pandapipes").create_pipes_from_parameters
+    create(add, net, state.index, junction[state.bus0], junction[state.bus1], **columns)
+
+
+def _station_fuel(solved: SolvedSnapshot, links: pd.Index) -> pd.DataFrame:
+    """What compressors burn, drawn at their inlets."""
+    burning = solved.table("Link", links, "p0", "p1", "efficiency").query("efficiency < 1")
+    fuel = {"name": burning.index + " fuel", "bus": solved.n.c.links.static.bus0[burning.index]}
+    return pd.DataFrame(fuel).assign(component="Link", p=-(burning.p0 + burning.p1))
 
 
 def _add_exchanges(
@@ -207,22 +184,19 @@ def _add_exchanges(
     pandapipes = require_extra("pandapipes")
     references = nodes.loc[held.index]
     replaced = feeds.reindex(held.to_numpy()).set_axis(held.index)
-    pandapipes.create_ext_grids(
+    create(
+        pandapipes.create_ext_grids,
         net,
-        references.junction.to_numpy(),
-        references.gauge.to_numpy(),
-        references.feed_temperature.fillna(references.temperature).to_numpy(),
-        name=replaced["name"].fillna(held.index.to_series()).to_numpy(),
+        replaced["name"].fillna(held.index.to_series()),
+        references.junction,
+        references.gauge,
+        references.feed_temperature.fillna(references.temperature),
         type="pt",
-        component=replaced.component.fillna("Bus").to_numpy(),
-        scheduled_mdot_kg_per_s=-replaced.p.fillna(0.0).to_numpy() / fluid.hhv,
+        component=replaced.component.fillna("Bus"),
+        scheduled_mdot_kg_per_s=-replaced.p.fillna(0.0) / fluid.hhv,
     )
     feeds = feeds.drop(index=held[held >= 0])
     draws = (feeds.p < 0) | ((feeds.p == 0) & (feeds.component != "Generator"))
-    for create, rows in (
-        (pandapipes.create_sinks, feeds[draws]),
-        (pandapipes.create_sources, feeds[~draws]),
-    ):
-        if len(rows):
-            flow = rows.p.abs().to_numpy() / fluid.hhv
-            create(net, nodes.junction[rows.bus].to_numpy(), flow, name=rows["name"].to_numpy())
+    for add, chosen in ((pandapipes.create_sinks, draws), (pandapipes.create_sources, ~draws)):
+        rows = feeds[chosen]
+        create(add, net, rows["name"], nodes.junction[rows.bus], rows.p.abs() / fluid.hhv)

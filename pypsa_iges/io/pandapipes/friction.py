@@ -55,14 +55,9 @@ def label(key: str) -> str:
     return key.partition(" #")[0]
 
 
-def is_at_hand(key: str) -> bool:
-    """False for a user's own model in a network that another process imported."""
-    return key in CLASSES or key in _own_models
-
-
 def option(key: str) -> Any:
     """The model as `pipeflow` takes it."""
-    if not is_at_hand(key):
+    if key not in CLASSES and key not in _own_models:  # another process imported the network
         raise InputError(
             f"The pipes were imported with your own friction model {label(key)}, which a saved "
             "network cannot hold. Give it again, as `friction_model`."

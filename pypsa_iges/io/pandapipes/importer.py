@@ -7,10 +7,11 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges import units
-from pypsa_iges.io.conversion import Conversion, free_net_name, importing, setting
+from pypsa_iges.io.conversion import free_net_name, importing
 from pypsa_iges.io.import_report import ASSUMED
 from pypsa_iges.io.pandapipes import branches, doubts, exchanges
-from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_net, heating_value_doubt, store_fluid
+from pypsa_iges.io.pandapipes.fluid import heating_value_doubt, store_fluid
+from pypsa_iges.io.pandapipes.gas_import import GasImport
 from pypsa_iges.io.pandapipes.operating_point import (
     BRANCH_TABLES,
     NODE_TABLES,
@@ -20,16 +21,11 @@ from pypsa_iges.io.pandapipes.operating_point import (
     pressure_grids,
     split_pipe_valves,
 )
-from pypsa_iges.io.sources import filled_tables, numbers, open_net, refuse_rows
-from pypsa_iges.io.time_series import REASONS, read_controllers, write_series
-from pypsa_iges.io.zones import zones
+from pypsa_iges.io.sources import filled_tables, numbers, open_net, refuse_rows, setting
+from pypsa_iges.io.time_series import read_controllers, write_series
 
 HEADROOM = 1.5  # the default upper limit, over the highest pressure in a node's pressure zone
-_LIMITS = ("pressure_min", "pressure_max")
-_REASONS = {
-    "pipe_geodata": "the routes of pipes; junctions keep their coordinates",
-    **REASONS,
-}
+_REASONS = {"pipe_geodata": "the routes of pipes; junctions keep their coordinates"}
 
 
 def from_pandapipes(
@@ -55,60 +51,37 @@ def from_pandapipes(
     See `import_report(n)`.
     """
     net = open_net(net, "pandapipesNet")
+    options = (hhv, friction_model, pressure_min, pressure_max, p_nom, marginal_cost, time_series)
     with importing(n) as (n, notes):
-        fluid = checked_fluid(net, hhv, friction_model)
-        source = Conversion(n, net, free_net_name(n, name, "gas"), notes)
-        convert_gas(source, fluid, pressure_min, pressure_max, p_nom, marginal_cost, time_series)
+        convert_gas(GasImport(n, net, free_net_name(n, name, "gas"), notes, *options))
     return n
 
 
-def checked_fluid(net: Any, hhv: float | None = None, friction_model: Any = None) -> Fluid:
-    """The net's gas, once its tables have passed the checks."""
-    check_net(net)
-    return fluid_of_net(net, hhv, friction_model)
-
-
-def convert_gas(
-    source: Conversion,
-    fluid: Fluid,
-    pressure_min: Any = None,
-    pressure_max: Any = None,
-    p_nom: Any = None,
-    marginal_cost: Any = None,
-    time_series: bool = False,
-) -> None:
+def convert_gas(source: GasImport) -> None:
     """Add every element of the net, which is changed on the way."""
-    net = source.net
+    check_net(source.net)
+    net, fluid = source.net, source.fluid
     known = {"junction", "junction_geodata", "controller", *BRANCH_TABLES, *NODE_TABLES}
     source.leave_out_tables(known, _REASONS)
     if doubt := heating_value_doubt(net.fluid, fluid):
         source.caution("fluid", doubt)
-    doubts.note_options(source, fluid)
+    doubts.note_options(source)
     doubts.note_units(source)
-    series = read_controllers(source, time_series)
+    series = read_controllers(source, source.time_series)
     added = split_pipe_valves(net)
     source.note(ASSUMED, "valve", len(added), "a new node lies between a valve and its pipe")
     point = operating_point(net, _feeds(source), fluid.friction_model)
-    doubts.note_compressibility(source, point.nodes, fluid)
-    given = pd.DataFrame(
-        {
-            column: setting(net.junction, column, value)
-            for column, value in zip(_LIMITS, (pressure_min, pressure_max), strict=True)
-        }
-    )
-    _add_junctions(source, point, fluid, given.loc[point.nodes.index], added)
-    branches.add_branches(source, point, fluid)
-    exchanges.add_external_grids(source, p_nom, marginal_cost)
-    exchanges.add_sources(source, fluid, point.nodes.floating)
-    exchanges.add_sinks(source, fluid)
-    exchanges.add_storage(source, fluid)
+    doubts.note_compressibility(source, point.nodes)
+    _add_junctions(source, point, added)
+    branches.add_branches(source, point)
+    exchanges.add_exchanges(source, point.nodes.floating)
     write_series(source, series, fluid.hhv)
     store_fluid(source.n, source.name, fluid)
     detail = f"{fluid.name}, higher heating value {fluid.hhv:.5g} MJ/kg"
     source.note(ASSUMED, "fluid", 1, detail)
 
 
-def _feeds(source: Conversion) -> pd.Series:
+def _feeds(source: GasImport) -> pd.Series:
     """The junctions that keep an island alive without an external grid."""
     net, filled = source.net, filled_tables(source.net)
     feeding = [net.source.junction[source.coupled["source"]]] if "source" in source.coupled else []
@@ -118,42 +91,31 @@ def _feeds(source: Conversion) -> pd.Series:
     return pd.concat([*feeding, pd.Series(dtype=np.int64)], ignore_index=True).astype(np.int64)
 
 
-def _add_junctions(
-    source: Conversion, point: OperatingPoint, fluid: Fluid, given: pd.DataFrame, added: pd.Index
-) -> None:
+def _add_junctions(source: GasImport, point: OperatingPoint, added: pd.Index) -> None:
     junctions, nodes = source.net.junction, point.nodes
     kept = pd.Series(junctions.index.isin(nodes.index), junctions.index)
     source.leave_out("junction", ~kept.drop(added), "cut off from every supply")
     revived = kept & ~junctions.in_service.astype(bool)
     source.assume("junction", revived, "out of service but on a live pipe, so live, as in pipeflow")
-    source.assume(
-        "junction", nodes.floating, "no external grid holds their pressure; pipes taken at pn_bar"
-    )
+    detail = "no external grid holds their pressure; pipes taken at pn_bar"
+    source.assume("junction", nodes.floating, detail)
     site = numbers(junctions, "copy_of", junctions.index.to_series())[nodes.index].astype(np.int64)
     geodata = source.net.get("junction_geodata", pd.DataFrame())
-    values = pd.concat(
-        [
-            geodata.reindex(index=site, columns=["x", "y"]).set_axis(nodes.index).astype(float),
-            _pressure_limits(source, point, given),
-            nodes[["height", "temperature", "feed_temperature"]],
-        ],
-        axis=1,
-    )
-    carrier = "hydrogen" if fluid.name.lower() in ("hydrogen", "h2") else "gas"
+    values = geodata.reindex(index=site, columns=["x", "y"]).set_axis(nodes.index).astype(float)
+    values = values.join(_pressure_limits(source, point))
+    values = values.join(nodes[["height", "temperature", "feed_temperature"]])
+    carrier = "hydrogen" if source.fluid.name.lower() in ("hydrogen", "h2") else "gas"
     source.buses = source.add("Bus", "junction", values, carrier=carrier)
     # A node behind a pipe valve is no row of the user's net.
-    source.n.c.buses.static.loc[source.buses[added.intersection(nodes.index)], "source_index"] = (
-        np.nan
-    )
+    outlets = source.buses[added.intersection(nodes.index)]
+    source.n.c.buses.static.loc[outlets, "source_index"] = np.nan
 
 
-def _pressure_limits(
-    source: Conversion, point: OperatingPoint, given: pd.DataFrame
-) -> pd.DataFrame:
-    nodes = point.nodes
-    pipes = point.branches[point.branches.index.isin(["pipe", "valve"], level="table")]
-    pipes = pipes[pipes.active]
-    highest = nodes.pressure.groupby(zones(nodes.index, pipes.bus0, pipes.bus1)).transform("max")
+def _pressure_limits(source: GasImport, point: OperatingPoint) -> pd.DataFrame:
+    nodes, junctions = point.nodes, source.net.junction
+    arguments = {"pressure_min": source.pressure_min, "pressure_max": source.pressure_max}
+    given = pd.DataFrame({x: setting(junctions, x, arguments[x])[nodes.index] for x in arguments})
+    highest = nodes.pressure.groupby(point.pressure_zone).transform("max")
     ambient = units.ambient_pressure(nodes.height)
     lowest = ambient.where(nodes.pressure > ambient, nodes.pressure / HEADROOM)
     free = nodes.held.isna()

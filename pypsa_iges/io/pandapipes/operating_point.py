@@ -33,6 +33,7 @@ NODE_TABLES = ("ext_grid", "source", "sink", "mass_storage")
 HEAT_TABLES = ("heat_exchanger", "heat_consumer", "circ_pump_mass", "circ_pump_pressure")
 CONTROL_DIAMETER_MM = 100.0  # what pandapipes gives a branch that has none
 LOWEST_TEMPERATURE = 150.0  # K; a lower figure is in Celsius
+ITERATIONS = {"max_iter_hyd": 100, "max_iter_colebrook": 100}
 _DAMPINGS = (
     {"nonlinear_method": "automatic", "alpha": 1.0},
     {"nonlinear_method": "constant", "alpha": 1.0},
@@ -48,6 +49,12 @@ class OperatingPoint:
     branches: pd.DataFrame  # by table and index; a state in the sense of pipe_law
     converged: bool
 
+    @property
+    def pressure_zone(self) -> pd.Series:
+        """For each node, a number that it shares with those that pipes and open valves reach."""
+        passive = self.branches.index.isin(["pipe", "valve"], level="table")
+        return zones(self.nodes.index, self.branches[passive & self.branches.active])
+
 
 def check_net(net: Any) -> None:
     """Refuse what pipeflow would choke on, and what no gas grid has."""
@@ -59,15 +66,11 @@ def check_net(net: Any) -> None:
             f"The net has {name_list(heat)} in service. Heat nets cannot be imported."
         )
     check_table(net, "junction", ("pn_bar", "tfluid_k", "height_m"))
-    refuse_rows(
-        "junction",
-        net.junction.tfluid_k < LOWEST_TEMPERATURE,
-        "`tfluid_k` is below 150. Give kelvin.",
-    )
+    cold = net.junction.tfluid_k < LOWEST_TEMPERATURE
+    refuse_rows("junction", cold, "`tfluid_k` is below 150. Give kelvin.")
     for table in NODE_TABLES:
-        check_table(
-            net, table, () if table == "ext_grid" else ("scaling",), {"junction": "junction"}
-        )
+        needed = () if table == "ext_grid" else ("scaling",)
+        check_table(net, table, needed, {"junction": "junction"})
     for table, finite in BRANCH_TABLES.items():
         ends = ("junction",) if table == "valve" else ("from_junction", "to_junction")
         check_table(net, table, finite, dict.fromkeys(ends, "junction"))
@@ -128,7 +131,7 @@ def run_pipeflow(net: Any, **options: Any) -> dict[str, Any] | None:
     """
     pandapipes = require_extra("pandapipes")
     failure = require_extra("pandapipes.pf.pipeflow_setup").PipeflowNotConverged
-    options = {"mode": "hydraulics", "max_iter_hyd": 100, "max_iter_colebrook": 100, **options}
+    options = {"mode": "hydraulics", **ITERATIONS, **options}
     for damping in _DAMPINGS:
         try:
             pandapipes.pipeflow(net, tol_p=1e-7, tol_m=1e-7, **options, **damping)
@@ -148,7 +151,7 @@ def operating_point(net: Any, feeds: pd.Series, friction_model: str) -> Operatin
     branches = _branches(net)
     # A controlled flow passes no pressure on.
     joining = branches[branches.active & ~branches.holds_flow]
-    island = zones(net.junction.index, joining.bus0, joining.bus1)
+    island = zones(net.junction.index, joining)
     grids = pressure_grids(net)
     # One at a junction out of service feeds no island alone, but counts in one that is live.
     live = grids.junction[net.junction.in_service[grids.junction].to_numpy(bool)]
@@ -214,18 +217,16 @@ def _branches(net: Any) -> pd.DataFrame:
     for table in BRANCH_TABLES:
         rows = net.get(table, pd.DataFrame())
         ends = ("junction", "element") if table == "valve" else ("from_junction", "to_junction")
-        parts[table] = pd.DataFrame(
-            {
-                "bus0": numbers(rows, ends[0]).astype(np.int64),
-                "bus1": numbers(rows, ends[1]).astype(np.int64),
-                "active": flags(rows, "opened" if table == "valve" else "in_service", True),
-                "holds_flow": flags(rows, "control_active", True) & (table == "flow_control"),
-                "length": numbers(rows, "length_km", 0.0) * (table == "pipe"),
-                "diameter": numbers(rows, "inner_diameter_mm", CONTROL_DIAMETER_MM) / 1e3,
-                "roughness": numbers(rows, "k_mm", 1.0),
-                "loss_coefficient": numbers(rows, "loss_coefficient", 0.0),
-                "sections": numbers(rows, "sections", 1.0),
-                "flow": 0.0,
-            }
-        )
+        columns = {
+            "bus0": numbers(rows, ends[0]).astype(np.int64),
+            "bus1": numbers(rows, ends[1]).astype(np.int64),
+            "active": flags(rows, "opened" if table == "valve" else "in_service", True),
+            "holds_flow": flags(rows, "control_active", True) & (table == "flow_control"),
+            "length": numbers(rows, "length_km", 0.0) * (table == "pipe"),
+            "diameter": numbers(rows, "inner_diameter_mm", CONTROL_DIAMETER_MM) / 1e3,
+            "roughness": numbers(rows, "k_mm", 1.0),
+            "loss_coefficient": numbers(rows, "loss_coefficient", 0.0),
+            "sections": numbers(rows, "sections", 1.0),
+        }
+        parts[table] = pd.DataFrame(columns).assign(flow=0.0)
     return pd.concat(parts, names=["table", "index"])

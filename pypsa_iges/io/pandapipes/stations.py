@@ -8,13 +8,12 @@ from typing import Any
 
 import pandas as pd
 from networkx.utils import UnionFind
-from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.io.pandapipes import pipe_law
 from pypsa_iges.io.pandapipes.fluid import Fluid
 from pypsa_iges.io.pandapipes.operating_point import CONTROL_DIAMETER_MM
-from pypsa_iges.io.schedule import at, text_column
+from pypsa_iges.io.solved_snapshot import SolvedSnapshot, text_column
 from pypsa_iges.io.sources import require_extra
 from pypsa_iges.io.zones import zones
 
@@ -23,8 +22,7 @@ _LEAST_SHARE = 1e-6  # of the largest flow; below it, a station stands still
 
 
 def add_stations(
-    n: Network,
-    snapshot: Any,
+    solved: SolvedSnapshot,
     net: Any,
     state: pd.DataFrame,
     pipes: pd.DataFrame,
@@ -36,9 +34,11 @@ def add_stations(
 
     The row is -1 where no supplier is there to stand for.
     """
-    suppliers = feeds[(feeds.component == "Generator") & feeds["name"].isin(lookup.plants(n))]
+    suppliers = feeds[
+        (feeds.component == "Generator") & feeds["name"].isin(lookup.plants(solved.n))
+    ]
     suppliers = suppliers.sort_values("p", ascending=False, kind="stable")
-    low, high = (at(n, "Bus", f"pressure_{e}", nodes.index, snapshot) for e in ("min", "max"))
+    low, high = (solved.at("Bus", f"pressure_{e}", nodes.index) for e in ("min", "max"))
     is_grid = suppliers.source_table == "ext_grid"
     pinned = suppliers.bus.map(low == high).astype(bool) & (suppliers.source_table == "")
     rigid = UnionFind()
@@ -46,8 +46,8 @@ def add_stations(
 
     weight = pipe_law.gravity_term(state, fluid)
     state = state.assign(ratio=state.p1 / state.p0 * (1 + weight) + weight)
-    state["passed"] = -at(n, "Link", "p1", state.index, snapshot) / fluid.hhv
-    state["role"] = _roles(n, snapshot, state, feeds.p.abs().max() / fluid.hhv)
+    state["passed"] = -solved.at("Link", "p1", state.index) / fluid.hhv
+    state["role"] = _roles(solved, state, feeds.p.abs().max() / fluid.hhv)
     for row, bus in suppliers.bus[is_grid | pinned].items():
         held.setdefault(bus, row)
         rigid.union(bus, _GROUND)
@@ -58,8 +58,7 @@ def add_stations(
         else:
             state.loc[name, "role"] = "flow"
 
-    joining = pd.concat([pipes, state[state.role.isin(["valve", "ratio"])]])
-    island = zones(nodes.index, joining.bus0, joining.bus1)
+    island = zones(nodes.index, pipes, state[state.role.isin(["valve", "ratio"])])
     anchored = {*island[list(held)], *island[state.bus1[state.role == "pressure"]]}
     by_pressure = nodes.pressure.sort_values(ascending=False, kind="stable").index
     for row, bus in [*suppliers.bus.items(), *((-1, node) for node in by_pressure)]:
@@ -71,10 +70,10 @@ def add_stations(
     return pd.Series(held, dtype=int)
 
 
-def _roles(n: Network, snapshot: Any, state: pd.DataFrame, largest: float) -> pd.Series:
+def _roles(solved: SolvedSnapshot, state: pd.DataFrame, largest: float) -> pd.Series:
     """What each station holds: a ratio, its outlet pressure, its flow, or nothing as a valve."""
-    low, high = (at(n, "Link", f"ratio_{end}", state.index, snapshot) for end in ("min", "max"))
-    controls = text_column(n.c.links.static, "source_table")[state.index] == "press_control"
+    low, high = (solved.at("Link", f"ratio_{end}", state.index) for end in ("min", "max"))
+    controls = text_column(solved.n.c.links.static, "source_table")[state.index] == "press_control"
     role = pd.Series("ratio", state.index, dtype=object).mask(controls, "pressure")
     # pandapipes passes backward flow at ratio 1, so at no flow it flips between the two.
     role = role.mask(~(state.flow > _LEAST_SHARE * largest), "flow")

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.io.conversion import Conversion, power_range
+from pypsa_iges.io.conversion import power_range
 from pypsa_iges.io.import_report import CONVERTED
 from pypsa_iges.io.pandapower.case import Case
-from pypsa_iges.io.pandapower.costs import Costs
-from pypsa_iges.io.pandapower.options import UNLIMITED_POWER, Options
+from pypsa_iges.io.pandapower.power_import import UNLIMITED_POWER, PowerImport
 from pypsa_iges.io.sources import flags, numbers, refuse_rows
 
 # What pandapower's converters and cases write for a branch without a rating.
@@ -15,7 +14,7 @@ PLACEHOLDER_MVA = 9900.0
 PLACEHOLDER_FLOOR = 9999.0  # kA; ten times as many MVA for a transformer
 
 
-def add_branches(source: Conversion, case: Case, buses: pd.Series, options: Options) -> None:
+def add_branches(source: PowerImport, case: Case, buses: pd.Series) -> None:
     """Add a Line or Transformer for each branch between imported nodes; `buses` names these."""
     if case.branches.empty:
         return
@@ -34,12 +33,17 @@ def add_branches(source: Conversion, case: Case, buses: pd.Series, options: Opti
         wrong = ~np.isfinite(state[["r", "x", "g", "b", "tap", "shift"]]).all(axis=1)
         wrong |= state.x == 0
         refuse_rows(table, wrong, "its reactance is 0, or a parameter is NaN. Correct it.")
-        values = _limits(source, table, winding, state.index, options)
+        values = _limits(source, table, winding, state.index)
         values = values.join(state[["bus0", "bus1"]]).assign(active=True)
         if table.startswith("trafo"):
-            source.add("Transformer", table, _transformers(state, values), suffix)
+            values = values.assign(model="pi").join(_impedances(state, values.s_nom))
+            taps = {"tap_ratio": state.tap.replace(0, 1.0), "phase_shift": state["shift"]}
+            source.add("Transformer", table, values, suffix, **taps)
         else:
-            source.add("Line", table, _lines(source, table, state, values), suffix, carrier="AC")
+            ohms = state.bus0.map(source.n.c.buses.static.v_nom) ** 2
+            values = values.join(_impedances(state, ohms))
+            length = numbers(source.net[table], "length_km")
+            source.add("Line", table, values, suffix, length=length, carrier="AC")
         if winding:
             source.note(CONVERTED, table, len(state), f"Transformer for the {winding} winding")
         if table == "switch":
@@ -51,31 +55,13 @@ def add_branches(source: Conversion, case: Case, buses: pd.Series, options: Opti
             source.assume(table, uneven, "the same both ways, as in a DC power flow")
 
 
-def _lines(
-    source: Conversion, table: str, state: pd.DataFrame, values: pd.DataFrame
-) -> pd.DataFrame:
-    ohms = state.bus0.map(source.n.c.buses.static.v_nom) ** 2
-    length = numbers(source.net[table], "length_km")[state.index]
-    return values.assign(
-        r=state.r * ohms, x=state.x * ohms, g=state.g / ohms, b=state.b / ohms, length=length
-    )
-
-
-def _transformers(state: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
-    base = values.s_nom
-    return values.assign(
-        model="pi",
-        r=state.r * base,
-        x=state.x * base,
-        g=state.g / base,
-        b=state.b / base,
-        tap_ratio=state.tap.replace(0, 1.0),
-        phase_shift=state["shift"],
-    )
+def _impedances(state: pd.DataFrame, base: pd.Series) -> pd.DataFrame:
+    """From a base of 1 MVA: in ohms for the squared voltage, or per unit for a rating."""
+    return state[["r", "x"]].mul(base, axis=0).join(state[["g", "b"]].div(base, axis=0))
 
 
 def _add_open_ends(
-    source: Conversion, table: str, state: pd.DataFrame, live0: pd.Series, suffix: str
+    source: PowerImport, table: str, state: pd.DataFrame, live0: pd.Series, suffix: str
 ) -> None:
     """A branch that is open at one end carries nothing, but still draws its charging current."""
     state = state[state.b.abs() > 0]
@@ -89,7 +75,7 @@ def _add_open_ends(
     source.add("ShuntImpedance", table, values, f"{suffix} open end")
 
 
-def _rating(source: Conversion, table: str, winding: str) -> pd.Series:
+def _rating(source: PowerImport, table: str, winding: str) -> pd.Series:
     """The thermal rating in MVA; NaN where there is none, or only a placeholder."""
     rows = source.net[table]
     count = numbers(rows, "df", 1.0) * numbers(rows, "parallel", 1.0)
@@ -107,9 +93,7 @@ def _rating(source: Conversion, table: str, winding: str) -> pd.Series:
     return (size * count).where((size > 0) & ~np.isclose(size, PLACEHOLDER_MVA))
 
 
-def _limits(
-    source: Conversion, table: str, winding: str, index: pd.Index, options: Options
-) -> pd.DataFrame:
+def _limits(source: PowerImport, table: str, winding: str, index: pd.Index) -> pd.DataFrame:
     rating = _rating(source, table, winding)[index]
     loading = numbers(source.net[table], "max_loading_percent")[index]
     refuse_rows(table, loading < 0, "`max_loading_percent` is negative. Give a percentage.")
@@ -117,8 +101,8 @@ def _limits(
     source.warn(table, (loading > 0) & (loading <= 1), detail)
     # For pandapower's OPF, 0 means no limit too.
     loading = loading.where(np.isfinite(loading) & (loading > 0))
-    if options.max_loading_percent is not None:
-        loading = loading.fillna(options.max_loading_percent)
+    if source.max_loading_percent is not None:
+        loading = loading.fillna(source.max_loading_percent)
     if table == "impedance":
         detail = (
             "no limit, while pandapower's OPF takes `sn_mva` for one; "
@@ -130,18 +114,17 @@ def _limits(
         detail = "no limit, as in pandapower's OPF; give `max_loading_percent` to use their ratings"
         source.assume(table, rating.notna() & loading.isna(), detail)
     share = np.fmin(loading / 100, UNLIMITED_POWER / rating)
-    return pd.DataFrame(
-        {"s_nom": rating.fillna(UNLIMITED_POWER), "s_max_pu": share.where(rating.notna(), 1.0)}
-    )
+    share = share.where(rating.notna(), 1.0)
+    return pd.DataFrame({"s_nom": rating.fillna(UNLIMITED_POWER), "s_max_pu": share})
 
 
-def add_dc_lines(source: Conversion, costs: Costs, options: Options) -> None:
+def add_dc_lines(source: PowerImport) -> None:
     """One-way Links, in the direction of their set point, as in pandapower."""
     rows = source.connected("dcline", "from_bus", "to_bus")
     if rows.empty:
         return
     flow, size = rows.p_mw.abs(), numbers(rows, "max_p_mw").abs().clip(upper=UNLIMITED_POWER)
-    held = size.isna() | options.keep_dispatch
+    held = size.isna() | source.keep_dispatch
     source.assume("dcline", held, "held at their set point")
     source.assume("dcline", ~held, "one-way, up to `max_p_mw`")
     start, end = (rows[column].map(source.buses) for column in ("from_bus", "to_bus"))
@@ -151,8 +134,8 @@ def add_dc_lines(source: Conversion, costs: Costs, options: Options) -> None:
     detail = "`loss_percent` is a share of what is sent, as in rundcpp; rundcopp counts otherwise"
     source.warn("dcline", ~held & (efficiency != 1), detail)
     # The cost is on the power at `from_bus`, which is below 0 where that end receives.
-    price = costs.linear("dcline", rows.index[flags(rows, "in_service", True)])
-    costs.constants += list((price * rows.loss_mw)[~forward].dropna())
+    price = source.costs.linear("dcline", rows.index[flags(rows, "in_service", True)])
+    source.costs.constants += list((price * rows.loss_mw)[~forward].dropna())
     values = power_range(flow.where(held, 0.0), flow.where(held, size)).assign(
         bus0=start.where(forward, end),
         bus1=end.where(forward, start),

@@ -50,15 +50,11 @@ class Costs:
     stated: bool  # whether the net has any cost at all
     constants: list[float] = field(default_factory=list)  # of units that are always on
 
-    def take(self, table: str, index: int) -> Curve | None:
-        """An element's curve, if it has one."""
-        return self.curves.pop((table, index), None)
-
     def linear(self, table: str, index: pd.Index) -> pd.Series:
         """The prices of elements that can have no more than a price."""
         prices = pd.Series(0.0, index)
         for row in index:
-            curve = self.take(table, row) or Curve()
+            curve = self.curves.pop((table, row), Curve())
             if curve.kinks or curve.quadratic:
                 raise UnsupportedError(
                     f"net.{table}, index {row}: only a linear cost is supported. Give one price."

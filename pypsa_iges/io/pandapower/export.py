@@ -9,17 +9,10 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.errors import InputError, name_list
-from pypsa_iges.io.pandapower.options import HELD_VOLTAGE, SLACK, UNLIMITED_POWER
+from pypsa_iges.io.pandapower.power_import import HELD_VOLTAGE, SLACK, UNLIMITED_POWER
 from pypsa_iges.io.pandapower.slacks import angle_ties
-from pypsa_iges.io.schedule import (
-    at,
-    injections,
-    phase_shifts,
-    running_units,
-    scheduled_snapshots,
-    text_column,
-)
-from pypsa_iges.io.sources import quiet_simulators, require_extra
+from pypsa_iges.io.solved_snapshot import SolvedSnapshot, only_snapshot, text_column
+from pypsa_iges.io.sources import create, quiet_simulators, require_extra
 from pypsa_iges.io.zones import zones
 
 logger = logging.getLogger(__name__)
@@ -36,14 +29,11 @@ def to_pandapower(n: Network, snapshot: Any = None) -> Any:
     each island's `ext_grid` gives only what the schedule leaves open, such as the losses.
     """
     require_extra("pandapower")
-    snapshots = scheduled_snapshots(n, snapshot)
-    if len(snapshots) > 1:
-        raise InputError("A pandapower net holds one `snapshot`. Give one of n.snapshots.")
-    grid = ac_grid(n)
+    solved, grid = only_snapshot(n, snapshot, "pandapower"), ac_grid(n)
     if grid.c.buses.static.empty:
         raise InputError("The network has no AC bus. Add a grid with from_pandapower.")
     with quiet_simulators():
-        return build_net(n, snapshots[0], grid)
+        return build_net(solved, grid)
 
 
 def ac_grid(n: Network) -> Network:
@@ -77,67 +67,47 @@ def rating(n: Network, component: str, names: pd.Index) -> pd.Series:
     return size.where((size > 0) & (size < UNLIMITED_POWER))
 
 
-def build_net(n: Network, snapshot: Any, grid: Network) -> Any:
+def build_net(solved: SolvedSnapshot, grid: Network) -> Any:
     """Buses, lines and transformers are numbered in the order of `grid`'s tables."""
-    pandapower = require_extra("pandapower")
-    net = pandapower.create_empty_network(str(n.name), FREQUENCY, BASE_MVA, add_stdtypes=False)
+    pandapower, name = require_extra("pandapower"), str(solved.n.name)
+    net = pandapower.create_empty_network(name, FREQUENCY, BASE_MVA, add_stdtypes=False)
     pandapower.set_user_pf_options(net, trafo_model="pi", calculate_voltage_angles=True)
     buses = grid.c.buses.static
-    pandapower.create_buses(
-        net,
-        len(buses),
-        buses.v_nom.to_numpy(),
-        name=buses.index.to_numpy(),
-        geodata=list(zip(buses.x, buses.y, strict=True)),
-    )
+    places = list(zip(buses.x, buses.y, strict=True))
+    create(pandapower.create_buses, net, buses.index, len(buses), buses.v_nom, geodata=places)
     number = pd.Series(np.arange(len(buses)), buses.index)
-    _add_lines(n, net, grid, number)
-    _add_transformers(n, snapshot, net, grid, number)
-    feeds = injections(n, snapshot, buses.index, pd.Index([]))
+    _add_lines(solved.n, net, grid, number)
+    _add_transformers(solved, net, grid, number)
+    feeds = solved.injections(buses.index, pd.Index([]))
     in_shunts = feeds.source_table == "shunt"
     _add_shunts(net, grid, number, feeds[in_shunts].set_index("name"))
     feeds = feeds[~in_shunts]
     draws = feeds.component == "Load"
-    for create, rows, sign in (
-        (pandapower.create_loads, feeds[draws], -1),
-        (pandapower.create_sgens, feeds[~draws], 1),
-    ):
-        if len(rows):
-            p, q = (sign * rows[column].to_numpy(float) for column in "pq")
-            create(net, number[rows.bus].to_numpy(), p, q, name=rows["name"].to_numpy())
-    _add_voltage_control(n, snapshot, net, grid, number)
+    for add, sign in ((pandapower.create_loads, -1), (pandapower.create_sgens, 1)):
+        rows = feeds[draws if sign < 0 else ~draws]
+        p, q = (sign * rows[column].astype(float) for column in "pq")
+        create(add, net, rows["name"], number[rows.bus], p, q)
+    _add_voltage_control(solved, net, grid, number)
     return net
 
 
 def _add_lines(n: Network, net: Any, grid: Network, number: pd.Series) -> None:
     lines = grid.c.lines.static
-    if lines.empty:
-        return
-    length = lines.length.where(lines.length > 0, 1.0)
-    current = (
-        rating(n, "Line", lines.index) / np.sqrt(3) / lines.bus0.map(grid.c.buses.static.v_nom)
-    )
-    require_extra("pandapower").create_lines_from_parameters(
-        net,
-        number[lines.bus0].to_numpy(),
-        number[lines.bus1].to_numpy(),
-        length.to_numpy(),
-        r_ohm_per_km=(lines.r / length).to_numpy(),
-        x_ohm_per_km=(lines.x / length).to_numpy(),
-        c_nf_per_km=(lines.b / length / (2 * np.pi * FREQUENCY) * 1e9).to_numpy(),
-        g_us_per_km=(lines.g / length * 1e6).to_numpy(),
-        max_i_ka=current.to_numpy(),
-        name=lines.index.to_numpy(),
-    )
+    length, voltage = lines.length.where(lines.length > 0, 1.0), grid.c.buses.static.v_nom
+    columns = {
+        "r_ohm_per_km": lines.r / length,
+        "x_ohm_per_km": lines.x / length,
+        "c_nf_per_km": lines.b / length / (2 * np.pi * FREQUENCY) * 1e9,
+        "g_us_per_km": lines.g / length * 1e6,
+        "max_i_ka": rating(n, "Line", lines.index) / np.sqrt(3) / lines.bus0.map(voltage),
+    }
+    add = require_extra("pandapower").create_lines_from_parameters
+    create(add, net, lines.index, number[lines.bus0], number[lines.bus1], length, **columns)
 
 
-def _add_transformers(
-    n: Network, snapshot: Any, net: Any, grid: Network, number: pd.Series
-) -> None:
+def _add_transformers(solved: SolvedSnapshot, net: Any, grid: Network, number: pd.Series) -> None:
     table = grid.c.transformers.static
-    if table.empty:
-        return
-    size = rating(n, "Transformer", table.index).fillna(table.s_nom)
+    size = rating(solved.n, "Transformer", table.index).fillna(table.s_nom)
     high, low = (
         table[f"bus{side}"].map(grid.c.buses.static.v_nom)
         * table.tap_ratio.where(table.tap_side == side, 1)
@@ -151,15 +121,10 @@ def _add_transformers(
         "vk_percent": 100 * size * np.copysign(np.hypot(table.r_pu, table.x_pu), table.x_pu),
         "pfe_kw": 1e3 * table.g_pu,
         "i0_percent": 100 / size * np.hypot(table.g_pu, table.b_pu.clip(upper=0)),
-        "shift_degree": phase_shifts(n, snapshot, table),
+        "shift_degree": solved.phase_shifts(table),
     }
-    require_extra("pandapower").create_transformers_from_parameters(
-        net,
-        number[table.bus0].to_numpy(),
-        number[table.bus1].to_numpy(),
-        name=table.index.to_numpy(),
-        **{key: values.to_numpy(float) for key, values in columns.items()},
-    )
+    add = require_extra("pandapower").create_transformers_from_parameters
+    create(add, net, table.index, number[table.bus0], number[table.bus1], **columns)
 
 
 def _add_shunts(net: Any, grid: Network, number: pd.Series, losses: pd.DataFrame) -> None:
@@ -170,25 +135,19 @@ def _add_shunts(net: Any, grid: Network, number: pd.Series, losses: pd.DataFrame
     for side in (0, 1):
         half = charging.b_pu / 2 / charging.tap_ratio.where(charging.tap_side == side, 1) ** 2
         parts.append(pd.DataFrame({"bus": charging[f"bus{side}"], "g_pu": 0.0, "b_pu": half}))
+    add, voltage = require_extra("pandapower").create_shunts, grid.c.buses.static.v_nom
     for shunts in filter(len, parts):
-        require_extra("pandapower").create_shunts(
-            net,
-            number[shunts.bus].to_numpy(),
-            q_mvar=-shunts.b_pu.to_numpy(float),
-            p_mw=shunts.g_pu.to_numpy(float),
-            vn_kv=grid.c.buses.static.v_nom[shunts.bus].to_numpy(),
-            name=shunts.index.to_numpy(),
-        )
+        drawn = {"q_mvar": -shunts.b_pu.astype(float), "p_mw": shunts.g_pu.astype(float)}
+        create(add, net, shunts.index, number[shunts.bus], vn_kv=voltage[shunts.bus], **drawn)
 
 
 def _add_voltage_control(
-    n: Network, snapshot: Any, net: Any, grid: Network, number: pd.Series
+    solved: SolvedSnapshot, net: Any, grid: Network, number: pd.Series
 ) -> None:
     """A slack in each island or at each held angle, and a `gen` of 0 MW at other held voltages."""
     pandapower, buses = require_extra("pandapower"), grid.c.buses.static
-    ends = pd.concat([grid.c[component].static[["bus0", "bus1"]] for component in BRANCHES])
-    island = zones(buses.index, ends.bus0, ends.bus1)
-    units = running_units(n, snapshot)
+    island = zones(buses.index, grid.c.lines.static, grid.c.transformers.static)
+    units = solved.running_units()
     units = units[units.bus.isin(buses.index)]
     capacity = units.highest.where(units.running).groupby(units.bus).max().reindex(buses.index)
     stopped = capacity.isna() & buses.index.isin(units.bus)
@@ -198,15 +157,13 @@ def _add_voltage_control(
     holds = control.isin([SLACK, HELD_VOLTAGE]).where(stated, capacity.notna()) & ~stopped
     merit = pd.DataFrame({"holds": holds, "slack": control == SLACK, "capacity": capacity})
     order = merit.sort_values(list(merit), ascending=False).index
-    ties = angle_ties(n)
+    ties = angle_ties(solved.n)
     angle = dict.fromkeys(ties.bus0, 0.0)
-    angle.update(zip(ties.bus1, -phase_shifts(n, snapshot, ties), strict=True))
+    angle.update(zip(ties.bus1, -solved.phase_shifts(ties), strict=True))
     order = order[~island[order].isin(island[list(angle)])]
     slacks = pd.Index([*angle, *order[~island[order].duplicated()]])
-    voltage = at(n, "Bus", "v_mag_pu_set", buses.index, snapshot)
+    voltage = solved.at("Bus", "v_mag_pu_set", buses.index)
     for bus in slacks:
         pandapower.create_ext_grid(net, number[bus], voltage[bus], angle.get(bus, 0.0), name=bus)
-    if len(held := buses.index[holds].difference(slacks, sort=False)):
-        pandapower.create_gens(
-            net, number[held].to_numpy(), 0.0, voltage[held].to_numpy(), name=held.to_numpy()
-        )
+    held = buses.index[holds].difference(slacks, sort=False)
+    create(pandapower.create_gens, net, held, number[held], 0.0, voltage[held])

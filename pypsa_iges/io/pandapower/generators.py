@@ -7,21 +7,13 @@ import pandas as pd
 
 from pypsa_iges.components.fuel import set_fuel_curve
 from pypsa_iges.errors import UnsupportedError
-from pypsa_iges.io.conversion import (
-    DEFAULT_PRICE,
-    UNIT_COLUMNS,
-    Conversion,
-    extra_columns,
-    power_range,
-    profile_column,
-    setting,
-)
+from pypsa_iges.io.conversion import DEFAULT_PRICE, UNIT_COLUMNS, power_range, profile_column
 from pypsa_iges.io.import_report import ASSUMED, LEFT_OUT
-from pypsa_iges.io.pandapower.costs import Costs, Curve
-from pypsa_iges.io.pandapower.demand import controllable_loads, set_point
-from pypsa_iges.io.pandapower.options import UNLIMITED_POWER, Options
+from pypsa_iges.io.pandapower.consumers import controllable, set_point
+from pypsa_iges.io.pandapower.costs import Curve
+from pypsa_iges.io.pandapower.power_import import UNLIMITED_POWER, PowerImport
 from pypsa_iges.io.pandapower.slacks import further_slacks
-from pypsa_iges.io.sources import flags, numbers, refuse_rows
+from pypsa_iges.io.sources import extra_columns, flags, numbers, refuse_rows, setting
 
 _CARRIERS = {
     "ext_grid": "external grid",
@@ -32,41 +24,32 @@ _CARRIERS = {
 }
 
 
-def add_generators(
-    source: Conversion, costs: Costs, slacks: pd.DataFrame, options: Options
-) -> None:
+def add_generators(source: PowerImport, slacks: pd.DataFrame) -> None:
     """Add each kind with its limits and costs."""
     for table in _CARRIERS:
         if table == "load":
             rows = source.table(table)
-            rows = rows[controllable_loads(rows, options) & rows.bus.isin(source.buses.index)]
+            rows = rows[controllable(source, rows) & rows.bus.isin(source.buses.index)]
         else:
             rows = source.connected(table, "bus")
         if len(rows):
-            units = _ranges(source, table, rows, further_slacks(slacks, table).power, options)
-            _add_table(source, table, rows, units, costs, options)
+            units = _ranges(source, table, rows, further_slacks(slacks, table).power)
+            _add_table(source, table, rows, units)
 
 
-def _add_table(
-    source: Conversion,
-    table: str,
-    rows: pd.DataFrame,
-    units: pd.DataFrame,
-    costs: Costs,
-    options: Options,
-) -> None:
-    wanted = flags(rows, "committable", options.committable and table in ("gen", "sgen"))
+def _add_table(source: PowerImport, table: str, rows: pd.DataFrame, units: pd.DataFrame) -> None:
+    wanted = flags(rows, "committable", source.committable and table in ("gen", "sgen"))
     if table == "ext_grid":  # a MATPOWER case keeps one of its units here
-        wanted = flags(rows, "committable", options.committable)
+        wanted = flags(rows, "committable", source.committable)
         wanted &= units.high < UNLIMITED_POWER
     units["committable"] = wanted & ~units.held & (units.low >= 0) & (units.high > 0)
-    curves = _curves(source, table, rows, units, costs, options)
+    curves = _curves(source, table, rows, units)
     # A fuel curve starts at 0, so below it each price range has to be a generator of its own.
     split = [row for row in rows.index if curves[row].kinks and units.low[row] < 0]
     further = {row: _split(row, units, curves) for row in split}
 
     constant = pd.Series({row: curve.constant for row, curve in curves.items()})
-    costs.constants += list(constant[~units.committable & flags(rows, "in_service", True)])
+    source.costs.constants += list(constant[~units.committable & flags(rows, "in_service", True)])
     # A held unit keeps its size, so that a profile can raise what `scaling` has lowered.
     size = numbers(rows, "p_mw", 0.0).abs().where(units.held, 0.0)
     values = power_range(units.low, units.high, size).assign(
@@ -97,9 +80,7 @@ def _add_table(
     source.note(LEFT_OUT, table, reactive.sum(), "their limits on reactive power")
 
 
-def _ranges(
-    source: Conversion, table: str, rows: pd.DataFrame, shares: pd.Series, options: Options
-) -> pd.DataFrame:
+def _ranges(source: PowerImport, table: str, rows: pd.DataFrame, shares: pd.Series) -> pd.DataFrame:
     """`low` and `high` in MW, and whether a unit is the `slack`, or `held` at its set point.
 
     `shares` is the power that rundcpp finds for the slacks that are not the first in their island.
@@ -107,7 +88,7 @@ def _ranges(
     point = set_point(rows, "p", "mw").fillna(0.0)
     low, high = (numbers(rows, f"{end}_p_mw") for end in ("min", "max"))
     slack = flags(rows, "slack", table == "ext_grid")
-    free = flags(rows, "controllable", table == "gen") & (not options.keep_dispatch)
+    free = flags(rows, "controllable", table == "gen") & (not source.keep_dispatch)
     if table == "gen":
         for_opf = len(source.net.poly_cost) + len(source.net.pwl_cost) > 0
         asked = free & ~slack & flags(rows, "controllable", for_opf)
@@ -123,7 +104,7 @@ def _ranges(
     source.warn(table, ~held & ~slack & high.isna(), detail)
     detail = "no `min_p_mw`, so down to 0; pandapower's OPF would set no limit"
     source.warn(table, ~held & ~slack & low.isna(), detail)
-    if options.keep_dispatch:
+    if source.keep_dispatch:
         shared = pd.Series(rows.index.isin(shares.index), rows.index)
         source.warn(table, shared, "further slacks of an island, held at the power of rundcpp")
         point, slack, held = point.mask(shared, shares), slack & ~shared, held | shared
@@ -137,19 +118,14 @@ def _ranges(
 
 
 def _curves(
-    source: Conversion,
-    table: str,
-    rows: pd.DataFrame,
-    units: pd.DataFrame,
-    costs: Costs,
-    options: Options,
+    source: PowerImport, table: str, rows: pd.DataFrame, units: pd.DataFrame
 ) -> dict[int, Curve]:
     """Each unit's cost over its range."""
-    argument = options.marginal_cost if table == "ext_grid" else None
+    argument = source.marginal_cost if table == "ext_grid" else None
     price = setting(source.table(table), "marginal_cost", argument)[rows.index]
     source.check_prices(table, price)
-    default = 0.0 if costs.stated or table == "load" else DEFAULT_PRICE
-    stated = {row: costs.take(table, row) for row in rows.index}
+    default = 0.0 if source.costs.stated or table == "load" else DEFAULT_PRICE
+    stated = {row: source.costs.curves.pop((table, row), None) for row in rows.index}
     unpriced = price.isna() & ~units.held & [curve is None for curve in stated.values()]
     source.assume(table, unpriced, f"power costs {default:g} for each MWh, as in pandapower's OPF")
     price = price.mask(unpriced, default).fillna(0.0)
@@ -168,11 +144,11 @@ def _curves(
                 "Give rising prices, and `cp2_eur_per_mw2` of 0 or more."
             )
         if curve.quadratic and committable:
-            curve, error = curve.in_segments(low, high, options.segments)
+            curve, error = curve.in_segments(low, high, source.segments)
             errors.append(error)
         curves[row] = curve
     detail = (
-        f"quadratic costs in {options.segments} segments, too high by at most "
+        f"quadratic costs in {source.segments} segments, too high by at most "
         f"{max(errors, default=0):.3g} an hour for one unit and {sum(errors):.3g} for all"
     )
     source.note(ASSUMED, table, len(errors), detail)
@@ -193,7 +169,7 @@ def _split(row: Any, units: pd.DataFrame, curves: dict[int, Curve]) -> list[tupl
     ]
 
 
-def _set_segments(source: Conversion, name: str, curve: Curve) -> None:
+def _set_segments(source: PowerImport, name: str, curve: Curve) -> None:
     """A fuel curve in money: the fuel costs 1, and the heat rates are the prices."""
     native = ["marginal_cost", "stand_by_cost", "start_up_cost", "shut_down_cost"]
     kept = source.n.c.generators.static.loc[name, native].astype(float)

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.io.conversion import Conversion, free_net_name, importing
+from pypsa_iges.io.conversion import free_net_name, importing
 from pypsa_iges.io.import_report import ASSUMED, CONVERTED, LEFT_OUT
-from pypsa_iges.io.pandapower import branches, demand, generators, slacks
+from pypsa_iges.io.pandapower import branches, consumers, generators, slacks
 from pypsa_iges.io.pandapower.case import TABLES, Case, build_case, check_net
 from pypsa_iges.io.pandapower.costs import add_fixed_cost, read_costs
-from pypsa_iges.io.pandapower.options import HELD_VOLTAGE, SLACK, Options
+from pypsa_iges.io.pandapower.power_import import HELD_VOLTAGE, SLACK, PowerImport
 from pypsa_iges.io.sources import flags, numbers, open_net
-from pypsa_iges.io.time_series import REASONS, read_controllers, write_series
+from pypsa_iges.io.time_series import read_controllers, write_series
 
 _REASONS = {
-    **REASONS,
     **dict.fromkeys(("svc", "ssc"), "they only exchange reactive power"),
     **dict.fromkeys(("bus_dc", "line_dc", "load_dc", "source_dc"), "no converter feeds them"),
 }
@@ -51,59 +50,55 @@ def from_pandapower(
     `keep_dispatch` holds all but the slack at their set points, as a power flow does.
     `time_series` takes the series of the net's `ConstControl`s. See `import_report(n)`.
     """
-    options = Options(
-        committable, segments, marginal_cost, max_loading_percent, keep_dispatch, time_series
-    )
     net = open_net(net, "pandapowerNet")
+    options = committable, segments, marginal_cost, max_loading_percent, keep_dispatch, time_series
     with importing(n) as (n, notes):
-        convert_power(Conversion(n, net, free_net_name(n, name, "power"), notes), options)
+        convert_power(PowerImport(n, net, free_net_name(n, name, "power"), notes, *options))
     return n
 
 
-def convert_power(source: Conversion, options: Options) -> None:
+def convert_power(source: PowerImport) -> None:
     """Add every element of the net, which is changed on the way."""
     net = source.net
+    source.check_options()
     check_net(net)
     known = {*TABLES, *_ABSORBED, "poly_cost", "pwl_cost", "controller"}
     source.leave_out_tables(known, _REASONS)
     _note_options(source)
-    series = read_controllers(source, options.time_series)
-    costs = read_costs(source)
+    series = read_controllers(source, source.time_series)
+    source.costs = read_costs(source)
     case = build_case(net)
     buses = _add_buses(source, case)
-    branches.add_branches(source, case, buses, options)
-    branches.add_dc_lines(source, costs, options)
+    branches.add_branches(source, case, buses)
+    branches.add_dc_lines(source)
     references = slacks.find_slacks(source)
-    slacks.hold_angles(source, references, options)
-    generators.add_generators(source, costs, references, options)
-    demand.add_loads(source, options)
-    demand.add_shunts(source)
-    demand.add_storage(source, options)
-    add_fixed_cost(source, costs)
+    slacks.hold_angles(source, references)
+    generators.add_generators(source, references)
+    consumers.add_loads(source)
+    consumers.add_shunts(source)
+    consumers.add_storage(source)
+    add_fixed_cost(source, source.costs)
     write_series(source, series)
 
 
-def _note_options(source: Conversion) -> None:
+def _note_options(source: PowerImport) -> None:
     for key, value in source.net.get("user_pf_options", {}).items():
         # An option that is switched off asks for nothing.
         if key not in _HARMLESS_OPTIONS and value is not False and value is not None:
             source.note(LEFT_OUT, "user_pf_options", 1, f"`{key}`, which rundcpp ignores too")
 
 
-def _add_buses(source: Conversion, case: Case) -> pd.Series:
+def _add_buses(source: PowerImport, case: Case) -> pd.Series:
     """Add a bus for each node. Returns their names by node."""
     net, nodes = source.net, case.nodes
     lost = pd.Series(~net.bus.index.isin(nodes.index), net.bus.index)
     source.leave_out("bus", lost, "out of service, or cut off from every supply")
     first = nodes.drop_duplicates()
     rows = net.bus.loc[nodes.index]
-    members = pd.DataFrame(
-        {
-            "v_mag_pu_min": numbers(rows, "min_vm_pu").groupby(nodes).max(),
-            "v_mag_pu_max": numbers(rows, "max_vm_pu").groupby(nodes).min(),
-        }
-    ).join(_voltage_control(net, nodes))
-    values = members.loc[first].set_axis(first.index).join(_coordinates(rows))
+    members = _voltage_control(net, nodes).reindex(first)
+    members.insert(0, "v_mag_pu_min", numbers(rows, "min_vm_pu").groupby(nodes).max())
+    members.insert(1, "v_mag_pu_max", numbers(rows, "max_vm_pu").groupby(nodes).min())
+    values = members.set_axis(first.index).join(_coordinates(rows))
     names = source.add("Bus", "bus", values, v_nom=rows.vn_kv, carrier="AC").set_axis(first)
     source.buses = nodes.map(names)
     _note_switches(source, nodes.index.difference(first.index))
@@ -122,7 +117,7 @@ def _add_buses(source: Conversion, case: Case) -> pd.Series:
     return pd.concat(inner_names)
 
 
-def _note_switches(source: Conversion, merged: pd.Index) -> None:
+def _note_switches(source: PowerImport, merged: pd.Index) -> None:
     if len(merged):
         source.note(ASSUMED, "bus", len(merged), "merged over closed switches; see `merged_buses`")
         listed = ("bus " + merged.astype(str)).to_series(index=source.buses[merged])

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.io.conversion import Conversion
-from pypsa_iges.io.pandapower.options import Options
-from pypsa_iges.io.schedule import text_column
+from pypsa_iges.io.pandapower.power_import import PowerImport
+from pypsa_iges.io.solved_snapshot import text_column
 from pypsa_iges.io.sources import flags, numbers, refuse_rows
 from pypsa_iges.io.zones import zones
 
 _TABLES = ("ext_grid", "gen")
+_TIE = {"s_nom": 100.0, "s_max_pu": 0.0, "x": 0.1, "model": "pi"}
 
 
-def find_slacks(source: Conversion) -> pd.DataFrame:
+def find_slacks(source: PowerImport) -> pd.DataFrame:
     """By table and index: `bus`, `angle`, `island`, rundcpp's `power`, and if it is `free`."""
     net, n, parts = source.net, source.n, {}
     for table in _TABLES:
@@ -32,11 +32,10 @@ def find_slacks(source: Conversion) -> pd.DataFrame:
         }
         parts[table] = pd.DataFrame(columns)
     slacks = pd.concat(parts, names=["table", "index"])
-    ends = pd.concat(
-        [n.c.lines.static[["bus0", "bus1"]], n.c.transformers.static[["bus0", "bus1"]]]
-    )
-    ends = ends[ends.isin(n.c.buses.static.index).all(axis=1)]
-    return slacks.assign(island=slacks.bus.map(zones(n.c.buses.static.index, ends.bus0, ends.bus1)))
+    buses = n.c.buses.static.index
+    branches = (n.c.lines.static, n.c.transformers.static)
+    island = zones(buses, *(x[x.bus0.isin(buses) & x.bus1.isin(buses)] for x in branches))
+    return slacks.assign(island=slacks.bus.map(island))
 
 
 def further_slacks(slacks: pd.DataFrame, table: str) -> pd.DataFrame:
@@ -48,11 +47,11 @@ def _of(slacks: pd.DataFrame, table: str) -> pd.DataFrame:
     return slacks[slacks.index.isin([table], level="table")].droplevel("table")
 
 
-def hold_angles(source: Conversion, slacks: pd.DataFrame, options: Options) -> None:
+def hold_angles(source: PowerImport, slacks: pd.DataFrame) -> None:
     """Tie each further slack's bus to that of the first in its island."""
     turned = _of(slacks.drop_duplicates("island"), "ext_grid").angle != 0
     source.assume("ext_grid", turned, "angles count from theirs, not from their `va_degree`")
-    if options.keep_dispatch:  # they are held at their power, and n.lpf() knows no limits
+    if source.keep_dispatch:  # they are held at their power, and n.lpf() knows no limits
         return
     freed = slacks.free & slacks.groupby("island").bus.transform("nunique").gt(1)
     detail = "`controllable`, so dispatched as in rundcopp, whatever their `va_degree`"
@@ -65,12 +64,8 @@ def hold_angles(source: Conversion, slacks: pd.DataFrame, options: Options) -> N
             continue
         shift = rows.island.map(first.angle) - rows.angle
         refuse_rows(table, ~np.isfinite(shift), "a `va_degree` in its island is NaN. Give one.")
-        values = pd.DataFrame(
-            {"bus0": rows.island.map(first.bus), "bus1": rows.bus, "phase_shift": shift}
-        )
-        source.add(
-            "Transformer", table, values, " angle", s_nom=100.0, s_max_pu=0.0, x=0.1, model="pi"
-        )
+        ends = pd.DataFrame({"bus0": rows.island.map(first.bus), "bus1": rows.bus})
+        source.add("Transformer", table, ends, " angle", phase_shift=shift, **_TIE)
         detail = (
             "hold their angle to the first slack of their island, as in rundcpp, so the grid sets "
             "their power; to dispatch them as rundcopp does, make the external grids "

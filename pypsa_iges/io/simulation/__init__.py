@@ -1,4 +1,4 @@
-"""Replaying a schedule through pandapipes' and pandapower's own simulators."""
+"""Running a schedule through pandapipes' and pandapower's own simulators."""
 
 from typing import Any
 
@@ -8,10 +8,10 @@ from pypsa_iges.components.gas import Gas
 from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapipes.export import gas_grids
 from pypsa_iges.io.pandapower.export import ac_grid
-from pypsa_iges.io.schedule import scheduled_snapshots
-from pypsa_iges.io.simulation.findings import Findings, Simulation
-from pypsa_iges.io.simulation.gas import replay_gas
-from pypsa_iges.io.simulation.power import replay_power
+from pypsa_iges.io.simulation.differences import Findings, Simulation
+from pypsa_iges.io.simulation.gas import simulate_gas
+from pypsa_iges.io.simulation.power import simulate_power
+from pypsa_iges.io.solved_snapshot import SolvedSnapshot, scheduled_snapshots
 from pypsa_iges.io.sources import quiet_simulators
 
 __all__ = ["Simulation", "simulate"]
@@ -42,9 +42,9 @@ def simulate(
         raise InputError("The network has no gas node and no AC branch, so nothing to simulate.")
     findings = Findings(tolerance)
     with quiet_simulators():
-        for snapshot in snapshots:
+        for solved in (SolvedSnapshot(n, snapshot) for snapshot in snapshots):
             for name, grid in pipe_grids.items():
-                replay_gas(n, snapshot, name, grid, findings)
+                simulate_gas(solved, name, grid, findings)
             if has_branches:
-                replay_power(n, snapshot, power_grid, ac, findings)
+                simulate_power(solved, power_grid, ac, findings)
     return findings.result()

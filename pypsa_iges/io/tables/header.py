@@ -8,7 +8,7 @@ import pandas as pd
 
 from pypsa_iges.errors import InputError, name_key
 from pypsa_iges.io.tables.names import repeated
-from pypsa_iges.io.tables.units import split_heading
+from pypsa_iges.io.tables.stated_units import split_heading
 
 Rows = dict[int, list[Any]]
 

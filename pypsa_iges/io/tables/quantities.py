@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.tables.cells import Percentage, Sheet
 from pypsa_iges.io.tables.numbers import parse_numbers, require_numbers
-from pypsa_iges.io.tables.units import SHARE, Unit, named
+from pypsa_iges.io.tables.stated_units import SHARE, Unit, named
 
 _IN_CELL = re.compile(r"(.*\d)\s*([^\d\s.,)-][^\d\s]*)")
 

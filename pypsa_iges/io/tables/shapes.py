@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_key, name_list
-from pypsa_iges.io.tables import labels, units
+from pypsa_iges.io.tables import labels, stated_units
 from pypsa_iges.io.tables.cells import Sheet
 from pypsa_iges.io.tables.names import match_names
 from pypsa_iges.io.tables.numbers import parse_numbers
@@ -32,7 +32,7 @@ def pop_units(table: pd.DataFrame) -> pd.Series:
 def _share_of_names(cells: pd.Series, known: list[str]) -> float:
     """Of the distinct cells, those that are a name, with or without a unit."""
     given = [x for x in as_text(cells.drop_duplicates()) if x][:200]
-    bare = [units.split_heading(x)[0] if not x[-1].isdigit() else x for x in given]
+    bare = [stated_units.split_heading(x)[0] if not x[-1].isdigit() else x for x in given]
     found = match_names([*given, *bare], known)
     named = sum(x in found or y in found for x, y in zip(given, bare, strict=True))
     return named / max(len(given), 1)
@@ -82,8 +82,13 @@ def widen(table: pd.DataFrame, by: str, known: list[str], sheet: Sheet) -> pd.Da
         if line != rest.index[0] or not parse_numbers(pd.Series([cell]))[1].all():
             raise InputError(f"{sheet.origin}, line {line}: {by!r} is blank. Name it in each row.")
         stated = stated.where(stated != "", cell)  # a row of units
-    unit = value if units.named(value) else units.split_heading(value)[1] or ""
-    if unit and (other := (stated != "") & (stated.map(units.named) != units.named(unit))).any():
+    unit = value if stated_units.named(value) else stated_units.split_heading(value)[1] or ""
+    if (
+        unit
+        and (
+            other := (stated != "") & (stated.map(stated_units.named) != stated_units.named(unit))
+        ).any()
+    ):
         both = name_list([unit, stated[other].iloc[0]])
         where = f"{sheet.origin}, column {value!r}"
         raise InputError(f"{where} is said to be in {both}. Keep one unit.")
@@ -117,7 +122,7 @@ def _heading(name: str, unit: str) -> str:
 
 def _value_column(rest: pd.DataFrame, by: str, sheet: Sheet) -> str:
     numeric = [x for x in rest if holds_numbers(rest[x])]
-    headed = [x for x in numeric if name_key(units.split_heading(x)[0]) in _VALUE_HEADINGS]
+    headed = [x for x in numeric if name_key(stated_units.split_heading(x)[0]) in _VALUE_HEADINGS]
     if len(chosen := headed or numeric) != 1:
         found = f"the columns {name_list(chosen)} all hold" if chosen else "no column holds"
         raise InputError(

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.io.conversion import Conversion, power_range, profile_column
+from pypsa_iges.io.conversion import power_range, profile_column
 from pypsa_iges.io.import_report import CONVERTED
-from pypsa_iges.io.pandapower.options import UNLIMITED_POWER, Options
+from pypsa_iges.io.pandapower.power_import import UNLIMITED_POWER, PowerImport
 from pypsa_iges.io.sources import flags, numbers, refuse_rows
 
 UNSTATED_CHARGE = 50.0  # percent
@@ -17,17 +17,17 @@ def set_point(rows: pd.DataFrame, kind: str, unit: str) -> pd.Series:
     return numbers(rows, f"{kind}_{unit}").fillna(phases) * numbers(rows, "scaling", 1.0)
 
 
-def controllable_loads(rows: pd.DataFrame, options: Options) -> pd.Series:
-    """The loads that become Generators with sign -1."""
-    return flags(rows, "controllable", False) & (not options.keep_dispatch)
+def controllable(source: PowerImport, rows: pd.DataFrame) -> pd.Series:
+    """The storage that is scheduled, or the loads that become Generators with sign -1."""
+    return flags(rows, "controllable", False) & (not source.keep_dispatch)
 
 
-def add_loads(source: Conversion, options: Options) -> None:
+def add_loads(source: PowerImport) -> None:
     """Loads, motors and the constant part of ward equivalents."""
     for table in ("load", "asymmetric_load", "motor", "ward", "xward"):
         rows = source.connected(table, "bus")
         if table == "load":
-            rows = rows[~controllable_loads(rows, options)]
+            rows = rows[~controllable(source, rows)]
             dependent = (rows.filter(regex="^const_").fillna(0) != 0).any(axis=1)
             source.assume(table, dependent, "constant power, whatever the voltage")
         if rows.empty:
@@ -45,7 +45,7 @@ def add_loads(source: Conversion, options: Options) -> None:
             _add_susceptance(source, table, rows, rows.qz_mvar, " shunt")
 
 
-def add_shunts(source: Conversion) -> None:
+def add_shunts(source: PowerImport) -> None:
     """Their losses are Loads, since PyPSA's optimisation passes over a shunt's conductance."""
     rows = source.connected("shunt", "bus")
     if rows.empty:
@@ -66,20 +66,20 @@ def add_shunts(source: Conversion) -> None:
 
 
 def _add_susceptance(
-    source: Conversion, table: str, rows: pd.DataFrame, drawn: pd.Series, suffix: str
+    source: PowerImport, table: str, rows: pd.DataFrame, drawn: pd.Series, suffix: str
 ) -> None:
     bus = rows.bus.map(source.buses)
     values = pd.DataFrame({"bus": bus, "b": -drawn / bus.map(source.n.c.buses.static.v_nom) ** 2})
     source.add("ShuntImpedance", table, values, suffix)
 
 
-def add_storage(source: Conversion, options: Options) -> None:
+def add_storage(source: PowerImport) -> None:
     """StorageUnits, whose state of charge counts from `min_e_mwh`."""
     rows = source.connected("storage", "bus")
     if rows.empty:
         return
     charge = set_point(rows, "p", "mw")
-    free = flags(rows, "controllable", False) & (not options.keep_dispatch)
+    free = controllable(source, rows)
     rated = np.fmax(numbers(rows, "sn_mva"), charge.abs())
     most_in, most_out = (
         (sign * numbers(rows, column)).where(free).fillna(rated).clip(upper=UNLIMITED_POWER)
@@ -104,6 +104,5 @@ def add_storage(source: Conversion, options: Options) -> None:
         state_of_charge_initial=(start - low).where(values.p_nom > 0),
         q_set=-set_point(rows, "q", "mvar"),
     )
-    source.add_storage(
-        "StorageUnit", "storage", values, charge.mask(free), start - low, high - start
-    )
+    held = charge.mask(free)
+    source.add_storage("StorageUnit", "storage", values, held, start - low, high - start)

@@ -1,18 +1,20 @@
 """The choices of a pandapower import, and the marks that it leaves for the way back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
 from pypsa_iges.errors import InputError
+from pypsa_iges.io.conversion import Conversion
+from pypsa_iges.io.pandapower.costs import Costs
 
 UNLIMITED_POWER = 1e6  # MW; above any real grid, and finite so that PyPSA's rows stay finite
 SLACK, HELD_VOLTAGE = "slack", "held"  # the values of the buses' column `voltage_control`
 
 
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `from_pandapower`."""
+@dataclass
+class PowerImport(Conversion):
+    """With the keywords of `from_pandapower`."""
 
     committable: bool = False
     segments: int = 8
@@ -20,8 +22,9 @@ class Options:
     max_loading_percent: float | None = None
     keep_dispatch: bool = False
     time_series: bool = False
+    costs: Costs = field(init=False)
 
-    def __post_init__(self) -> None:
+    def check_options(self) -> None:
         for name in ("committable", "keep_dispatch"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"`{name}` is {value!r}. Give True or False.")

@@ -1,4 +1,4 @@
-"""What the simulators found, as tables."""
+"""How the simulators differ from the schedule, and the limits that they find broken."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -62,14 +62,15 @@ class Findings:
         self.differences.append(rows.assign(quantity=quantity, difference=difference, unit=unit))
 
     def limit(
-        self, component: Any, value: pd.Series, unit: str, lower: Any = None, upper: Any = None
+        self, component: Any, value: pd.Series, unit: str, lower: pd.Series | None, upper: pd.Series
     ) -> None:
-        """Note the values beyond a limit, which is given as its name and its bounds."""
-        for sign, (name, bound) in ((-1, lower or ("", np.nan)), (1, upper or ("", np.nan))):
-            rows = self._rows(component, value=value, bound=bound)
-            excess = sign * (rows.value - rows.bound)
-            broken = excess > self.tolerance * rows.bound.abs() + _ROUNDING
-            self.violations.append(rows[broken].assign(limit=name, unit=unit))
+        """Note the values beyond a limit, which goes by the name of its Series."""
+        for sign, bound in ((-1, lower), (1, upper)):
+            if bound is not None:
+                rows = self._rows(component, value=value, bound=bound)
+                excess = sign * (rows.value - rows.bound)
+                broken = excess > self.tolerance * rows.bound.abs() + _ROUNDING
+                self.violations.append(rows[broken].assign(limit=bound.name, unit=unit))
 
     def no_solution(self, grid: str) -> None:
         """Note that the run failed."""
