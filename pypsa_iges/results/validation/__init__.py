@@ -1,4 +1,7 @@
-"""An independent recheck of a solved network. It imports nothing that builds the model."""
+"""An independent recheck of a solved network. It imports nothing that builds the model.
+
+To add a check, write a function that takes a `Solved` and yields `Check`s, and list it in `CHECKS`.
+"""
 
 from collections.abc import Sequence
 
@@ -18,10 +21,10 @@ from pypsa_iges.results.validation import (
     storage,
     sums,
 )
-from pypsa_iges.results.validation.selection import Tables
-from pypsa_iges.results.validation.violations import tabulate
+from pypsa_iges.results.validation.selection import Solved
+from pypsa_iges.results.validation.violations import COLUMNS
 
-FAMILIES = (
+CHECKS = (
     grid.missing_results,
     grid.balances,
     grid.line_limits,
@@ -38,7 +41,7 @@ FAMILIES = (
     storage.stores,
     fuel.fuel_curves,
     gas.pressures,
-    gas.pipes,
+    gas.pipe_law,
     gas.compressors,
     demand.response,
     demand.shedding,
@@ -63,5 +66,7 @@ def validate(
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"`tolerance` is {tolerance!r}. Give a share from 0 to below 1.")
-    tables = Tables(n, tolerance, snapshots)
-    return tabulate((check for family in FAMILIES for check in family(tables)), tolerance)
+    solved = Solved(n, tolerance, snapshots)
+    checks = (check for function in CHECKS for check in function(solved))
+    rows = [row for check in checks for row in check.violations(tolerance)]
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"amount": float})

@@ -4,75 +4,76 @@ from itertools import accumulate
 
 import pandas as pd
 
-from pypsa_iges.results.validation.commitment import binary, time_before_switch
-from pypsa_iges.results.validation.selection import Tables, fill_segments
-from pypsa_iges.results.validation.violations import Check, Checks
+from pypsa_iges.results.validation.commitment import binary, minimum_time, time_before_switch
+from pypsa_iges.results.validation.curves import fill_segments
+from pypsa_iges.results.validation.selection import Selection, Solved
+from pypsa_iges.results.validation.violations import Checks
 
 
-def forecast(t: Tables, generators: pd.Index, suffix: str) -> pd.DataFrame:
+def responders(solved: Solved) -> Selection:
+    """The `<load> DR` generators. Their `p` is what the load gives up."""
+    return solved.active("Generator").having("dr_share")
+
+
+def shedders(solved: Solved) -> Selection:
+    """The `<load> shed` generators."""
+    return solved.active("Generator").flagged("sheds_load")
+
+
+def forecast(generators: Selection, suffix: str) -> pd.DataFrame:
     """What the load behind each generator would draw."""
-    loads = pd.Index([name.removesuffix(suffix) for name in generators], dtype=object)
-    live = loads.intersection(t.names("Load"))
-    draw = -t.series("Load", "p_set", live) * t.static("Load", "sign", live)
-    return draw.reindex(columns=loads, fill_value=0.0).set_axis(generators, axis=1)
+    loads = generators.solved.active("Load")
+    draw = -loads.series("p_set") * loads.static("sign")
+    return draw.add_suffix(suffix).reindex(columns=generators.names, fill_value=0.0)
 
 
-class Responders:
-    """Each responsive load's reduction `p`, and how far its load may fall and rise."""
-
-    def __init__(self, t: Tables) -> None:
-        self.t, self.names = t, t.having("Generator", "dr_share")
-        self.p, self.load = self.get("p"), forecast(t, self.names, " DR")
-        self.fall = self.get("dr_share") * self.load.clip(lower=0)
-        headroom = (self.get("dr_load_max") - self.load).where(self.load > 0, self.fall)
-        self.rise = headroom.fillna(self.fall)
-
-    def get(self, column: str) -> pd.DataFrame:
-        """A column of the `<load> DR` generators."""
-        return self.t.series("Generator", column, self.names)
-
-    def value_lost(self) -> pd.DataFrame:
-        """The area under the bid curve between the scheduled load and the forecast."""
-        segments = self.t.numbered("Generator", "dr_bid")
-        bids = [self.get(f"dr_bid_{k}") for k in segments]
-        widths = [self.get(f"dr_width_{k}").fillna(1) * bids[k - 1].notna() for k in segments]
-        ends = [(self.fall + self.rise) * end / sum(widths) for end in accumulate(widths)]
-        planned, served = fill_segments(self.fall, ends), fill_segments(self.fall - self.p, ends)
-        losses = (bid.fillna(0) * (a - b) for bid, a, b in zip(bids, planned, served, strict=True))
-        return sum(losses, 0 * self.p)
+def _room(generators: Selection) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """How far each responsive load may fall, and rise."""
+    load = forecast(generators, " DR")
+    fall = generators.series("dr_share") * load.clip(lower=0)
+    return fall, (generators.series("dr_load_max") - load).where(load > 0, fall).fillna(fall)
 
 
-def response(t: Tables) -> Checks:
+def value_lost(generators: Selection) -> pd.DataFrame:
+    """The area under the bid curve between the scheduled load and the forecast."""
+    p, (fall, rise) = generators.series("p"), _room(generators)
+    segments = generators.numbered("dr_bid")
+    bids = [generators.series(f"dr_bid_{k}") for k in segments]
+    widths = [generators.series(f"dr_width_{k}").fillna(1) * bids[k - 1].notna() for k in segments]
+    ends = [(fall + rise) * end / sum(widths) for end in accumulate(widths)]
+    parts = zip(bids, fill_segments(fall, ends), fill_segments(fall - p, ends), strict=True)
+    return sum((bid.fillna(0) * (planned - served) for bid, planned, served in parts), 0 * p)
+
+
+def response(solved: Solved) -> Checks:
     """Range, ceiling, net energy, status and minimum times."""
-    if t.having("Generator", "dr_share").empty:
+    if not (ours := responders(solved)):
         return
-    r = Responders(t)
-    yield Check("Generator", "curtailed beyond its share", r.p - r.fall, r.load)
-    yield Check("Generator", "load above its ceiling", -r.p - r.rise, r.load)
-    if t.covers_window:
-        net, size = t.total(r.p, "generators"), t.total(r.p.abs(), "generators")
-        most = t.static("Generator", "dr_max_curtailed", r.names).fillna(0)
-        yield Check("Generator", "net curtailment below 0", -net, size, "MWh")
-        yield Check("Generator", "net curtailment above maximum", net - most, size, "MWh")
-    curtailed = r.get("curtailed")
-    yield binary("Generator", "curtailed", curtailed)
-    yield Check("Generator", "response against status", r.p * (1 - 2 * curtailed.round()), r.load)
-    timeline = t.series("Generator", "curtailed", r.names, t.earlier.append(t.snapshots)).round()
+    p, load, (fall, rise) = ours.series("p"), forecast(ours, " DR"), _room(ours)
+    yield ours.check("curtailed beyond its share", p - fall, load)
+    yield ours.check("load above its ceiling", -p - rise, load)
+    if solved.covers_window:
+        net, size = solved.total(p), solved.total(p.abs())
+        most = ours.static("dr_max_curtailed").fillna(0)
+        yield ours.check("net curtailment below 0", -net, size, "MWh")
+        yield ours.check("net curtailment above maximum", net - most, size, "MWh")
+    yield binary(ours, "curtailed")
+    timeline = ours.series("curtailed", solved.earlier.append(solved.snapshots)).round()
+    curtailed = timeline.iloc[len(solved.earlier) :]
+    yield ours.check("response against status", p * (1 - 2 * curtailed), load)
     # Before its first snapshot a load has long been served.
-    lasted = time_before_switch(timeline, pd.Series(0.0, r.names), pd.Series(0.0, r.names))
-    for side, new_status in (("on", 1), ("off", 0)):
-        short = t.static("Generator", f"dr_min_{side}_time", r.names) - lasted
-        short = short.where(timeline == new_status).loc[t.snapshots]
-        yield Check("Generator", f"minimum {side} time", short, unit="snapshots")
+    lasted = time_before_switch(timeline, pd.Series(0.0, ours.names), pd.Series(0.0, ours.names))
+    yield minimum_time(ours, "on", "dr_min_on_time", lasted.where(timeline == 1))
+    yield minimum_time(ours, "off", "dr_min_off_time", lasted.where(timeline == 0))
 
 
-def shedding(t: Tables) -> Checks:
+def shedding(solved: Solved) -> Checks:
     """No more is shed than is scheduled, and nothing in a robust base schedule."""
-    names, r = t.flagged("Generator", "sheds_load"), Responders(t)
-    shed, load = t.series("Generator", "p", names), forecast(t, names, " shed")
-    twins = [name.removesuffix(" shed") + " DR" for name in names]
-    scheduled = load - r.p.reindex(columns=twins, fill_value=0.0).to_numpy()
-    yield Check("Generator", "negative shedding", -shed, load)
-    yield Check("Generator", "sheds more than its load", shed - scheduled.clip(lower=0), load)
-    if t.result["robust"]:
-        yield Check("Generator", "robust base schedule sheds", shed, load)
+    ours, given_up = shedders(solved), responders(solved).series("p")
+    shed, load = ours.series("p"), forecast(ours, " shed")
+    twins = [name.removesuffix(" shed") + " DR" for name in ours.names]
+    scheduled = load - given_up.reindex(columns=twins, fill_value=0.0).to_numpy()
+    yield ours.check("negative shedding", -shed, load)
+    yield ours.check("sheds more than its load", shed - scheduled.clip(lower=0), load)
+    if solved.result["robust"]:
+        yield ours.check("robust base schedule sheds", shed, load)

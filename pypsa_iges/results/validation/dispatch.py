@@ -3,162 +3,134 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation import curves, fuel
-from pypsa_iges.results.validation.commitment import in_part, previous_status, status
+from pypsa_iges.results.validation import curves, demand, fuel
+from pypsa_iges.results.validation.commitment import in_part, previous_status, rating, status
 from pypsa_iges.results.validation.maintenance import availability
-from pypsa_iges.results.validation.selection import DISPATCH, NOMINAL, Tables
-from pypsa_iges.results.validation.violations import Check, Checks, equal, within
+from pypsa_iges.results.validation.selection import DISPATCH, NOMINAL, Selection, Solved
+from pypsa_iges.results.validation.violations import Checks
 
 
-def _units(t: Tables, component: str) -> pd.Index:
+def _units(solved: Solved) -> list[Selection]:
     """Those that `p_nom` limits. Response, shedding and fuel follow their load or unit instead."""
-    names = t.names(component)
-    if component != "Generator":
-        return names
-    curves = [t.n.c[c].static.get("heat_rate_1", pd.Series()) for c in ("Generator", "Link")]
-    fuel = [f"{unit} fuel" for curve in curves for unit in curve.dropna().index]
-    ours = [*fuel, *t.having(component, "dr_share"), *t.flagged(component, "sheds_load")]
-    return names[~names.isin(ours)]
+    ours = [*demand.responders(solved).names, *demand.shedders(solved).names]
+    generators = solved.active("Generator").without([*ours, *fuel.generator_names(solved)])
+    return [generators, *solved.present(("Link", "Process"))]
 
 
-def _rating(t: Tables, component: str, names: pd.Index) -> pd.Series:
-    """The MW that a status of 1 stands for."""
-    module = t.static(component, "p_nom_mod", names)
-    counted = (module > 0) & (t.static(component, "committable", names) == 1)
-    return module.where(counted, t.capacity(component, "p_nom", names))
-
-
-def _by_big_m(t: Tables, component: str, names: pd.Index) -> pd.Series:
+def _by_big_m(units: Selection) -> pd.Series:
     """Under a fractional status, PyPSA's rows for an extendable unit imply only its capacity."""
-    sized = t.static(component, "p_nom_extendable", names) == 1
-    return sized & in_part(t, component, names) & t.linearized
+    return (units.static("p_nom_extendable") == 1) & in_part(units) & units.solved.linearized
 
 
-def capacities(t: Tables) -> Checks:
+def _running(units: Selection) -> pd.DataFrame:
+    """The status as far as it limits the dispatch."""
+    on = status(units)
+    on.loc[:, _by_big_m(units)] = 1.0
+    return on
+
+
+def capacities(solved: Solved) -> Checks:
     """What is built lies within its bounds."""
-    for component in t.present(NOMINAL):
-        column = NOMINAL[component]
-        names = t.extendable(component)
-        built, low, high = (
-            t.static(component, f"{column}_{end}", names) for end in ("opt", "min", "max")
-        )
-        unit = "MWh" if component == "Store" else "MW"
-        yield Check(component, f"no result for {column}_opt", built.isna(), unit="")
-        yield from within(component, "capacity", built, low, high, unit)
-        yield equal(
-            component, "set capacity", built, t.static(component, f"{column}_set", names), unit
-        )
-        module = t.static(component, f"{column}_mod", names).replace(0, np.nan)
-        yield equal(component, "whole modules", built, (built / module).round() * module, unit)
+    for assets in solved.present(NOMINAL):
+        sized, column = assets.extendable(), NOMINAL[assets.component]
+        built, low, high = (sized.static(f"{column}_{end}") for end in ("opt", "min", "max"))
+        unit = "MWh" if sized.component == "Store" else "MW"
+        yield sized.check(f"no result for {column}_opt", built.isna(), unit="")
+        yield from sized.within("capacity", built, low, high, unit)
+        yield sized.equal("set capacity", built, sized.static(f"{column}_set"), unit)
+        module = sized.static(f"{column}_mod").replace(0, np.nan)
+        yield sized.equal("whole modules", built, (built / module).round() * module, unit)
 
 
-def output_limits(t: Tables) -> Checks:
+def output_limits(solved: Solved) -> Checks:
     """Dispatch lies within its limits while on, is 0 while off, and follows any set point."""
-    for component in t.present(DISPATCH):
-        names, column = _units(t, component), DISPATCH[component]
-        p, on = t.series(component, column, names), status(t, component, names)
-        loose = _by_big_m(t, component, names)
-        on.loc[:, loose] = 1.0
-        share = on * availability(t, component, names)
+    for units in _units(solved):
+        p, share = units.series(DISPATCH[units.component]), _running(units) * availability(units)
         low, high = (
-            (t.series(component, limit, names) * _rating(t, component, names) * share).where(
-                share != 0, 0
-            )
+            (units.series(limit) * rating(units) * share).where(share != 0, 0)
             for limit in ("p_min_pu", "p_max_pu")
         )
+        loose = _by_big_m(units)
         low.loc[:, loose] = low.loc[:, loose].clip(upper=0)
-        yield from within(component, "dispatch", p, low, high)
-        yield equal(component, "set point", p, t.series(component, "p_set", names))
+        yield from units.within("dispatch", p, low, high)
+        yield units.equal("set point", p, units.series("p_set"))
 
 
-def conversions(t: Tables) -> Checks:
+def conversions(solved: Solved) -> Checks:
     """Each port of a link or process carries its share of the dispatch."""
-    for component in ("Link", "Process"):
-        for port, buses in t.ports(component).items():
-            if (component, port) == ("Link", "0"):
+    for branches in solved.present(("Link", "Process")):
+        is_link = branches.component == "Link"
+        for port, users in branches.ports().items():
+            if is_link and port == "0":
                 continue
-            suffix = "" if (component, port) == ("Link", "1") else port
-            names, column = buses.index, ("efficiency" if component == "Link" else "rate") + suffix
-            intake = t.series(component, DISPATCH[component], names)
-            if component == "Link" and len(emitting := names.intersection(t.counted(f"bus{port}"))):
-                intake[emitting] = fuel.burnt(t, "Link", emitting)
-            sent = curves.converted(t, component, column, intake)
-            flow = t.series(component, f"p{port}", names)
-            expected = -_on_arrival(t, component, suffix, sent)
-            yield equal(component, f"conversion to bus{port}", flow, expected)
+            suffix = "" if is_link and port == "1" else port
+            intake = users.series(DISPATCH[users.component])
+            if is_link and (emitting := users.counted(f"bus{port}")):
+                intake[emitting.names] = fuel.burnt(emitting)
+            sent = curves.converted(users, ("efficiency" if is_link else "rate") + suffix, intake)
+            expected = -_on_arrival(users, suffix, sent)
+            yield users.equal(f"conversion to bus{port}", users.series(f"p{port}"), expected)
 
 
-def _on_arrival(t: Tables, component: str, suffix: str, sent: pd.DataFrame) -> pd.DataFrame:
+def _on_arrival(users: Selection, suffix: str, sent: pd.DataFrame) -> pd.DataFrame:
     """Flows after their port's `delay`, which is known within the last solve only."""
-    delays = t.static(component, f"delay{suffix}", sent.columns)
-    arrived = sent.copy()
+    delays, window, arrived = users.static(f"delay{suffix}"), users.solved.window, sent.copy()
     for name, delay in delays[delays > 0].items():
         arrived[name] = np.nan
-        if t.covers_window:
-            hours = t.weights("generators")[t.window].to_numpy()
+        if users.solved.covers_window:
+            hours = users.solved.weights["generators"][window].to_numpy()
             begins = hours.cumsum() - hours
             left = begins - delay
-            if t.n.c[component].static.at[name, f"cyclic_delay{suffix}"]:
+            if users.table.at[name, f"cyclic_delay{suffix}"]:
                 left %= hours.sum()
-            source = sent[name][t.window].to_numpy()[np.searchsorted(begins, left, "right") - 1]
-            arrived.loc[t.window, name] = source * (left >= 0)
+            source = sent[name][window].to_numpy()[np.searchsorted(begins, left, "right") - 1]
+            arrived.loc[window, name] = source * (left >= 0)
     return arrived
 
 
-def ramps(t: Tables) -> Checks:
+def ramps(solved: Solved) -> Checks:
     """Steps between snapshots, and from the dispatch before them, keep the ramp limits."""
-    for component in t.present(DISPATCH):
-        names, column = _units(t, component), DISPATCH[component]
-        limits = (f"ramp_limit_{kind}" for kind in ("up", "down", "start_up", "shut_down"))
-        if not any(len(t.having(component, limit)) for limit in limits):
+    for units in _units(solved):
+        kinds = ("up", "down", "start_up", "shut_down")
+        if not any(units.having(f"ramp_limit_{kind}") for kind in kinds):
             continue
-        names = names[~_by_big_m(t, component, names)]
+        units, column = units.only(~_by_big_m(units)), DISPATCH[units.component]
         # PyPSA gives each module of a fixed unit the ramp limits of the whole.
-        sized = t.static(component, "p_nom_extendable", names) == 1
-        rating = _rating(t, component, names).where(sized, t.static(component, "p_nom", names))
-        p = t.series(component, column, names)
-        on, was_on = status(t, component, names), previous_status(t, component, names)
+        size = rating(units).where(units.static("p_nom_extendable") == 1, units.static("p_nom"))
+        p, on, was_on = units.series(column), status(units), previous_status(units)
         before = p.shift()
-        if len(t.earlier):
-            before.iloc[0] = t.series(component, column, names, t.earlier[-1:]).iloc[0]
-        elif t.from_the_start:
-            before.iloc[0] = t.static(component, "p_init", names).mask(was_on.iloc[0] == 0, 0.0)
+        if len(solved.earlier):
+            before.iloc[0] = units.series(column, solved.earlier[-1:]).iloc[0]
+        elif solved.from_the_start:
+            before.iloc[0] = units.static("p_init").mask(was_on.iloc[0] == 0, 0.0)
         sides = (("up", "start_up", p - before, on), ("down", "shut_down", before - p, was_on))
         for side, switch, step, larger in sides:
-            running = t.series(component, f"ramp_limit_{side}", names)
-            switching = t.static(component, f"ramp_limit_{switch}", names)
+            running = units.series(f"ramp_limit_{side}")
+            switching = units.static(f"ramp_limit_{switch}")
             limited = running.notna() | switching.notna().to_numpy()
             steady = np.minimum(on, was_on)
             allowed = running.fillna(1) * steady + (larger - steady) * switching.fillna(1)
             # What leaves a unit that runs in part may ramp too, less what switching would allow.
-            leaving = (on + was_on - larger - steady) * in_part(t, component, names)
+            leaving = (on + was_on - larger - steady) * in_part(units)
             allowed += leaving * (running.fillna(1) - switching.fillna(1)).clip(lower=0)
-            excess = (step - allowed * rating).where(limited)
-            yield Check(component, f"ramp {side}", excess, np.fmax(p.abs(), before.abs()))
+            excess = (step - allowed * size).where(limited)
+            yield units.check(f"ramp {side}", excess, np.fmax(p.abs(), before.abs()))
 
 
-def energy_limits(t: Tables) -> Checks:
+def energy_limits(solved: Solved) -> Checks:
     """A generator's energy over the last solve."""
-    if t.covers_window:
-        names = t.names("Generator")
-        p = t.series("Generator", "p", names)
-        energy, size = t.total(p, "generators"), t.total(p.abs(), "generators")
-        low, high = (t.static("Generator", column, names) for column in ("e_sum_min", "e_sum_max"))
-        yield Check("Generator", "energy below minimum", low - energy, size, "MWh")
-        yield Check("Generator", "energy above maximum", energy - high, size, "MWh")
+    if solved.covers_window:
+        units = solved.active("Generator")
+        energy, size = solved.total(units.series("p")), solved.total(units.series("p").abs())
+        yield units.check("energy below minimum", units.static("e_sum_min") - energy, size, "MWh")
+        yield units.check("energy above maximum", energy - units.static("e_sum_max"), size, "MWh")
 
 
-def reserves(t: Tables) -> Checks:
-    """The second stage moves no unit further than its corrective ramp."""
-    if not t.result["robust"]:
-        return
-    for component in t.present(DISPATCH):
-        names = t.having(component, "corrective_ramp")
-        running = status(t, component, names)
-        running.loc[:, _by_big_m(t, component, names)] = 1.0
-        limit = (
-            t.series(component, "corrective_ramp", names) * _rating(t, component, names) * running
-        )
+def reserves(solved: Solved) -> Checks:
+    """No reserve band is wider than the unit's corrective ramp."""
+    for units in solved.present(DISPATCH) if solved.result["robust"] else ():
+        units = units.having("corrective_ramp")
+        limit = units.series("corrective_ramp") * rating(units) * _running(units)
         for side in ("up", "down"):
-            excess = t.series(component, f"reserve_{side}", names) - limit
-            yield Check(component, f"reserve {side} above corrective ramp", excess, limit)
+            excess = units.series(f"reserve_{side}") - limit
+            yield units.check(f"reserve {side} above corrective ramp", excess, limit)

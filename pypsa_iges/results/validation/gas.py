@@ -3,81 +3,73 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.selection import Tables
-from pypsa_iges.results.validation.violations import Check, Checks, within
+from pypsa_iges.results.validation.selection import Selection, Solved
+from pypsa_iges.results.validation.violations import Checks
 
 WEYMOUTH_FACTOR = 10  # the pipe law is held to this many times the tolerance
 VALVE_RATIO = 0.1  # a fixed ratio further than this from 1 is a compressor's or a regulator's
 
 
-def pressures(t: Tables) -> Checks:
+def pressures(solved: Solved) -> Checks:
     """Each node's pressure lies within its limits."""
-    nodes = t.having("Bus", "pressure_max")
-    columns = ("pressure", "pressure_min", "pressure_max")
-    pressure, low, high = (t.series("Bus", column, nodes) for column in columns)
-    yield from within("Bus", "pressure", pressure, low, high, "bar")
+    nodes = solved.active("Bus").having("pressure_max")
+    low, high = nodes.series("pressure_min"), nodes.series("pressure_max")
+    yield from nodes.within("pressure", nodes.series("pressure"), low, high, "bar")
 
 
-def _at_ends(t: Tables, names: pd.Index, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    pressure = t.series("Bus", column, t.names("Bus"))
-    inlet, outlet = (pressure[t.n.c.links.static[end][names]] for end in ("bus0", "bus1"))
-    return inlet.set_axis(names, axis=1), outlet.set_axis(names, axis=1)
+def _at_ends(links: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    pressure = links.solved.active("Bus").series(column)
+    first, second = pressure[links.text("bus0")], pressure[links.text("bus1")]
+    return first.set_axis(links.names, axis=1), second.set_axis(links.names, axis=1)
 
 
-class Pipes:
-    """Flows, constants and end pressures, with the height difference taken into `p1`."""
-
-    def __init__(self, t: Tables) -> None:
-        self.t, self.names = t, t.having("Link", "weymouth")
-        self.flow = t.series("Link", "p0", self.names)
-        self.constant = t.series("Link", "weymouth", self.names)
-        self.direction = t.series("Link", "direction", self.names)
-        self.p0, self.p1 = self._ends("pressure")
-
-    def _ends(self, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-        first, second = _at_ends(self.t, self.names, column)
-        climb = self.t.series("Link", "elevation_factor", self.names).fillna(1)
-        return first, second * np.sqrt(climb)
-
-    def along(self, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """A pressure or its limit, upstream and downstream."""
-        (first, second), forward = self._ends(column), self.direction > 0
-        return first.where(forward, second), second.where(forward, first)
-
-    def error(self) -> pd.DataFrame:
-        """MW between each flow and the one that its end pressures give."""
-        drive = (self.p0 - self.p1) * (self.p0 + self.p1)
-        return (self.flow - np.sign(drive) * self.constant * np.sqrt(drive.abs())).abs()
+def _levelled(pipes: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A pressure or its limit at both ends, with the height difference taken into the second."""
+    first, second = _at_ends(pipes, column)
+    return first, second * np.sqrt(pipes.series("elevation_factor").fillna(1))
 
 
-def pipes(t: Tables) -> Checks:
+def _along(pipes: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A pressure or its limit, upstream and downstream."""
+    (first, second), forward = _levelled(pipes, column), pipes.series("direction") > 0
+    return first.where(forward, second), second.where(forward, first)
+
+
+def flow_error(pipes: Selection) -> pd.DataFrame:
+    """MW between each flow and the one that its end pressures give."""
+    p0, p1 = _levelled(pipes, "pressure")
+    drive = (p0 - p1) * (p0 + p1)
+    implied = np.sign(drive) * pipes.series("weymouth") * np.sqrt(drive.abs())
+    return (pipes.series("p0") - implied).abs()
+
+
+def pipe_law(solved: Solved) -> Checks:
     """The Weymouth equation, or after the paper's method its Taylor cuts."""
-    pipe = Pipes(t)
-    if pipe.names.empty:
+    if not (pipes := solved.active("Link").having("weymouth")):
         return
-    direction = pipe.direction
-    size = WEYMOUTH_FACTOR * pipe.flow.abs().max().max()
-    yield Check("Link", "direction is not 1 or -1", (direction.abs() - 1).abs(), unit="")
-    yield Check("Link", "flow against direction", -direction * pipe.flow, size)
-    if t.result["method"] != "paper":
+    flow, constant, direction = map(pipes.series, ("p0", "weymouth", "direction"))
+    size = WEYMOUTH_FACTOR * flow.abs().max().max()
+    yield pipes.check("direction is not 1 or -1", (direction.abs() - 1).abs(), unit="")
+    yield pipes.check("flow against direction", -direction * flow, size)
+    if solved.result["method"] != "paper":
         # The square root magnifies the last digits of two equal pressures.
-        rounding = pipe.constant * pipe.p0 * np.sqrt(4 * np.finfo(float).eps)
-        error = pipe.error()
-        yield Check("Link", "Weymouth equation", error.where(error > rounding), size)
+        rounding = constant * _at_ends(pipes, "pressure")[0] * np.sqrt(4 * np.finfo(float).eps)
+        error = flow_error(pipes)
+        yield pipes.check("Weymouth equation", error.where(error > rounding), size)
         return
-    upstream, downstream = pipe.along("pressure")
-    yield Check("Link", "pressure rises along the flow", downstream - upstream, upstream, "bar")
-    limit = pipe.constant * _taylor_limit(pipe, t.result["options"]["breakpoints"])
-    yield Check("Link", "flow above the Taylor cuts", pipe.flow.abs() - limit, size)
+    upstream, downstream = _along(pipes, "pressure")
+    yield pipes.check("pressure rises along the flow", downstream - upstream, upstream, "bar")
+    limit = constant * _taylor_limit(pipes, solved.result["options"]["breakpoints"])
+    yield pipes.check("flow above the Taylor cuts", flow.abs() - limit, size)
 
 
-def _taylor_limit(pipe: Pipes, count: int) -> pd.DataFrame:
+def _taylor_limit(pipes: Selection, count: int) -> pd.DataFrame:
     """The lowest tangent of sqrt(upstream^2 - downstream^2); it is next to the ratio's angle.
 
     The tangents' angles run evenly from 0 to the widest that the pressure limits allow.
     """
-    upstream, downstream = pipe.along("pressure")
-    highest, lowest = pipe.along("pressure_max")[0], pipe.along("pressure_min")[1]
+    upstream, downstream = _along(pipes, "pressure")
+    highest, lowest = _along(pipes, "pressure_max")[0], _along(pipes, "pressure_min")[1]
     widest = np.arccos((lowest / highest).clip(upper=1))
     largest = highest * np.sin(widest)
     if count < 2:
@@ -89,15 +81,13 @@ def _taylor_limit(pipe: Pipes, count: int) -> pd.DataFrame:
     return np.fmin(largest, np.minimum(*tangents).clip(lower=0))
 
 
-def compressors(t: Tables) -> Checks:
+def compressors(solved: Solved) -> Checks:
     """Pressure ratios, and one-way flow through anything but an open valve."""
-    if (names := t.having("Link", "ratio_max")).empty:
+    if not (stations := solved.active("Link").having("ratio_max")):
         return
-    low, high = (t.series("Link", column, names) for column in ("ratio_min", "ratio_max"))
-    inlet, outlet = _at_ends(t, names, "pressure")
-    yield from within("Link", "pressure ratio", outlet, low * inlet, high * inlet, "bar")
-    backward = -t.series("Link", "p0", names)
+    low, high = stations.series("ratio_min"), stations.series("ratio_max")
+    inlet, outlet = _at_ends(stations, "pressure")
+    yield from stations.within("pressure ratio", outlet, low * inlet, high * inlet, "bar")
     # Between two heights a valve's ratio is fixed, but not 1.
-    lossless = t.series("Link", "efficiency", names) == 1
-    valve = (low == high) & ((low - 1).abs() < VALVE_RATIO) & lossless
-    yield Check("Link", "compressor runs backwards", backward.mask(valve))
+    valve = (low == high) & ((low - 1).abs() < VALVE_RATIO) & (stations.series("efficiency") == 1)
+    yield stations.check("compressor runs backwards", -stations.series("p0").mask(valve))

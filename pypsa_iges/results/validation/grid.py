@@ -4,142 +4,121 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.selection import BRANCHES, Tables
+from pypsa_iges.results.validation.commitment import committed
+from pypsa_iges.results.validation.demand import responders
+from pypsa_iges.results.validation.selection import BRANCHES, Selection, Solved
 from pypsa_iges.results.validation.violations import Check, Checks
 
 ONE_PORTS = ("Generator", "StorageUnit", "Store")
 TWO_PORTS = ("Link", "Process", *BRANCHES)
 
 
-def missing_results(t: Tables) -> Checks:
-    """Every result is a number, and an inactive component has none but 0."""
-    flows = [(c, "p", t.names(c)) for c in ONE_PORTS]
-    flows += [(c, f"p{port}", bus.index) for c in TWO_PORTS for port, bus in t.ports(c).items()]
-    pipes = t.having("Link", "weymouth")
-    others = [
-        ("Bus", "marginal_price", t.names("Bus")),
-        ("Bus", "pressure", t.having("Bus", "pressure_max")),
-        ("Link", "direction", pipes),
-        ("Generator", "curtailed", t.having("Generator", "dr_share")),
-        ("StorageUnit", "state_of_charge", t.names("StorageUnit")),
-        ("Store", "e", t.names("Store")),
-        *((c, "status", t.flagged(c, "committable")) for c in ("Generator", "Link", "Process")),
+def _ports(solved: Solved, components: tuple[str, ...]) -> list[tuple[Selection, str]]:
+    """Who uses each port, and the number that ends its `bus` and `p`; "" for a one-port."""
+    return [
+        (users, port)
+        for assets in solved.present(components)
+        for port, users in (assets.ports() or {"": assets}).items()
     ]
-    for component, column, names in flows + others:
-        missing = ~np.isfinite(t.series(component, column, names))
-        if column == "marginal_price":
-            missing &= names.isin(_used_buses(t))
-        yield Check(component, f"no result for {column}", missing, unit="")
-    for component in (*ONE_PORTS, *TWO_PORTS):
-        if len(idle := t.n.c[component].static.index.difference(t.names(component))):
-            flow = t.series(component, "p" if component in ONE_PORTS else "p0", idle)
-            yield Check(component, "inactive but running", flow.abs())
 
 
-def _injections(t: Tables) -> list[pd.DataFrame]:
-    """What each component feeds in, with its bus as the column's name."""
-    parts = []
-    for component in t.present([*ONE_PORTS, "Load"]):
-        names = t.names(component)
-        p = t.series(component, "p_set" if component == "Load" else "p", names)
-        bus = t.n.c[component].static.bus[names]
-        parts.append((p * t.static(component, "sign", names)).set_axis(bus, axis=1))
-    for component in TWO_PORTS:
-        for port, bus in t.ports(component).items():
-            drawn = t.series(component, f"p{port}", bus.index)
-            if component == "Transformer":  # PyPSA adds a line's loss to its ends, but not this
-                drawn += t.series(component, "loss", bus.index).fillna(0) / 2
-            parts.append(-drawn.set_axis(bus, axis=1))
-    return [part for part in parts if not part.empty]
+def missing_results(solved: Solved) -> Checks:
+    """Every result is a number, and an inactive component has none but 0."""
+    buses, ports = solved.active("Bus"), _ports(solved, ONE_PORTS + TWO_PORTS)
+    # A price exists only where something can answer a change of load.
+    priced = buses.among([bus for users, port in ports for bus in users.text(f"bus{port}")])
+    for assets, column in (
+        *((users, f"p{port}") for users, port in ports),
+        (priced, "marginal_price"),
+        (buses.having("pressure_max"), "pressure"),
+        (solved.active("Link").having("weymouth"), "direction"),
+        (responders(solved), "curtailed"),
+        (solved.active("StorageUnit"), "state_of_charge"),
+        (solved.active("Store"), "e"),
+        *((units, "status") for units in committed(solved)),
+    ):
+        yield assets.check(f"no result for {column}", ~np.isfinite(assets.series(column)), unit="")
+    for component in ONE_PORTS + TWO_PORTS:
+        if idle := solved.all(component).without(solved.active(component).names):
+            flow = idle.series("p" if component in ONE_PORTS else "p0")
+            yield idle.check("inactive but running", flow.abs())
 
 
-def _used_buses(t: Tables) -> list[str]:
-    """Buses where something can answer a change of load, so that a price exists."""
-    buses = [t.n.c[component].static.bus[t.names(component)] for component in ONE_PORTS]
-    buses += [bus for component in TWO_PORTS for bus in t.ports(component).values()]
-    return [bus for column in buses for bus in column]
-
-
-def balances(t: Tables) -> Checks:
+def balances(solved: Solved) -> Checks:
     """What flows into a bus flows out of it."""
-    parts = pd.concat(_injections(t), axis=1).T
+    injections = []
+    for users, port in _ports(solved, (*ONE_PORTS, "Load", *TWO_PORTS)):
+        p = users.series("p_set" if users.component == "Load" else f"p{port}")
+        if users.component == "Transformer":  # PyPSA adds a line's loss to its ends, but not this
+            p += users.series("loss").fillna(0) / 2
+        fed = -p if port else p * users.static("sign")
+        injections.append(fed.set_axis(users.text(f"bus{port}"), axis=1))
+    parts = pd.concat([part for part in injections if not part.empty], axis=1).T
     net, turnover = (table.groupby(level=0).sum().T for table in (parts, parts.abs()))
     yield Check("Bus", "balance", net.abs(), turnover / 2)
 
 
-def line_limits(t: Tables) -> Checks:
+def line_limits(solved: Solved) -> Checks:
     """Ratings at both ends, and no power out of nothing."""
-    for component in t.present(BRANCHES):
-        names = t.names(component)
-        p0, p1 = (t.series(component, end, names) for end in ("p0", "p1"))
-        rating = t.series(component, "s_max_pu", names) * t.capacity(component, "s_nom", names)
-        yield Check(component, "flow above rating", np.fmax(p0.abs(), p1.abs()) - rating, p0)
-        yield Check(component, "more power out than in", -(p0 + p1), p0)
+    for lines in solved.present(BRANCHES):
+        p0, p1 = lines.series("p0"), lines.series("p1")
+        rating = lines.series("s_max_pu") * lines.capacity()
+        yield lines.check("flow above rating", np.fmax(p0.abs(), p1.abs()) - rating, p0)
+        yield lines.check("more power out than in", -(p0 + p1), p0)
 
 
-def flow_law(t: Tables) -> Checks:
+def flow_law(solved: Solved) -> Checks:
     """The flows are those of one angle at each bus, and the angles keep their limits."""
-    branches = _branches(t)
-    if branches.empty:
+    if not (kinds := solved.present(BRANCHES)):
         return
-    flow = _by_branch(t, "p0") / 2 - _by_branch(t, "p1") / 2
-    shifts = _shifts(t)
+
+    def series(column: str) -> pd.DataFrame:
+        return pd.concat({lines.component: lines.series(column) for lines in kinds}, axis=1)
+
+    buses = solved.active("Bus")
+    branches = pd.concat({lines.component: _impedances(lines, buses.table) for lines in kinds})
+    flow = series("p0") / 2 - series("p1") / 2
+    optimised = series("phase_shift_min") < series("phase_shift_max")
+    shifts = series("phase_shift").mask(optimised, series("phase_shift_opt")).fillna(0.0)
     drop = flow * branches.impedance + np.radians(shifts)
-    angle = _angles(t, branches, drop)
+    angle = _angles(buses.table, branches, drop)
     across = angle[branches.bus0].to_numpy() - angle[branches.bus1].to_numpy()
     apart = drop - across
     if shifts.any(axis=None):  # shifts that add up to a full turn round a loop cancel
         apart = (apart + np.pi) % (2 * np.pi) - np.pi
     mismatch = apart.abs() / branches.impedance.abs().clip(lower=1e-12)
-    for component in branches.index.unique(0):
-        size = flow.abs().max(axis=1).to_numpy()[:, None]
-        yield Check(component, "DC flow law", mismatch[component], size)
-        degrees = np.degrees(drop[component]).abs().loc[:, branches.alternating[component]]
-        limit = t.static(component, "v_ang_max", degrees.columns)
-        yield Check(component, "angle difference above limit", degrees - limit, degrees, "degrees")
+    size = flow.abs().max(axis=1).to_numpy()[:, None]
+    for lines in kinds:
+        yield lines.check("DC flow law", mismatch[lines.component], size)
+        alternating = lines.only(branches.alternating[lines.component])
+        degrees = np.degrees(drop[lines.component][alternating.names]).abs()
+        excess = degrees - alternating.static("v_ang_max")
+        yield lines.check("angle difference above limit", excess, degrees, "degrees")
     degrees = np.degrees(angle).abs()
-    limit = t.static("Bus", "v_ang_limit", angle.columns)
-    yield Check("Bus", "angle above limit", degrees - limit, degrees, "degrees")
+    limit = buses.static("v_ang_limit")[angle.columns]
+    yield buses.check("angle above limit", degrees - limit, degrees, "degrees")
 
 
-def _branches(t: Tables) -> pd.DataFrame:
-    """Lines and transformers, with the angle in radians that each MW opens across them."""
-    tables = {}
-    for component in t.present(BRANCHES):
-        table = t.n.c[component].static.loc[t.names(component)]
-        alternating = table.bus0.map(t.n.c.buses.static.carrier) != "DC"
-        if component == "Line":
-            base = table.bus0.map(t.n.c.buses.static.v_nom) ** 2
-        else:
-            base = table.s_nom / table.tap_ratio
-        impedance = (table.x.where(alternating, table.r) / base).astype(float)
-        tables[component] = table[["bus0", "bus1"]].assign(
-            impedance=impedance, alternating=alternating.astype(bool)
-        )
-    return pd.concat(tables) if tables else pd.DataFrame()
+def _impedances(lines: Selection, buses: pd.DataFrame) -> pd.DataFrame:
+    """Each branch's ends, and the angle in radians that each MW opens across it."""
+    table = lines.table.loc[lines.names]
+    alternating = (table.bus0.map(buses.carrier) != "DC").astype(bool)
+    is_line = lines.component == "Line"
+    base = table.bus0.map(buses.v_nom) ** 2 if is_line else table.s_nom / table.tap_ratio
+    impedance = (table.x.where(alternating, table.r) / base).astype(float)
+    return table[["bus0", "bus1"]].assign(impedance=impedance, alternating=alternating)
 
 
-def _by_branch(t: Tables, column: str) -> pd.DataFrame:
-    return pd.concat({c: t.series(c, column, t.names(c)) for c in t.present(BRANCHES)}, axis=1)
-
-
-def _shifts(t: Tables) -> pd.DataFrame:
-    """Phase shifts in degrees: as set, or as optimised where PyPSA does so."""
-    free = _by_branch(t, "phase_shift_min") < _by_branch(t, "phase_shift_max")
-    return _by_branch(t, "phase_shift").mask(free, _by_branch(t, "phase_shift_opt")).fillna(0.0)
-
-
-def _angles(t: Tables, branches: pd.DataFrame, drop: pd.DataFrame) -> pd.DataFrame:
+def _angles(buses: pd.DataFrame, branches: pd.DataFrame, drop: pd.DataFrame) -> pd.DataFrame:
     """Add up the drops along a tree from each slack bus."""
     graph = nx.MultiGraph()
     for i, branch in enumerate(branches.itertuples()):
         graph.add_edge(branch.bus0, branch.bus1, i, weight=abs(branch.impedance))
     # The branch that closes a loop is then its weakest, where rounding in the angles matters least.
     tree = nx.minimum_spanning_tree(graph, ignore_nan=True)
-    slack = t.n.c.buses.static.index[t.n.c.buses.static.control == "Slack"]
     drops, starts = drop.to_numpy(), branches.bus0.to_numpy()
     angle: dict[str, np.ndarray] = {}
-    for root in (*slack, *t.n.c.buses.static.index):
+    for root in (*buses.index[buses.control == "Slack"], *buses.index):
         if root in angle or root not in tree:
             continue
         angle[root] = np.zeros(len(drop))

@@ -3,33 +3,31 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.selection import DISPATCH, Tables
-from pypsa_iges.results.validation.violations import Check, Checks, equal
+from pypsa_iges.results.validation.selection import DISPATCH, Selection, Solved
+from pypsa_iges.results.validation.violations import Checks
 
 
-def availability(t: Tables, component: str, names: pd.Index) -> pd.DataFrame:
+def availability(units: Selection) -> pd.DataFrame:
     """The share of each unit's limits that maintenance leaves."""
-    lost = t.series(component, "maintenance", names) * t.static(component, "maintenance_pu", names)
-    return 1 - lost.fillna(0) * (t.static(component, "maintainable", names) == 1)
+    lost = units.series("maintenance") * units.static("maintenance_pu")
+    return 1 - lost.fillna(0) * (units.static("maintainable") == 1)
 
 
-def events(t: Tables) -> Checks:
+def events(solved: Solved) -> Checks:
     """In the last solve, each event takes place and lasts its hours."""
-    for component in t.present(DISPATCH) if t.covers_window else ():
-        if (names := t.flagged(component, "maintainable")).empty:
+    for units in solved.present(DISPATCH) if solved.covers_window else ():
+        if not (units := units.flagged("maintainable")):
             continue
-        starts, ongoing = (
-            t.series(component, column, names, t.window).round()
-            for column in ("maintenance_start", "maintenance")
-        )
-        count = t.static(component, "maintenance_events", names)
-        yield equal(component, "number of maintenance events", starts.sum(), count, "")
-        hours = t.weights("generators")[t.window].to_numpy()
+        starts = units.series("maintenance_start", solved.window).round()
+        ongoing = units.series("maintenance", solved.window).round()
+        count = units.static("maintenance_events")
+        yield units.equal("number of maintenance events", starts.sum(), count, "")
+        hours = solved.weights["generators"][solved.window].to_numpy()
         begins, expected = hours.cumsum() - hours, 0 * starts
-        duration = t.static(component, "maintenance_duration", names).to_numpy() * (1 - 1e-6)
+        duration = units.static("maintenance_duration").to_numpy() * (1 - 1e-6)
         for row, column in np.argwhere(starts.to_numpy() > 0):
             elapsed = begins - begins[row]
             expected.iloc[:, column] += (elapsed >= 0) & (elapsed < duration[column])
-        yield equal(component, "maintenance outside its events", ongoing, expected, "")
+        yield units.equal("maintenance outside its events", ongoing, expected, "")
         missing = count * duration - ongoing.mul(hours, axis=0).sum()
-        yield Check(component, "maintenance too short", missing, unit="h")
+        yield units.check("maintenance too short", missing, unit="h")

@@ -1,9 +1,10 @@
-"""Reading a network's tables, without the helpers that the model uses."""
+"""Reading a solved network's tables, without the helpers that the model uses."""
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pypsa import Network
 
 from pypsa_iges.components import meta
 from pypsa_iges.errors import InputError, NotSolvedError, name_list
+from pypsa_iges.results.validation.violations import Check, Checks
 
 # Components with a dispatch `p_nom` that can be committed and ramped, and the result that holds it.
 DISPATCH = {"Generator": "p", "Link": "p0", "Process": "p"}
@@ -22,7 +24,7 @@ NOMINAL = {
 }
 
 
-class Tables:
+class Solved:
     """A solved network over the snapshots to check. `window` holds those of the last solve."""
 
     def __init__(self, n: Network, tolerance: float, snapshots: Sequence | None) -> None:
@@ -33,99 +35,37 @@ class Tables:
                 "The network holds no result to validate. Solve it with "
                 "n.optimize(extra_functionality=iges_dro) or iges_deterministic."
             )
-        self.window = _find(n, self.result["snapshots"], "Solve the network again.")
+        self.window = self._find(self.result["snapshots"], "Solve the network again.")
         self.snapshots = self.window
         if snapshots is not None:
-            self.snapshots = _find(n, snapshots, "Give `snapshots` from n.snapshots.")
+            self.snapshots = self._find(snapshots, "Give `snapshots` from n.snapshots.")
         self.covers_window = bool(self.window.isin(self.snapshots).all())
         self.linearized = bool(self.result.get("linearized"))
-        self._names: dict[str, pd.Index] = {}
+        self.weights = n.snapshot_weightings.loc[self.snapshots].astype(float)
 
-    def names(self, component: str) -> pd.Index:
-        """The active ones."""
-        if component not in self._names:
-            table = self.n.c[component].static
-            active = table["active"].to_numpy(bool) if "active" in table else slice(None)
-            self._names[component] = table.index[active]
-        return self._names[component]
+    def _find(self, wanted: Sequence, remedy: str) -> pd.Index:
+        positions = {str(snapshot): i for i, snapshot in enumerate(self.n.snapshots)}
+        labels = [str(snapshot) for snapshot in wanted]
+        unknown = [label for label in labels if label not in positions]
+        if unknown or not labels:
+            raise InputError(f"Snapshots [{name_list(unknown)}] are not in the network. {remedy}")
+        return self.n.snapshots[[positions[label] for label in dict.fromkeys(labels)]]
 
-    def present(self, components: Iterable[str]) -> list[str]:
-        """Those of which the network has an active one."""
-        return [component for component in components if len(self.names(component))]
+    def all(self, component: str) -> "Selection":
+        """Active or not."""
+        return Selection(self, component, self.n.c[component].static.index)
 
-    def flagged(self, component: str, column: str) -> pd.Index:
-        """The active names for which a yes-or-no column says yes."""
-        names = self.names(component)
-        return names[np.nan_to_num(self._numbers(component, column, names)) != 0]
+    def active(self, component: str) -> "Selection":
+        every = self.all(component)
+        return every.only(every.table["active"].to_numpy(bool)) if "active" in every else every
 
-    def having(self, component: str, column: str) -> pd.Index:
-        """The active names with a value in this column."""
-        names = self.names(component)
-        return names[self.series(component, column, names).notna().any()]
+    def present(self, components: Iterable[str]) -> list["Selection"]:
+        """The active ones of each component that has any."""
+        return [found for component in components if (found := self.active(component))]
 
-    def static(self, component: str, column: str, names: pd.Index) -> pd.Series:
-        """A column as floats. An absent one is PyPSA's default, or NaN."""
-        return pd.Series(self._numbers(component, column, names), names)
-
-    def _numbers(self, component: str, column: str, names: pd.Index) -> np.ndarray:
-        c = self.n.c[component]
-        if column not in c.static:
-            return np.full(len(names), c.defaults["default"].get(column, np.nan), float)
-        values = pd.to_numeric(c.static[column].to_numpy(), errors="coerce").astype(float)
-        return values[[c.static.index.get_loc(name) for name in names]]
-
-    def series(
-        self, component: str, column: str, names: pd.Index, snapshots: pd.Index | None = None
-    ) -> pd.DataFrame:
-        """Values by snapshot and name. Saving drops a series that equals its default."""
-        snapshots = self.snapshots if snapshots is None else snapshots
-        values = np.tile(self._numbers(component, column, names), (len(snapshots), 1))
-        varying = self.n.c[component].dynamic.get(column)
-        if varying is not None and varying.shape[1]:
-            at = varying.columns.get_indexer(names)
-            values[:, at >= 0] = varying.reindex(snapshots).to_numpy(float)[:, at[at >= 0]]
-        return pd.DataFrame(values, snapshots, names)
-
-    def extendable(self, component: str) -> pd.Index:
-        """The active names that the last solve has sized."""
-        if "extendable" not in self.result:
-            return self.flagged(component, f"{NOMINAL[component]}_extendable")
-        names = self.names(component)
-        return names[names.isin(self.result["extendable"].get(component, []))]
-
-    def counted(self, place: str) -> pd.Index:
-        """The active links that count in full at a port, such as `bus2`, or in a constraint."""
-        names = self.names("Link")
-        return names[names.isin(self.result.get("counted", {}).get(place, []))]
-
-    def capacity(self, component: str, column: str, names: pd.Index) -> pd.Series:
-        """`p_nom`, `s_nom` or `e_nom`, as built."""
-        extendable = self.static(component, f"{column}_extendable", names) == 1
-        built = self.static(component, f"{column}_opt", names)
-        return built.where(extendable, self.static(component, column, names))
-
-    def weights(self, kind: str) -> pd.Series:
-        """The snapshot weightings `objective`, `generators` or `stores`."""
-        return self.n.snapshot_weightings[kind].loc[self.snapshots].astype(float)
-
-    def total(self, table: pd.DataFrame, kind: str) -> pd.Series:
+    def total(self, table: pd.DataFrame, weighting: str = "generators") -> pd.Series:
         """The weighted sum over the last solve."""
-        return table.mul(self.weights(kind), axis=0).loc[self.window].sum(skipna=False)
-
-    def ports(self, component: str) -> dict[str, pd.Series]:
-        """For each port of a branch, such as `"0"`, the bus of each name that uses it."""
-        if not self.present([component]):
-            return {}
-        table = self.n.c[component].static.loc[self.names(component)]
-        columns = [column for column in table if re.fullmatch(r"bus\d+", str(column))]
-        return {column[3:]: table[column][table[column].fillna("") != ""] for column in columns}
-
-    def numbered(self, component: str, stem: str) -> range:
-        """The k for which a column `stem_k` exists."""
-        c, count = self.n.c[component], 0
-        while f"{stem}_{count + 1}" in (*c.static.columns, *c.dynamic):
-            count += 1
-        return range(1, count + 1)
+        return table.mul(self.weights[weighting], axis=0).loc[self.window].sum(skipna=False)
 
     @cached_property
     def earlier(self) -> pd.Index:
@@ -133,28 +73,111 @@ class Tables:
         before = self.n.snapshots[: self.n.snapshots.get_loc(self.snapshots[0])]
         # PyPSA fills unsolved snapshots with defaults; only solving gives a load a result.
         solved = np.zeros(len(before), bool)
-        for component in ("Load", "Generator"):
-            p = self.series(component, "p", self.names(component), before)
-            solved |= (p.fillna(0) != 0).any(axis=1).to_numpy()
+        for each in self.present(("Load", "Generator")):
+            solved |= (each.series("p", before).fillna(0) != 0).any(axis=1).to_numpy()
         return before[len(before) - int(np.cumprod(solved[::-1]).sum()) :]
 
     @cached_property
     def from_the_start(self) -> bool:
         """Whether `up_time_before` and the like describe the time before `earlier`."""
-        first = self.earlier[0] if len(self.earlier) else self.snapshots[0]
-        return bool(first == self.n.snapshots[0])
+        return bool(self.earlier.append(self.snapshots)[0] == self.n.snapshots[0])
 
 
-def _find(n: Network, wanted: Sequence, remedy: str) -> pd.Index:
-    positions = {str(snapshot): i for i, snapshot in enumerate(n.snapshots)}
-    labels = [str(snapshot) for snapshot in wanted]
-    unknown = [label for label in labels if label not in positions]
-    if unknown or not labels:
-        raise InputError(f"Snapshots [{name_list(unknown)}] are not in the network. {remedy}")
-    return n.snapshots[[positions[label] for label in dict.fromkeys(labels)]]
+@dataclass(frozen=True)
+class Selection:
+    """Some names of one component: their columns, and checks that are reported under them."""
 
+    solved: Solved
+    component: str
+    names: pd.Index
 
-def fill_segments(amount: pd.DataFrame, ends: list) -> list[pd.DataFrame]:
-    """Split an amount over segments from 0 with these rising ends, the first segment first."""
-    filled = [0.0 * amount, *(amount - (amount - end).clip(lower=0) for end in ends)]
-    return [upper - lower for lower, upper in pairwise(filled)]
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.table or column in self.solved.n.c[self.component].dynamic
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """PyPSA's static table, with the rows of all names."""
+        return self.solved.n.c[self.component].static
+
+    def only(self, chosen: Any) -> Self:
+        return replace(self, names=self.names[chosen])
+
+    def among(self, names: Iterable[str]) -> Self:
+        return self.only(self.names.isin(names))
+
+    def without(self, names: Iterable[str]) -> Self:
+        return self.only(~self.names.isin(names))
+
+    def flagged(self, column: str) -> Self:
+        """Those for which a yes-or-no column says yes."""
+        return self.only(self.static(column).fillna(0) != 0)
+
+    def having(self, column: str) -> Self:
+        """Those with a value in this column."""
+        return self.only(self.series(column).notna().any())
+
+    def extendable(self) -> Self:
+        """Those that the last solve has sized."""
+        if "extendable" not in self.solved.result:
+            return self.flagged(f"{NOMINAL[self.component]}_extendable")
+        return self.among(self.solved.result["extendable"].get(self.component, []))
+
+    def counted(self, place: str) -> Self:
+        """The links that count in full at a port, such as `bus2`, or in a constraint."""
+        return self.among(self.solved.result.get("counted", {}).get(place, []))
+
+    def text(self, column: str) -> pd.Series:
+        """A column of names, such as `bus`; "" where it is empty or absent."""
+        return self.table.reindex(self.names, columns=[column])[column].fillna("").astype(str)
+
+    def static(self, column: str) -> pd.Series:
+        """A column as floats. An absent one is PyPSA's default, or NaN."""
+        if column not in self.table:
+            defaults = self.solved.n.c[self.component].defaults["default"]
+            return pd.Series(defaults.get(column, np.nan), self.names, float)
+        values = pd.to_numeric(self.table[column].to_numpy(), errors="coerce").astype(float)
+        return pd.Series(values[self.table.index.get_indexer(self.names)], self.names)
+
+    def series(self, column: str, snapshots: pd.Index | None = None) -> pd.DataFrame:
+        """Values by snapshot and name. Saving drops a series that equals its default."""
+        snapshots = self.solved.snapshots if snapshots is None else snapshots
+        values = np.full((len(snapshots), len(self)), self.static(column).to_numpy())
+        varying = self.solved.n.c[self.component].dynamic.get(column)
+        if varying is not None and varying.shape[1]:
+            at = varying.columns.get_indexer(self.names)
+            values[:, at >= 0] = varying.reindex(snapshots).to_numpy(float)[:, at[at >= 0]]
+        return pd.DataFrame(values, snapshots, self.names)
+
+    def capacity(self) -> pd.Series:
+        """`p_nom`, `s_nom` or `e_nom`, as built."""
+        column = NOMINAL[self.component]
+        extendable = self.static(f"{column}_extendable") == 1
+        return self.static(f"{column}_opt").where(extendable, self.static(column))
+
+    def ports(self) -> dict[str, Self]:
+        """For each port of a branch, such as `"0"`, those that use it."""
+        columns = [column for column in self.table if re.fullmatch(r"bus\d+", str(column))]
+        return {column[3:]: self.only(self.text(column) != "") for column in columns}
+
+    def numbered(self, stem: str) -> range:
+        """The k for which a column `stem_k` exists."""
+        count = 0
+        while f"{stem}_{count + 1}" in self:
+            count += 1
+        return range(1, count + 1)
+
+    def check(self, name: str, excess: Any, size: Any = 1.0, unit: str = "MW") -> Check:
+        """`excess <= 0`, up to the tolerance times `size`."""
+        return Check(self.component, name, excess, size, unit)
+
+    def equal(self, name: str, value: Any, expected: Any, unit: str = "MW") -> Check:
+        """`value == expected`."""
+        return self.check(name, abs(value - expected), value, unit)
+
+    def within(self, name: str, value: Any, low: Any, high: Any, unit: str = "MW") -> Checks:
+        """`low <= value <= high`."""
+        yield self.check(f"{name} below minimum", low - value, value, unit)
+        yield self.check(f"{name} above maximum", value - high, value, unit)

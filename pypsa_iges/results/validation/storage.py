@@ -2,63 +2,58 @@
 
 import pandas as pd
 
-from pypsa_iges.results.validation.selection import Tables
-from pypsa_iges.results.validation.violations import Check, Checks, equal, within
+from pypsa_iges.results.validation.selection import Selection, Solved
+from pypsa_iges.results.validation.violations import Check, Checks
+
+# The columns of the level, of its initial value, and of whether it is cyclic.
+LEVELS = {
+    "StorageUnit": ("state_of_charge", "state_of_charge_initial", "cyclic_state_of_charge"),
+    "Store": ("e", "e_initial", "e_cyclic"),
+}
 
 
-def storage_units(t: Tables) -> Checks:
+def storage_units(solved: Solved) -> Checks:
     """Power and energy limits, and the state of charge from one snapshot to the next."""
-    c, names = "StorageUnit", t.names("StorageUnit")
-    if names.empty:
+    if not (units := solved.active("StorageUnit")):
         return
-
-    def get(column: str) -> pd.DataFrame:
-        return t.series(c, column, names)
-
-    power, level = t.capacity(c, "p_nom", names), get("state_of_charge")
-    out, into = get("p_dispatch"), get("p_store")
-    yield from within(c, "discharge", out, 0, get("p_max_pu") * power)
-    yield from within(c, "charge", into, 0, -get("p_min_pu") * power)
-    yield from within(c, "spill", get("spill"), 0, get("inflow").clip(lower=0))
-    yield from within(c, "state of charge", level, 0, get("max_hours") * power, "MWh")
-    yield equal(c, "p is not discharge less charge", get("p"), out - into)
-    yield equal(c, "set point", get("p"), get("p_set"))
-    yield equal(c, "set discharge", out, get("p_dispatch_set"))
-    yield equal(c, "set charge", into, get("p_store_set"))
-    yield equal(c, "set level", level, get("state_of_charge_set"), "MWh")
+    power, get = units.capacity(), units.series
+    level, out, into = get("state_of_charge"), get("p_dispatch"), get("p_store")
+    yield from units.within("discharge", out, 0, get("p_max_pu") * power)
+    yield from units.within("charge", into, 0, -get("p_min_pu") * power)
+    yield from units.within("spill", get("spill"), 0, get("inflow").clip(lower=0))
+    yield from units.within("state of charge", level, 0, get("max_hours") * power, "MWh")
+    yield units.equal("p is not discharge less charge", get("p"), out - into)
+    yield units.equal("set point", get("p"), get("p_set"))
+    yield units.equal("set discharge", out, get("p_dispatch_set"))
+    yield units.equal("set charge", into, get("p_store_set"))
+    yield units.equal("set level", level, get("state_of_charge_set"), "MWh")
     gain = into * get("efficiency_store") - out / get("efficiency_dispatch")
-    gain += get("inflow") - get("spill")
-    yield _continuity(t, c, level, gain, "state_of_charge_initial", "cyclic_state_of_charge")
+    yield _continuity(units, gain + (get("inflow") - get("spill")))
 
 
-def stores(t: Tables) -> Checks:
+def stores(solved: Solved) -> Checks:
     """Energy limits, and the level from one snapshot to the next."""
-    c, names = "Store", t.names("Store")
-    if names.empty:
+    if not (units := solved.active("Store")):
         return
-    level, p = t.series(c, "e", names), t.series(c, "p", names)
-    low, high = (
-        t.series(c, limit, names) * t.capacity(c, "e_nom", names)
-        for limit in ("e_min_pu", "e_max_pu")
-    )
-    yield from within(c, "level", level, low, high, "MWh")
-    yield equal(c, "set point", p, t.series(c, "p_set", names))
-    yield equal(c, "set level", level, t.series(c, "e_set", names), "MWh")
-    yield _continuity(t, c, level, -p, "e_initial", "e_cyclic")
+    size, get = units.capacity(), units.series
+    low, high = get("e_min_pu") * size, get("e_max_pu") * size
+    yield from units.within("level", get("e"), low, high, "MWh")
+    yield units.equal("set point", get("p"), get("p_set"))
+    yield units.equal("set level", get("e"), get("e_set"), "MWh")
+    yield _continuity(units, -get("p"))
 
 
-def _continuity(
-    t: Tables, component: str, level: pd.DataFrame, gain: pd.DataFrame, initial: str, cyclic: str
-) -> Check:
-    names, hours = level.columns, t.weights("stores")
-    is_cyclic = t.static(component, cyclic, names) == 1
-    carried = level.shift() * (1 - t.series(component, "standing_loss", names)).pow(hours, axis=0)
+def _continuity(units: Selection, gain: pd.DataFrame) -> Check:
+    solved, (column, initial, cyclic) = units.solved, LEVELS[units.component]
+    level, is_cyclic = units.series(column), units.static(cyclic) == 1
+    hours = solved.weights["stores"]
+    kept = (1 - units.series("standing_loss")).pow(hours, axis=0)
+    carried = level.shift() * kept
     # Earlier windows of a rolling horizon were each cyclic, between boundaries that are lost.
-    carried.loc[~t.snapshots.isin(t.window), is_cyclic] = float("nan")
-    if t.covers_window:
-        first, last = t.window[0], t.window[-1]
-        kept = (1 - t.series(component, "standing_loss", names).loc[first]) ** hours[first]
+    carried.loc[~solved.snapshots.isin(solved.window), is_cyclic] = float("nan")
+    if solved.covers_window:
+        first, last = solved.window[0], solved.window[-1]
         # PyPSA takes no standing loss from the initial level.
-        start = t.static(component, initial, names)
-        carried.loc[first] = start.mask(is_cyclic, level.loc[last] * kept)
-    return equal(component, "energy balance", level, carried + gain.mul(hours, axis=0), "MWh")
+        start = units.static(initial)
+        carried.loc[first] = start.mask(is_cyclic, level.loc[last] * kept.loc[first])
+    return units.equal("energy balance", level, carried + gain.mul(hours, axis=0), "MWh")

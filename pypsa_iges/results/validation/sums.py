@@ -1,14 +1,14 @@
 """The summary's figures, worked out again."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation import curves
+from pypsa_iges.results.validation import curves, demand, gas
 from pypsa_iges.results.validation.commitment import committed, status, switches
-from pypsa_iges.results.validation.demand import Responders
-from pypsa_iges.results.validation.gas import Pipes
-from pypsa_iges.results.validation.selection import DISPATCH, NOMINAL, Tables
-from pypsa_iges.results.validation.violations import Check, Checks, equal
+from pypsa_iges.results.validation.selection import DISPATCH, NOMINAL, Solved
+from pypsa_iges.results.validation.violations import Check, Checks
 
 PARTS = ["production_cost", "demand_response_cost", "shedding_cost", "penalty"]
 # What each cost column is paid on.
@@ -22,12 +22,12 @@ RUNNING_COSTS = (
 )
 
 
-def summary_figures(t: Tables) -> Checks:
+def summary_figures(solved: Solved) -> Checks:
     """The stored summary agrees with the tables and with itself."""
-    if not t.covers_window:
+    if not solved.covers_window:
         return
-    stored = pd.Series(t.result["summary"], dtype=float)
-    costs, others = _costs(t, stored), _other_figures(t, stored)
+    n, stored = solved.n, pd.Series(solved.result["summary"], dtype=float)
+    costs, others = _costs(solved, stored), _other_figures(solved, stored)
     solved_for = stored.get("mga_objective", stored.get("objective", np.nan))
     if "mga_objective" in stored:
         others = others.drop("dr_payment")
@@ -35,95 +35,85 @@ def summary_figures(t: Tables) -> Checks:
     yield Check("summary", "no result", needed.isna(), unit="")
     stored = stored.reindex([*needed.index, "gap", "bound"])
     scale = max(abs(stored["objective"]), stored[PARTS].abs().sum())
-    rule = "differs from the tables"
-    yield Check("summary", rule, (stored[costs.index] - costs).abs(), scale, "currency")
-    yield equal("summary", rule, stored[others.index], others, "")
-    objective = stored[["objective"]]
+    in_currency = partial(Check, "summary", size=scale, unit="currency")
+    yield in_currency("differs from the tables", (stored[costs.index] - costs).abs())
+    claimed = stored[others.index]
+    yield Check("summary", "differs from the tables", (claimed - others).abs(), claimed, "")
     # PyPSA's iterative expansion moves a cost from the constant to the objective afterwards.
-    native = t.n.objective + (t.n.objective_constant or 0) if t.n.is_solved else np.nan
-    apart = pd.Series({"objective": abs(solved_for + _constant(t) - native)})
-    yield Check("summary", "differs from n.objective", apart, scale, "currency")
-    yield Check(
-        "summary", "above the objective", stored[["bound"]] - objective.iloc[0], scale, "currency"
-    )
-    yield Check("summary", "negative", -stored[["penalty"]], scale, "currency")
+    native = n.objective + (n.objective_constant or 0) if n.is_solved else np.nan
+    apart = pd.Series({"objective": abs(solved_for + _constant(solved) - native)})
+    yield in_currency("differs from n.objective", apart)
+    yield in_currency("above the objective", stored[["bound"]] - stored["objective"])
+    yield in_currency("negative", -stored[["penalty"]])
 
 
-def _constant(t: Tables) -> float:
-    return float(t.result.get("objective_constant", t.n.objective_constant) or 0)
+def _constant(solved: Solved) -> float:
+    return float(solved.result.get("objective_constant", solved.n.objective_constant) or 0)
 
 
-def _costs(t: Tables, stored: pd.Series) -> pd.Series:
-    responders, shedders = Responders(t), t.flagged("Generator", "sheds_load")
-    value, shed = (t.series("Generator", column, shedders) for column in ("marginal_cost", "p"))
-    shedding = _sum(t, value * shed)
+def _costs(solved: Solved, stored: pd.Series) -> pd.Series:
+    shedders = demand.shedders(solved)
+    shedding = _sum(solved, shedders.series("marginal_cost") * shedders.series("p"))
+    production = _running(solved) - shedding + _commitment(solved) + _investment(solved)
     return pd.Series(
         {
             "objective": stored.reindex(PARTS).sum(),
-            "production_cost": _running(t) - shedding + _commitment(t) + _investment(t),
-            "demand_response_cost": _sum(t, responders.value_lost()),
+            "production_cost": production,
+            "demand_response_cost": _sum(solved, demand.value_lost(demand.responders(solved))),
             "shedding_cost": shedding,
         }
     )
 
 
-def _other_figures(t: Tables, stored: pd.Series) -> pd.Series:
-    responders, pipes = Responders(t), Pipes(t)
-    buses = pd.Index(t.n.c.generators.static.bus[responders.names])
-    prices = t.series("Bus", "marginal_price", t.names("Bus"))[buses].to_numpy()
-    on = [status(t, component, names) for component, names in committed(t).items()]
+def _other_figures(solved: Solved, stored: pd.Series) -> pd.Series:
+    responders, pipes = demand.responders(solved), solved.active("Link").having("weymouth")
+    load = demand.forecast(responders, " DR") - responders.series("p")
+    prices = solved.active("Bus").series("marginal_price")[responders.text("bus")].to_numpy()
     largest, error = (
-        np.abs(table.loc[t.window].to_numpy()).max(initial=0)
-        for table in (pipes.flow, pipes.error())
+        np.abs(table.loc[solved.window].to_numpy()).max(initial=0)
+        for table in (pipes.series("p0"), gas.flow_error(pipes))
     )
     objective, bound = stored.reindex(["objective", "bound"])
     return pd.Series(
         {
-            "dr_payment": _sum(t, (responders.load - responders.p) * prices),
-            "unit_hours": sum(t.total(table, "generators").sum() for table in on),
-            "weymouth_error": error / largest if largest > t.tolerance else np.nan,
+            "dr_payment": _sum(solved, load * prices),
+            "unit_hours": sum(solved.total(status(units)).sum() for units in committed(solved)),
+            "weymouth_error": error / largest if largest > solved.tolerance else np.nan,
             "gap": (objective - bound) / abs(objective) if abs(objective) > 1 else np.nan,
         }
     )
 
 
-def _sum(t: Tables, rate: pd.DataFrame) -> float:
-    return float(t.total(rate, "objective").sum(skipna=False))
+def _sum(solved: Solved, rate: pd.DataFrame) -> float:
+    return float(solved.total(rate, "objective").sum(skipna=False))
 
 
-def _running(t: Tables) -> float:
+def _running(solved: Solved) -> float:
     total = 0.0
     for component, cost, column in RUNNING_COSTS:
-        if (names := t.names(component)).empty:
-            continue
-        amount = t.series(component, column, names)
-        rates = t.series(component, cost, names) * amount
-        rates.update(curves.paid(t, component, cost, amount))
-        total += _sum(t, rates)
-        if cost == "marginal_cost":
-            total += _sum(
-                t, t.series(component, "marginal_cost_quadratic", names).fillna(0) * amount**2
-            )
+        if units := solved.active(component):
+            amount = units.series(column)
+            total += _sum(solved, curves.paid(units, cost, amount, units.series(cost)))
+            if cost == "marginal_cost":
+                total += _sum(solved, units.series(f"{cost}_quadratic").fillna(0) * amount**2)
     return total
 
 
-def _commitment(t: Tables) -> float:
+def _commitment(solved: Solved) -> float:
     total = 0.0
-    for component, names in committed(t).items():
-        total += _sum(t, t.series(component, "stand_by_cost", names) * status(t, component, names))
-        costs = (t.series(component, f"{kind}_cost", names) for kind in ("start_up", "shut_down"))
-        for cost, count in zip(costs, switches(t, component, names), strict=True):
-            total += (cost * count).loc[t.window].to_numpy().sum()
+    for units in committed(solved):
+        total += _sum(solved, units.series("stand_by_cost") * status(units))
+        for cost, count in zip(("start_up_cost", "shut_down_cost"), switches(units), strict=True):
+            total += (units.series(cost) * count).loc[solved.window].to_numpy().sum()
     return total
 
 
-def _investment(t: Tables) -> float:
+def _investment(solved: Solved) -> float:
     """Capital costs, less those of existing capacity where PyPSA left them out."""
-    total = -_constant(t)
-    for component, column in NOMINAL.items():
-        if len(names := t.extendable(component)):
-            built = t.capacity(component, column, names).to_frame().T
-            costs = built * t.n.c[component].periodized_cost.sel(name=names).to_numpy()
-            costs.update(curves.paid(t, component, "capital_cost", built))
-            total += costs.to_numpy().sum()
+    total = -_constant(solved)
+    for assets in solved.present(NOMINAL):
+        if sized := assets.extendable():
+            price = solved.n.c[sized.component].periodized_cost.sel(name=sized.names).to_numpy()
+            built = sized.capacity().to_frame().T
+            total += curves.paid(sized, "capital_cost", built, price).to_numpy().sum()
     return total

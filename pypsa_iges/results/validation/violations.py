@@ -1,6 +1,6 @@
-"""One comparison, and the table of those that fail."""
+"""One comparison, and the rows of the table for where it fails."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,43 +10,26 @@ COLUMNS = ["snapshot", "component", "name", "check", "amount", "unit"]
 
 
 class Check(NamedTuple):
-    """By how much a rule is broken, by snapshot and name, or by name alone for a sum over time.
+    """By how much a limit is broken, by snapshot and name, or by name alone for a sum over time.
 
     NaN passes: it stands for a limit that is not set, and NaN results have a check of their own.
     """
 
     component: str
-    rule: str
+    name: str
     excess: Any
     size: Any = 1.0
     unit: str = "MW"
 
+    def violations(self, tolerance: float) -> Iterator[tuple]:
+        """A row for each snapshot and name that fails."""
+        timed = isinstance(self.excess, pd.DataFrame)
+        names = self.excess.columns if timed else self.excess.index
+        excess = np.atleast_2d(self.excess.to_numpy(float))
+        allowed = tolerance * np.fmax(np.abs(np.asarray(self.size, float)), 1.0)
+        for row, column in np.argwhere(excess > allowed):
+            snapshot = self.excess.index[row] if timed else None
+            yield snapshot, self.component, names[column], self.name, excess[row, column], self.unit
+
 
 Checks = Iterator[Check]
-
-
-def within(component: str, rule: str, value: Any, low: Any, high: Any, unit: str = "MW") -> Checks:
-    """`low <= value <= high`."""
-    yield Check(component, f"{rule} below minimum", low - value, value, unit)
-    yield Check(component, f"{rule} above maximum", value - high, value, unit)
-
-
-def equal(component: str, rule: str, value: Any, expected: Any, unit: str = "MW") -> Check:
-    """`value == expected`."""
-    return Check(component, rule, abs(value - expected), value, unit)
-
-
-def tabulate(checks: Iterable[Check], tolerance: float) -> pd.DataFrame:
-    """A row for each snapshot and name that fails a check."""
-    rows = [row for check in checks for row in _failures(check, tolerance)]
-    return pd.DataFrame(rows, columns=COLUMNS).astype({"amount": float})
-
-
-def _failures(check: Check, tolerance: float) -> Iterator[tuple]:
-    timed = isinstance(check.excess, pd.DataFrame)
-    names = check.excess.columns if timed else check.excess.index
-    excess = np.atleast_2d(check.excess.to_numpy(float))
-    allowed = tolerance * np.fmax(np.abs(np.asarray(check.size, float)), 1.0)
-    for row, column in np.argwhere(excess > allowed):
-        snapshot = check.excess.index[row] if timed else None
-        yield snapshot, check.component, names[column], check.rule, excess[row, column], check.unit
