@@ -85,9 +85,13 @@ OUTPUTS = (
     Attribute(GENERATOR, "curtailed", "", "1 while a responsive load is curtailed.", varying=True),
     *(
         Attribute(
-            (*UNIT, "Process"), name, "MW", f"Most that the rule {verb} `p` or `p0`.", varying=True
+            (*UNIT, "Process"),
+            name,
+            "MW",
+            f"Reserve band: most that `p` or `p0` {verb}.",
+            varying=True,
         )
-        for name, verb in (("reserve_up", "raises"), ("reserve_down", "lowers"))
+        for name, verb in (("reserve_up", "rises"), ("reserve_down", "falls"))
     ),
 )
 

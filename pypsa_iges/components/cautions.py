@@ -37,7 +37,7 @@ _LOWEST_EFFICIENCY = 1 / 6  # of a gas-fired unit
 
 
 def caution(component: str, suspect: Any, problem: str) -> None:
-    """Warn of the names flagged in a Series, or in the columns of a table."""
+    """Warn if any name is flagged."""
     if names := flagged(suspect):
         logger.warning("%s %s: %s", component, names, problem)
 
@@ -76,16 +76,16 @@ def _magnitudes(n: Network) -> None:
 
 def _efficiencies(n: Network) -> None:
     links, carrier = n.c.links.static.loc[lookup.active(n, "Link")], lookup.bus_carriers(n)
-    energy = carrier.isin([ELECTRICITY, GAS])
+    energy = carrier.index[carrier.isin([ELECTRICITY, GAS])]
     for port, buses in {"": links["bus1"], **lookup.further_ports(n)}.items():
         efficiency = lookup.series(n, "Link", f"efficiency{port}", buses.index)
-        fed_by_energy = links["bus0"][buses.index].isin(energy.index[energy])
+        fed_by_energy = links["bus0"][buses.index].isin(energy)
         most = pd.Series(np.inf, buses.index)
         most[fed_by_energy & (port == "")] = _HIGHEST_COEFFICIENT_OF_PERFORMANCE
-        most[fed_by_energy & buses.isin(energy.index[energy])] = 1
+        most[fed_by_energy & buses.isin(energy)] = 1
         caution("Link", efficiency > most, f"`efficiency{port}` makes energy of nothing. {_SHARE}")
     processes = n.c.processes.static.loc[lookup.active(n, "Process")]
-    ports = processes.filter(regex=r"^bus\d+$").isin(energy.index[energy])
+    ports = processes.filter(regex=r"^bus\d+$").isin(energy)
     rates = [
         lookup.series(n, "Process", port.replace("bus", "rate"), ports.index).fillna(0)
         * ports[port]
@@ -232,13 +232,13 @@ def caution_useful_emissions(n: Network) -> None:
 
 
 def caution_frozen_storage(n: Network) -> None:
-    """A rule that sees only its own hour cannot vary a term of an equality that spans hours."""
+    """An affine decision rule that sees only its hour cannot vary an equality that spans hours."""
     problem = (
         "{} keeps one course under all deviations, and so may the units that feed it. "
         "The robust schedule is safe, but may cost more than it must; `foresight=True` frees it."
     )
     for component in ("StorageUnit", "Store"):
-        caution(component, pd.Series(True, lookup.active(n, component)), problem.format("it"))
+        caution(component, lookup.active(n, component), problem.format("it"))
     for component in ("Link", "Process"):
         delays = n.c[component].static.filter(regex=r"^delay\d*$").loc[lookup.active(n, component)]
         caution(component, delays.T > 0, problem.format("with a `delay` it"))

@@ -26,6 +26,11 @@ def refuse(component: str, wrong: Any, problem: str, error: type[Exception] = In
         raise error(f"{component} {names}: {problem}")
 
 
+def refuse_buses(component: str, argument: str, wrong: pd.Series, problem: str) -> None:
+    """Raise if there is any of these buses, which are indexed by who names them."""
+    refuse(component, wrong.index, f"`{argument}` {name_list(wrong.unique())} {problem}")
+
+
 def check_components(n: Network, component: str, names: pd.Index) -> None:
     """Check these components; inactive ones are passed over."""
     names = names.intersection(lookup.active(n, component))
@@ -91,11 +96,9 @@ def _check_dispatch(n: Network, component: str, names: pd.Index) -> None:
         refuse(component, table.isna(), f"`{column}` is NaN. Give a number.")
     refuse(component, values["p_nom"] < 0, "`p_nom` is negative. Give 0 or more.")
     table = n.c[component].static.loc[names]
-    boundless = (
-        lookup.rating(n, component)[names] >= LARGEST_COEFFICIENT
-    ) & ~table.p_nom_extendable
+    huge = (lookup.rating(n, component)[names] >= LARGEST_COEFFICIENT) & ~table.p_nom_extendable
     problem = "`p_nom` is infinite or huge, which a status cannot switch. Give the real size."
-    refuse(component, boundless & table.committable, problem)
+    refuse(component, huge & table.committable, problem)
     crossed = (values["p_min_pu"] > values["p_max_pu"] + 1e-12).any() & ~table.committable
     always = (values["p_min_pu"] > values["p_max_pu"]).all() & (values["p_max_pu"] > 0).any()
     refuse(component, crossed | always, "`p_min_pu` is above `p_max_pu`. Swap or correct them.")
@@ -105,17 +108,12 @@ def _check_gas_links(n: Network, names: pd.Index) -> None:
     pipes = names.intersection(lookup.pipelines(n))
     stations = names.intersection(lookup.compressors(n))
     links = n.c.links.static.loc[pipes.union(stations)]
-    both = pd.Series(True, pipes.intersection(stations))
+    both = pipes.intersection(stations)
     refuse("Link", both, "it has both `weymouth` and a pressure ratio. Split it into two links.")
-    nodes = lookup.gas_nodes(n)
+    remedy = "Set `pressure_min` and `pressure_max` there, or add it with add_gas_node."
     for end in ("bus0", "bus1"):
-        loose = ~links[end].isin(nodes)
-        refuse(
-            "Link",
-            loose,
-            f"`{end}` {name_list(links[end][loose].unique())} has no pressure limits. "
-            "Set `pressure_min` and `pressure_max` there, or add it with add_gas_node.",
-        )
+        loose = links[end][~links[end].isin(lookup.gas_nodes(n))]
+        refuse_buses("Link", end, loose, f"has no pressure limits. {remedy}")
     refuse("Link", links.bus0 == links.bus1, "`bus0` and `bus1` are the same. Correct one.")
     for column in ("weymouth", "elevation_factor"):
         zero = lookup.series(n, "Link", column, pipes) == 0
@@ -151,7 +149,7 @@ def _check_fuel_curves(n: Network, component: str, names: pd.Index) -> None:
         refuse(component, unused, f"`{column}` needs an on/off status. Set `committable` to True.")
     stepped = (rates.count() > 1) & table.p_nom_extendable
     refuse(component, stepped, "segments need a fixed `p_nom`. Give one `heat_rate`.")
-    missing = pd.Series(~(names + lookup.FUEL).isin(lookup.active(n, "Generator")), names)
+    missing = names[~(names + lookup.FUEL).isin(lookup.active(n, "Generator"))]
     refuse(component, missing, "its `<unit> fuel` generator is gone or inactive. Restore it.")
     backward = lookup.series(n, component, "p_min_pu", names) < 0
     refuse(component, backward, "a fuel curve needs `p_min_pu` of 0 or more.")
@@ -161,18 +159,14 @@ def _check_fuel_curves(n: Network, component: str, names: pd.Index) -> None:
 
 
 def _check_beside_load(n: Network, names: pd.Index, suffix: str) -> None:
-    loads = lookup.served_loads(names, suffix)
+    loads, table = lookup.served_loads(names, suffix), n.c.generators.static.loc[names]
     bus = pd.Series(n.c.loads.static.bus.reindex(loads).to_numpy(), names)
     orphan = bus.isna() | (loads + suffix != names)
     refuse("Generator", orphan, f"no load has this name before {suffix!r}. Remove or rename it.")
-    refuse(
-        "Generator",
-        bus != n.c.generators.static.bus[names],
-        "`bus` is not its load's. Move it there.",
-    )
+    refuse("Generator", bus != table["bus"], "`bus` is not its load's. Move it there.")
     for column in ("committable", "p_nom_extendable"):
-        refuse("Generator", n.c.generators.static.loc[names, column], f"set `{column}` to False.")
-    refuse("Generator", n.c.generators.static.sign[names] != 1, "set `sign` to 1.")
+        refuse("Generator", table[column], f"set `{column}` to False.")
+    refuse("Generator", table["sign"] != 1, "set `sign` to 1.")
 
 
 def _check_shedding(n: Network, names: pd.Index) -> None:
@@ -189,12 +183,10 @@ def _check_response(n: Network, names: pd.Index) -> None:
     refuse("Generator", share > 1, "`dr_share` is above 1. Give the `share` from 0 to 1.")
     previous = lookup.series(n, "Generator", "dr_bid_1", names)
     refuse("Generator", previous.isna(), "`dr_bid_1` is NaN. Give `bids` as numbers.")
-    for k, column in enumerate(lookup.numbered(n, "Generator", "dr_bid")[1:], 2):
+    for k, column in enumerate(lookup.numbered(n, "Generator", "dr_bid")[1:], 1):
         bid = lookup.series(n, "Generator", column, names)
         refuse("Generator", bid.notna() & previous.isna(), f"a bid before `{column}` is NaN.")
-        refuse(
-            "Generator", bid > previous, f"`{column}` rises above bid {k - 1}. Give falling bids."
-        )
+        refuse("Generator", bid > previous, f"`{column}` rises above bid {k}. Give falling bids.")
         previous = bid
     for column in lookup.numbered(n, "Generator", "dr_width"):
         refuse("Generator", lookup.static(n, "Generator", column)[names] == 0, f"`{column}` is 0.")

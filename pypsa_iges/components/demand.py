@@ -8,6 +8,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.editing import (
     add,
     all_or_nothing,
@@ -16,7 +17,7 @@ from pypsa_iges.components.editing import (
     require_existing,
 )
 from pypsa_iges.components.lookup import RESPONSE, SHED, Names, as_names
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError
 
 
 def add_load_shedding(
@@ -34,10 +35,8 @@ def add_load_shedding(
     for argument, given, chosen in (("electricity", electricity, ~is_gas), ("gas", gas, is_gas)):
         if chosen.any():
             value[chosen] = as_numbers(given, names[chosen], argument)
-        if len(bad := names[chosen & ~((value > 0) & np.isfinite(value))]):
-            raise InputError(
-                f"Load {name_list(bad)}: the value of lost load, `{argument}`, must be above 0."
-            )
+        wrong = chosen & ~((value > 0) & np.isfinite(value))
+        refuse("Load", wrong, f"the value of lost load, `{argument}`, must be above 0.")
     with all_or_nothing(n):
         return _replace(
             n, names, SHED, carrier="load shedding", marginal_cost=value.to_numpy(), sheds_load=1.0
@@ -67,9 +66,7 @@ def add_demand_response(
     require_existing(n, "Load", names)
     segments = _segments(n, bids)
     if not segments or (widths is not None and len(widths) != len(segments)):
-        raise InputError(
-            f"Load {name_list(names)}: give at least one of `bids`, and as many `widths`, if any."
-        )
+        refuse("Load", names, "give at least one of `bids`, and as many `widths`, if any.")
     columns = {
         "dr_share": share,
         "dr_load_max": load_max,
@@ -77,24 +74,21 @@ def add_demand_response(
         **{f"dr_width_{k}": w for k, w in enumerate([] if widths is None else widths, 1)},
     }
     columns = {key: _for_generators(value, names) for key, value in columns.items()}
-    for key, argument, value in (
-        ("dr_max_curtailed", "max_curtailed", max_curtailed),
-        ("dr_min_on_time", "min_on_time", min_on_time),
-        ("dr_min_off_time", "min_off_time", min_off_time),
+    for argument, value in (
+        ("max_curtailed", max_curtailed),
+        ("min_on_time", min_on_time),
+        ("min_off_time", min_off_time),
     ):
-        columns[key] = as_numbers(value, names, argument).to_numpy()
-        if len(bad := names[~(columns[key] >= 0)]):
-            raise InputError(f"Load {name_list(bad)}: `{argument}` must be a number, 0 or more.")
+        columns[f"dr_{argument}"] = numbers = as_numbers(value, names, argument).to_numpy()
+        refuse("Load", names[~(numbers >= 0)], f"`{argument}` must be a number, 0 or more.")
     # p_set keeps the generator idle in a run without our hook, which knows no bids.
     native = {"carrier": "demand response", "p_min_pu": -1.0, "p_set": 0.0}
     with all_or_nothing(n):
         added = _replace(n, names, RESPONSE, **(native | columns | kwargs))
         last_bid = f"dr_bid_{len(segments)}"
         for argument, column in (("share", "dr_share"), ("bids", last_bid)):
-            if (empty := lookup.static(n, "Generator", column)[added].isna()).any():
-                raise InputError(
-                    f"Load {name_list(names[empty])}: NaN in `{argument}`. Give a number."
-                )
+            empty = lookup.static(n, "Generator", column)[added].isna()
+            refuse("Load", names[empty], f"NaN in `{argument}`. Give a number.")
     return added
 
 

@@ -10,7 +10,7 @@ from pypsa import Network
 
 from pypsa_iges.components import meta
 from pypsa_iges.components.attributes import find_input
-from pypsa_iges.components.checks import check_components
+from pypsa_iges.components.checks import check_components, refuse_buses
 from pypsa_iges.errors import InputError, name_list
 
 _NEVER_EMPTY = ("p_nom", "p_min_pu", "p_max_pu", "marginal_cost", "efficiency")
@@ -18,7 +18,7 @@ _NEVER_EMPTY = ("p_nom", "p_min_pu", "p_max_pu", "marginal_cost", "efficiency")
 
 @contextmanager
 def all_or_nothing(n: Network) -> Iterator[None]:
-    """Undo every change to the network if the block raises."""
+    """Undo every change to the network if the body raises."""
     components = [n.c[name] for name in ("Bus", "Carrier", "Generator", "Link", "Load")]
     statics = [c.static.copy() for c in components]
     stores = [store for c in components for store in (c.dynamic, getattr(c, "piecewise", {}))]
@@ -151,12 +151,8 @@ def add(n: Network, component: str, names: pd.Index, **attributes: Any) -> pd.In
     ours = {key: attributes.pop(key) for key in list(attributes) if find_input(component, key)}
     for key in [key for key in attributes if key in ("bus", "bus0", "bus1", "bus2")]:
         attributes[key] = per_name(attributes[key], names, key).astype(str)
-        unknown = ~attributes[key].isin([*n.c.buses.static.index, ""])
-        if unknown.any():
-            raise InputError(
-                f"{component} {name_list(names[unknown])}: `{key}` "
-                f"{name_list(attributes[key][unknown].unique())} is not a bus. Add the bus first."
-            )
+        unknown = attributes[key][~attributes[key].isin([*n.c.buses.static.index, ""])]
+        refuse_buses(component, key, unknown, "is not a bus. Add the bus first.")
     if names.empty:
         return names
     attributes = {key: _native(n, value, names, key) for key, value in attributes.items()}
@@ -177,12 +173,17 @@ def is_by_snapshot(n: Network, value: Any) -> bool:
     return isinstance(value, pd.Series) and bool(n.snapshots.isin(value.index).all())
 
 
+def for_each_name(n: Network, value: Any, names: pd.Index) -> Any:
+    """A Series by snapshot as a table with a column for each name; anything else as it is."""
+    if is_by_snapshot(n, value) and not names.isin(value.index).all():
+        return pd.DataFrame(dict.fromkeys(names, value))
+    return value
+
+
 def _native(n: Network, value: Any, names: pd.Index, argument: str) -> Any:
     """A value for one of PyPSA's own columns, in a shape that `n.add` reads."""
-    if isinstance(value, Mapping):
-        value = per_name(value, names, argument)
-    elif is_by_snapshot(n, value) and not names.isin(value.index).all():
-        value = pd.DataFrame(dict.fromkeys(names, value))
+    by_name = isinstance(value, Mapping)
+    value = per_name(value, names, argument) if by_name else for_each_name(n, value, names)
     # PyPSA would put its default in place of NaN.
     if argument in _NEVER_EMPTY and pd.isna(pd.to_numeric(np.ravel(value), errors="coerce")).any():
         raise InputError(f"`{argument}` of {name_list(names)} is NaN or text. Give a number.")

@@ -13,12 +13,12 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.attributes import GENERATOR_CARRIER, OUTPUTS
-from pypsa_iges.components.checks import check_components, refuse
+from pypsa_iges.components.checks import check_components, refuse, refuse_buses
 from pypsa_iges.components.editing import (
     add,
     all_or_nothing,
     as_numbers,
-    is_by_snapshot,
+    for_each_name,
     per_name,
     require_existing,
     set_columns,
@@ -69,21 +69,15 @@ def add_gas_unit(
         return names
     require_gas_bus(n, names, gas_bus, "Link", "gas_bus")
     outlet = per_name(bus, names, "bus").astype(str)
-    if (wrong := outlet.isin(lookup.gas_nodes(n))).any():
-        raise InputError(
-            f"Link {name_list(names[wrong])}: `bus` {name_list(outlet[wrong].unique())} "
-            "is a gas node. Name the bus that takes the electricity."
-        )
+    wrong = outlet[outlet.isin(lookup.gas_nodes(n))]
+    refuse_buses("Link", "bus", wrong, "is a gas node. Name the bus that takes the electricity.")
     if "efficiency" in kwargs:
-        raise InputError(f"Link {name_list(names)}: `heat_rate` sets `efficiency`. Leave it out.")
+        refuse("Link", names, "`heat_rate` sets `efficiency`. Leave it out.")
     p_nom = as_numbers(p_nom, names, "p_nom")
     curve = _curve(names, p_nom, heat_rate, breakpoints)
     fixed = _fixed_fuels(names, no_load_fuel, start_up_fuel, shut_down_fuel)
     first = curve["heat_rate_1"]
-    if len(bad := names[first < 1]):
-        raise InputError(
-            f"Link {name_list(bad)}: `heat_rate` is below 1. Give 1 / efficiency, such as 2.5."
-        )
+    refuse("Link", first < 1, "`heat_rate` is below 1. Give 1 / efficiency, such as 2.5.")
     attributes = {"carrier": "gas-fired", "committable": True, "p_nom": p_nom, **kwargs}
     if "carrier" in kwargs:
         attributes.setdefault(GENERATOR_CARRIER, kwargs["carrier"])
@@ -96,8 +90,7 @@ def add_gas_unit(
 
 
 def _scaled(n: Network, value: Any, factor: pd.Series, argument: str) -> Any:
-    if is_by_snapshot(n, value) and not factor.index.isin(value.index).all():
-        value = pd.DataFrame(dict.fromkeys(factor.index, value))
+    value = for_each_name(n, value, factor.index)
     if isinstance(value, pd.DataFrame):
         return value * factor
     if len(factor) == 1 and np.ndim(value) and not isinstance(value, Mapping):
@@ -124,8 +117,8 @@ def set_fuel_curve(
     if names.empty:
         return names
     price = as_numbers(fuel_price, names, "fuel_price")
-    if len(bad := names[~((price >= 0) & np.isfinite(price))]):
-        raise InputError(f"Generator {name_list(bad)}: `fuel_price` must be a number, 0 or more.")
+    wrong = ~((price >= 0) & np.isfinite(price))
+    refuse("Generator", wrong, "`fuel_price` must be a number, 0 or more.")
     curve = _curve(names, n.c.generators.static.p_nom[names], heat_rate, breakpoints)
     fixed = _fixed_fuels(names, no_load_fuel, start_up_fuel, shut_down_fuel)
     with all_or_nothing(n):
@@ -153,35 +146,32 @@ def make_gas_fired(
     names = as_names(name)
     require_existing(n, "Generator", names)
     _require_convertible(n, names)
-    inputs = n.c["Link"].defaults.query("status.str.startswith('Input')").index
-    results = [attribute.name for attribute in OUTPUTS]
-    columns = n.c.generators.static.columns.union(
-        list(n.c.generators.dynamic), sort=False
-    ).difference(results)
-    foreign = columns.difference(n.c["Generator"].defaults.index)
-    foreign = foreign[~foreign.str.startswith("mu_")]
-    dropped = ("marginal_cost", "efficiency", "carrier", "type", *_FIXED_FUELS)
-    kept: dict[str, Any] = {}
-    if ((carriers := n.c.generators.static.carrier[names]) != "").any():
-        kept[GENERATOR_CARRIER] = carriers
-    for column in columns.intersection([*inputs, *foreign]):
-        if column.startswith(("heat_rate_", "segment_end_", *dropped)):
-            continue
-        if n.c.generators.dynamic.get(column, pd.DataFrame()).columns.isin(names).any():
-            kept[column] = lookup.series(n, "Generator", column, names)
-        elif (
-            column in n.c.generators.static
-            and n.c.generators.static.loc[names, column].notna().any()
-        ):
-            kept[column] = n.c.generators.static.loc[names, column]
+    kept, buses = _columns_to_keep(n, names), n.c.generators.static.bus[names]
     curved = names.intersection(lookup.static(n, "Generator", "heat_rate_1").dropna().index)
     for cost in _FIXED_FUELS.values():
         if isinstance(kept.get(cost), pd.Series):  # these came from the old fuel price
             kept[cost] = kept[cost].mask(names.isin(curved), 0.0)
-    buses = n.c.generators.static.bus[names]
     with all_or_nothing(n):
         n.remove("Generator", names.union(n.c.generators.static.index.intersection(curved + FUEL)))
         return add_gas_unit(n, names, gas_bus, buses, heat_rate=heat_rate, **(kept | kwargs))
+
+
+def _columns_to_keep(n: Network, names: pd.Index) -> dict[str, Any]:
+    """The generators' values for a Link's inputs, and for columns that PyPSA does not know."""
+    c, table = n.c.generators, n.c.generators.static.loc[names]
+    inputs = n.c["Link"].defaults.query("status.str.startswith('Input')").index
+    columns = table.columns.union(list(c.dynamic), sort=False).difference([a.name for a in OUTPUTS])
+    foreign = columns.difference(c.defaults.index)
+    dropped = ("marginal_cost", "efficiency", "carrier", "type", *_FIXED_FUELS)
+    kept = {GENERATOR_CARRIER: table["carrier"]} if (table["carrier"] != "").any() else {}
+    for column in columns.intersection([*inputs, *foreign[~foreign.str.startswith("mu_")]]):
+        if column.startswith(("heat_rate_", "segment_end_", *dropped)):
+            continue
+        if c.dynamic.get(column, pd.DataFrame()).columns.isin(names).any():
+            kept[column] = lookup.series(n, "Generator", column, names)
+        elif column in table and table[column].notna().any():
+            kept[column] = table[column]
+    return kept
 
 
 def _require_convertible(n: Network, names: pd.Index) -> None:
@@ -194,7 +184,7 @@ def _require_convertible(n: Network, names: pd.Index) -> None:
     )
     problem = "a Link has no `sign`. State the generator in MW, with a `sign` of 1."
     refuse("Generator", table["sign"] != 1, problem, UnsupportedError)
-    curved = pd.Series(names.isin(lookup.piecewise(n, "Generator", "capital_cost")), names)
+    curved = names.intersection(lookup.piecewise(n, "Generator", "capital_cost"))
     problem = (
         "a piecewise `capital_cost` cannot be converted. Give the Link its own, in fuel terms."
     )
@@ -202,14 +192,10 @@ def _require_convertible(n: Network, names: pd.Index) -> None:
 
 
 def _fixed_fuels(names: pd.Index, *values: Any) -> pd.DataFrame:
-    fixed = pd.DataFrame(
-        {
-            key: as_numbers(value, names, key)
-            for key, value in zip(_FIXED_FUELS, values, strict=True)
-        }
-    )
-    for key in fixed.columns[fixed.isna().any()]:
-        raise InputError(f"Unit {name_list(names[fixed[key].isna()])}: `{key}` is NaN. Give 0.")
+    fixed = pd.DataFrame(index=names)
+    for key, value in zip(_FIXED_FUELS, values, strict=True):
+        fixed[key] = as_numbers(value, names, key)
+        refuse("Unit", fixed[key].isna(), f"`{key}` is NaN. Give 0.")
     return fixed
 
 

@@ -10,6 +10,7 @@ from pypsa import Network
 
 from pypsa_iges import units
 from pypsa_iges.components import lookup
+from pypsa_iges.components.checks import refuse, refuse_buses
 from pypsa_iges.components.editing import add, all_or_nothing, as_numbers, per_name
 from pypsa_iges.components.heating_value import check_heating_value
 from pypsa_iges.components.lookup import Names, as_names
@@ -84,7 +85,8 @@ def add_gas_node(
     limits = {"pressure_min": pressure_min, "pressure_max": pressure_max}
     with all_or_nothing(n):
         add(n, "Bus", names, **{"carrier": "gas", **limits, **kwargs})
-        _require_values(names, lookup.gas_nodes(n), "Bus", "`pressure_min` and `pressure_max`")
+        empty = names.difference(lookup.gas_nodes(n))
+        refuse("Bus", empty, "NaN in `pressure_min` and `pressure_max`. Give a number.")
     return names
 
 
@@ -120,7 +122,8 @@ def add_pipeline(
     defaults = {"carrier": "pipeline", "p_min_pu": -1.0}
     with all_or_nothing(n):
         add(n, "Link", names, bus0=bus0, bus1=bus1, weymouth=weymouth, **(defaults | kwargs))
-        _require_values(names, lookup.static(n, "Link", "weymouth").dropna().index, "Link")
+        empty = lookup.static(n, "Link", "weymouth")[names].isna()
+        refuse("Link", empty, "NaN in `weymouth`. Give a number.")
         if "p_nom" not in kwargs:
             ends = as_names([*n.c.links.static.bus0[names], *n.c.links.static.bus1[names]]).unique()
             highest = lookup.series(n, "Bus", "pressure_max", ends).max().max()
@@ -133,20 +136,11 @@ def add_pipeline(
 def _pipe_size(names: pd.Index, **given: Any) -> dict[str, pd.Series]:
     size = {key: as_numbers(value, names, key) for key, value in given.items()}
     for key, values in size.items():
-        if len(bad := names[~((values > 0) & np.isfinite(values))]):
-            raise InputError(f"Link {name_list(bad)}: `{key}` must be a number above 0.")
-    if len(bad := names[size["diameter"] > WIDEST_PIPE]):
-        raise InputError(f"Link {name_list(bad)}: `diameter` is above 5. Give it in metres.")
-    if len(bad := names[size["roughness"] >= size["diameter"] * 1e3]):
-        raise InputError(f"Link {name_list(bad)}: `roughness` exceeds the bore. Give it in mm.")
+        refuse("Link", ~((values > 0) & np.isfinite(values)), f"`{key}` must be a number above 0.")
+    refuse("Link", size["diameter"] > WIDEST_PIPE, "`diameter` is above 5. Give it in metres.")
+    rough = size["roughness"] >= size["diameter"] * 1e3
+    refuse("Link", rough, "`roughness` exceeds the bore. Give it in mm.")
     return size
-
-
-def _require_values(
-    names: pd.Index, filled: pd.Index, component: str, columns: str = "`weymouth`"
-) -> None:
-    if len(empty := names.difference(filled)):
-        raise InputError(f"{component} {name_list(empty)}: NaN in {columns}. Give a number.")
 
 
 def add_compressor(
@@ -168,8 +162,8 @@ def add_compressor(
     ratios = {"ratio_min": ratio_min, "ratio_max": ratio_max}
     with all_or_nothing(n):
         add(n, "Link", names, bus0=bus0, bus1=bus1, **ratios, **(defaults | kwargs))
-        filled = lookup.static(n, "Link", "ratio_max").dropna().index
-        _require_values(names, filled, "Link", "`ratio_min` and `ratio_max`")
+        empty = lookup.static(n, "Link", "ratio_max")[names].isna()
+        refuse("Link", empty, "NaN in `ratio_min` and `ratio_max`. Give a number.")
     return names
 
 
@@ -197,11 +191,8 @@ def require_gas_bus(n: Network, names: pd.Index, bus: Any, component: str, argum
     """Refuse a bus that carries no gas."""
     buses = per_name(bus, names, argument).astype(str)
     carrier = buses.map(lookup.bus_carriers(n))
-    if (wrong := carrier.isna() | (carrier == lookup.ELECTRICITY)).any():
-        raise InputError(
-            f"{component} {name_list(names[wrong])}: `{argument}` "
-            f"{name_list(buses[wrong].unique())} is not a gas bus. Add it with add_gas_node."
-        )
+    wrong = buses[carrier.isna() | (carrier == lookup.ELECTRICITY)]
+    refuse_buses(component, argument, wrong, "is not a gas bus. Add it with add_gas_node.")
 
 
 def add_gas_supplier(

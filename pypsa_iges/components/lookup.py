@@ -23,15 +23,10 @@ def as_names(names: Names) -> pd.Index:
     return pd.Index([str(name) for name in (names if many else [names])], name="name", dtype=object)
 
 
-def _default(component: str, column: str) -> float:
-    attribute = find_input(component, column)
-    return attribute.default if attribute else np.nan
-
-
 def static(n: Network, component: str, column: str) -> pd.Series:
     """A numeric column, with its default where it is empty or absent."""
-    table = n.c[component].static
-    default = _default(component, column)
+    table, attribute = n.c[component].static, find_input(component, column)
+    default = attribute.default if attribute else np.nan
     if column not in table:
         return pd.Series(default, index=table.index, dtype=float)
     return pd.to_numeric(table[column], errors="coerce").astype(float).fillna(default)

@@ -1,7 +1,7 @@
 """What becomes of each of PyPSA's input attributes. A test fails when PyPSA has one more.
 
 An attribute is honoured by the model, the second stage, `validate` and the summary, but for the
-combinations that `model/unsupported.py` refuses. A port's number is left out of its name.
+combinations that `formulation/unsupported.py` refuses. A port's number is left out of its name.
 """
 
 import re

@@ -107,10 +107,9 @@ def _add_gas_grid(n: Network) -> None:
 
 def _remove_units(n: Network) -> pd.DataFrame:
     """Take case118's units out, and return them: the largest first, each named after its bus."""
-    sites = n.c.generators.static.set_index(
-        "G" + n.c.generators.static.bus.str.removeprefix("bus ")
-    )
-    n.remove("Generator", n.c.generators.static.index)
+    old = n.c.generators.static
+    sites = old.set_index("G" + old.bus.str.removeprefix("bus "))
+    n.remove("Generator", old.index)
     n.remove("Carrier", sites.carrier.unique())
     return sites.sort_values("p_nom", ascending=False, kind="stable").rename_axis("name")
 

@@ -103,11 +103,9 @@ def _factors(fit: PeriodFit, settings: dict[str, Any]) -> pd.DataFrame:
 def _column_notes(n: Network, errors: pd.DataFrame) -> list[str]:
     constant = errors.max() == errors.min()
     zero = errors.abs().max() == 0
+    absent = n.c.loads.static.index.drop(errors.columns, errors="ignore")
     cases = (
-        (
-            n.c.loads.static.index.drop(errors.columns, errors="ignore"),
-            "Certain, as they have no column",
-        ),
+        (absent, "Certain, as they have no column"),
         (errors.columns[zero], "Certain, as their errors are all 0"),
         (errors.columns[constant & ~zero], "Constant, and so taken as a sure bias of the forecast"),
     )
@@ -128,7 +126,7 @@ def _sample_notes(fits: dict[str, PeriodFit]) -> list[str]:
         if (spanned := np.count_nonzero(list(each.variance.values()))) >= len(each.samples) - 1:
             notes.append(
                 f"Too few samples to show every direction: {len(each.samples)} span only "
-                f"{spanned}, and the set covers no other. Add rows, or pool the hours."
+                f"{spanned}, and the set covers no other. Add rows, or fit the hours together."
             )
             break
     return notes

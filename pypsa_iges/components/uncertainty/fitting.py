@@ -102,13 +102,13 @@ def _bootstrap(index: pd.Index, options: FitOptions) -> Bootstrap | None:
     if options.confidence is None:
         return None
     days = index.normalize() if isinstance(index, pd.DatetimeIndex) else index.get_level_values(0)
-    blocks = pd.factorize(days)[0]
-    if blocks.max() + 1 < FEWEST_SAMPLES:
+    numbers = pd.factorize(days)[0]
+    if numbers.max() + 1 < FEWEST_SAMPLES:
         raise InputError(
-            f"`confidence` resamples whole days, and there are too few: {blocks.max() + 1} of the "
+            f"`confidence` resamples whole days, and there are too few: {numbers.max() + 1} of the "
             f"{FEWEST_SAMPLES} that it needs. Add days, or leave it out."
         )
-    return Bootstrap.draw(blocks, options.confidence, options.seed)
+    return Bootstrap(numbers, options.confidence, options.seed)
 
 
 def _fit_period(

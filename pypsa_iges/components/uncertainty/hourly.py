@@ -1,6 +1,6 @@
 """One snapshot's uncertainty, and what stated and fitted sets share in building it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ from pypsa_iges.ambiguity.sets import AmbiguitySet
 from pypsa_iges.components import lookup
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.editing import require_existing
-from pypsa_iges.errors import InputError, name_list
 
 OUTPUT = " output"
 TOLERANCE = 1e-9
@@ -54,19 +53,6 @@ def assemble(
     return HourlyUncertainty(ambiguity, table(*loads), table(*generators), follows_forecast)
 
 
-def require_not_empty(ambiguity: AmbiguitySet, snapshot: object) -> None:
-    """By Jensen's inequality no distribution has less excess than the point mass at the mean."""
-    least = ambiguity.excess(ambiguity.mean)
-    if (short := least > ambiguity.gamma + TOLERANCE).any():
-        row = short.argmax()
-        factors = name_list(np.array(ambiguity.factors)[ambiguity.g[row] != 0])
-        raise InputError(
-            f"The ambiguity set is empty in snapshot {snapshot}: the `mean` of {factors} alone "
-            f"exceeds `q` by {least[row]:.6g}, and `gamma` is {ambiguity.gamma[row]:.6g}. "
-            "Raise `gamma` or `q`, or lower `mean`."
-        )
-
-
 def uncertain_loads(n: Network, given: lookup.Names | None) -> pd.Index:
     """The active ones of these loads, or of all."""
     names = lookup.as_names(n.c.loads.static.index if given is None else given)
@@ -90,12 +76,11 @@ def uncertain_generators(n: Network, given: lookup.Names) -> pd.Index:
     names = names[names.isin(lookup.active(n, "Generator"))]
     table = n.c.generators.static.loc[names]
     needs = "an uncertain output must be free to fall to 0."
-    ours = pd.Series(~names.isin(lookup.plants(n)), names)
+    ours = names[~names.isin(lookup.plants(n))]
     refuse("Generator", ours, "it stands for response, shedding or fuel. Name a wind or solar one.")
     refuse("Generator", table.committable, f"{needs} Set `committable` to False.")
-    refuse(
-        "Generator", table.p_nom_extendable, "an uncertain output needs a fixed `p_nom`. Fix it."
-    )
+    sized = table.p_nom_extendable
+    refuse("Generator", sized, "an uncertain output needs a fixed `p_nom`. Fix it.")
     maintained = lookup.static(n, "Generator", "maintainable")[names] == 1
     refuse("Generator", maintained, "an uncertain output cannot be `maintainable`. Reset it.")
     refuse("Generator", table["sign"] != 1, "an uncertain output needs a `sign` of 1. Set it.")
@@ -114,9 +99,3 @@ def output_room(n: Network, names: pd.Index, snapshots: pd.Index) -> tuple[np.nd
     wrong = ~np.isfinite(available) | (available < 0)
     refuse("Generator", wrong, "`p_max_pu` times `p_nom` is NaN, infinite or negative. Correct it.")
     return available.to_numpy(), np.maximum(p_nom.to_numpy() - available.to_numpy(), 0)
-
-
-def with_support(ambiguity: AmbiguitySet, lower: np.ndarray, upper: np.ndarray) -> AmbiguitySet:
-    """The set cut to these limits; a mean beyond them moves to the limit."""
-    lower, upper = (np.clip(end, lower, upper) for end in (ambiguity.lower, ambiguity.upper))
-    return replace(ambiguity, lower=lower, upper=upper, mean=ambiguity.mean.clip(lower, upper))

@@ -8,6 +8,7 @@ from pypsa_iges.ambiguity.sets import AmbiguitySet
 from pypsa_iges.components.uncertainty.hourly import TOLERANCE
 
 _QUANTILES = 33
+_RESAMPLES = 500
 
 
 @dataclass(frozen=True)
@@ -41,21 +42,14 @@ class Marginal:
         return AmbiguitySet((name,), *ends, mean, g[inside, None], q[inside], gamma[inside])
 
 
-@dataclass(frozen=True)
 class Bootstrap:
-    """How often each sample comes in each resample (a row), and the level to read off."""
+    """Resamples whole days, numbered from 0, since the hours of a day are not independent."""
 
-    counts: np.ndarray
-    confidence: float
-
-    @classmethod
-    def draw(
-        cls, blocks: np.ndarray, confidence: float, seed: int, times: int = 500
-    ) -> "Bootstrap":
-        """Resample whole blocks, numbered from 0, since the hours of a day are not independent."""
-        size = blocks.max() + 1
-        drawn = np.random.default_rng(seed).multinomial(size, np.full(size, 1 / size), times)
-        return cls(drawn[:, blocks].astype(float), confidence)
+    def __init__(self, days: np.ndarray, confidence: float, seed: int) -> None:
+        size = days.max() + 1
+        drawn = np.random.default_rng(seed).multinomial(size, np.full(size, 1 / size), _RESAMPLES)
+        self.counts = drawn[:, days].astype(float)  # how often each resample holds each sample
+        self.confidence = confidence
 
     def margins(self, excess: np.ndarray) -> np.ndarray:
         """How far the mean of each column may lie above that of the samples."""

@@ -34,18 +34,18 @@ def resolve(n: Network, settings: Settings, snapshots: pd.Index) -> list[HourlyU
     down, up = (
         _deviation(settings, side, of_loads, of_generators, labels) for side in ("down", "up")
     )
-    _refuse_factors(
-        down[:, : len(of_loads)] > 1,
-        of_loads,
+    refuse(
+        "Factor",
+        pd.DataFrame(down, columns=factors)[of_loads] > 1,
         "`deviation` is above 1, so a load would turn negative. Give a share of the forecast "
         "(0.1 for 10 %), or (down, up) with down at most 1.",
     )
     largest = np.maximum(down, up)
     lower, upper = -_ratio(down, largest, 0.0), _ratio(up, largest, 0.0)
     mean = values.decode(settings["mean"], factors, labels, "mean") * (largest > 0)
-    _refuse_factors(
-        (mean < lower - TOLERANCE) | (mean > upper + TOLERANCE),
-        factors,
+    refuse(
+        "Factor",
+        pd.DataFrame((mean < lower - TOLERANCE) | (mean > upper + TOLERANCE), columns=factors),
         "`mean` lies outside the support, so the ambiguity set is empty. "
         "Give it as a share of the largest deviation, between the two ends.",
     )
@@ -65,11 +65,25 @@ def resolve(n: Network, settings: Settings, snapshots: pd.Index) -> list[HourlyU
             _ratio(room[t][:, None], output, np.inf).min(axis=0, initial=np.inf)
             for room in (available, headroom)
         )
-        whole = AmbiguitySet(tuple(factors), lower[t], upper[t], mean[t], g, q[t], gamma[t])
-        cut = hourly.with_support(whole, -floor, ceiling)
-        hourly.require_not_empty(cut, snapshot)
+        # Output stays between 0 and `p_nom`; a mean beyond that moves to the limit.
+        low, high = np.clip([lower[t], upper[t]], -floor, ceiling)
+        cut = AmbiguitySet(tuple(factors), low, high, mean[t].clip(low, high), g, q[t], gamma[t])
+        _require_not_empty(cut, snapshot)
         hours.append(hourly.assemble(cut, (loads.index, load), (generators.index, output), True))
     return hours
+
+
+def _require_not_empty(ambiguity: AmbiguitySet, snapshot: object) -> None:
+    """By Jensen's inequality no distribution has less excess than the point mass at the mean."""
+    least = ambiguity.excess(ambiguity.mean)
+    if (short := least > ambiguity.gamma + TOLERANCE).any():
+        row = short.argmax()
+        factors = name_list(np.array(ambiguity.factors)[ambiguity.g[row] != 0])
+        raise InputError(
+            f"The ambiguity set is empty in snapshot {snapshot}: the `mean` of {factors} alone "
+            f"exceeds `q` by {least[row]:.6g}, and `gamma` is {ambiguity.gamma[row]:.6g}. "
+            "Raise `gamma` or `q`, or lower `mean`."
+        )
 
 
 def log_suspect_shares(n: Network, settings: Settings) -> None:
@@ -86,15 +100,11 @@ def log_suspect_shares(n: Network, settings: Settings) -> None:
     for key in sorted(key for key, value in largest.items() if value > 1):
         whole = "the forecast" if key.endswith("deviation") else "the largest deviation"
         problem = f"`{key}` is more than all of {whole}. It is a share: for 40 %, give 0.4."
-        caution("The uncertainty of", pd.Series(True, factors), problem)
+        caution("The uncertainty of", factors, problem)
 
 
 def _ratio(above: np.ndarray, below: np.ndarray, otherwise: float) -> np.ndarray:
     return np.divide(above, below, out=np.full(below.shape, otherwise), where=below > 0)
-
-
-def _refuse_factors(wrong: np.ndarray, factors: list[str], problem: str) -> None:
-    refuse("Factor", pd.Series(wrong.any(axis=0), factors, dtype=bool), problem)
 
 
 def _deviation(
@@ -139,9 +149,7 @@ def _groups(n: Network, settings: Settings) -> tuple[pd.Series, pd.Series]:
     elif by == "carrier":
         of_load = list(n.c.loads.static.bus[loads].map(lookup.bus_carriers(n)))
         refuse("Load", pd.Series(of_load, loads).isna(), "`bus` is not a bus. Add the bus first.")
-        of_output = [
-            carrier or "generator" for carrier in n.c.generators.static.carrier[generators]
-        ]
+        of_output = [name or "generator" for name in n.c.generators.static.carrier[generators]]
     else:
         of_load, of_output = _zones(n, "Load", loads, by), _zones(n, "Generator", generators, by)
     of_output = [name + OUTPUT for name in of_output]
