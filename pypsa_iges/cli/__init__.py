@@ -1,12 +1,12 @@
 """The command `pypsa-iges`. Each command is a module whose `run` returns an `Answer`."""
 
 import logging
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from importlib import import_module
 
 from pypsa_iges.cli import console
-from pypsa_iges.cli.arguments import UsageError, build_parser
+from pypsa_iges.cli.arguments import parse
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.errors import InputError
 
@@ -15,11 +15,11 @@ __all__ = ["Exit", "main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    parser = build_parser()
+    words = sys.argv[1:] if argv is None else argv
     try:
-        arguments = parser.parse_args(argv)
-    except UsageError as error:
-        return console.show(Answer.failure(Exit.BAD_INPUT, str(error)), console.wants_json(argv))
+        arguments = parse(words)
+    except InputError as error:
+        return console.show(Answer.failure(Exit.BAD_INPUT, str(error)), "--json" in words)
     except SystemExit:  # After --help or --version.
         return Exit.OK
     with console.reporting(arguments.quiet, arguments.verbose) as warnings:
@@ -30,8 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Namespace) -> Answer:
     try:
-        # Imported only now, so that --help need not wait for PyPSA.
-        return import_module(f"pypsa_iges.cli.{arguments.module}").run(arguments)
+        return arguments.run(arguments)
     except (InputError, OSError) as error:
         return Answer.failure(Exit.BAD_INPUT, str(error))
     except KeyboardInterrupt:

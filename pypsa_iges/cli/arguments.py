@@ -2,11 +2,13 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from pypsa_iges.errors import did_you_mean
+from pypsa_iges.cli import checking, evaluating, importing, solving, starting
+from pypsa_iges.errors import InputError, did_you_mean
 
 _EPILOG = """start with:
   pypsa-iges solve six_bus --report report.html
@@ -15,10 +17,6 @@ exit codes: 0 done, 1 unexpected failure, 2 bad input, 3 infeasible,
   4 time limit without a schedule, 5 time limit with one, 130 interrupted"""
 _TIMEZONE = "the clock that the snapshots keep, as Europe/Berlin"
 _NETWORK = "a .nc file, a CSV folder, anything else that PyPSA opens, or an example such as six_bus"
-
-
-class UsageError(Exception):
-    """The command line is wrong."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,21 +31,15 @@ class _Parser(argparse.ArgumentParser):
         actions = [a for parser in (self, *self.commands.values()) for a in parser._actions]
         known = {word for a in actions for word in (*a.option_strings, *(a.choices or ()))}
         nearest = typed and did_you_mean(typed[1], known - {typed[1]}, form="{}")
-        raise UsageError(f"{message}.{nearest or f' See {self.prog} --help.'}")
-
-    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
-        arguments = super().parse_args(args, namespace)
-        if "module" not in arguments:
-            raise UsageError(f"Give a command.\n\n{self.format_help()}")
-        return arguments
+        raise InputError(f"{message}.{nearest or f' See {self.prog} --help.'}")
 
 
 def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """The parser. Its result names the command's `module`."""
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The flags, and as `run` the command's function."""
     parser = _Parser(
         prog="pypsa-iges",
         description="Robust day-ahead scheduling of coupled gas and power grids.",
@@ -58,17 +50,24 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     parser.commands = commands.choices
     for name, module, add_flags, purpose in (
-        ("solve", "solving", _solve, "find a schedule and its prices"),
-        ("check", "checking", _study, "check a network, a config and any schedule; solve nothing"),
-        ("evaluate", "evaluating", _evaluate, "replay a schedule against forecast errors"),
-        ("import", "importing", _import, "convert pandapipes and pandapower JSON files"),
-        ("init", "starting", _init, "write a starter config"),
+        ("solve", solving, _solve, "find a schedule and its prices"),
+        ("check", checking, _study, "check a network, a config and any schedule; solve nothing"),
+        (
+            "evaluate",
+            evaluating,
+            _evaluate,
+            "evaluate a schedule out of sample, on forecast errors",
+        ),
+        ("import", importing, _import, "convert pandapipes and pandapower JSON files"),
+        ("init", starting, _init, "write a starter config"),
     ):
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
-        command.set_defaults(module=module)
+        command.set_defaults(run=module.run)
         add_flags(command)
         _messages(command)
-    return parser
+    if "run" not in (arguments := parser.parse_args(words)):
+        raise InputError(f"Give a command.\n\n{parser.format_help()}")
+    return arguments
 
 
 def _messages(command: argparse.ArgumentParser) -> None:
@@ -113,7 +112,7 @@ def _evaluate(command: argparse.ArgumentParser) -> None:
     add("network", metavar="RESULT", help="a network saved by solve -o")
     add("errors", type=_path, metavar="ERRORS", help="CSV or Excel: actual minus forecast MW")
     add("-o", "--output", type=_path, help="save a row for each sample: .csv or .xlsx")
-    add("--report", type=_path, metavar="HTML", help="write the report, with this replay in it")
+    add("--report", type=_path, metavar="HTML", help="write the report, with this evaluation in it")
     add("--redispatch", choices=("optimal", "rule"), default="optimal", help="default: optimal")
     add("--flow", choices=("cuts", "exact"), default="cuts", help="pipe physics; default: cuts")
     add("--sheet", help="the sheet of a workbook that holds the errors")
@@ -131,7 +130,7 @@ def _import(command: argparse.ArgumentParser) -> None:
     add("--profiles", type=_path, metavar="TABLE", help="load time series, as CSV or Excel")
     add("--profile-unit", metavar="UNIT", help="MW, kW, kg/s or factor")
     add("--timezone", metavar="ZONE", help=_TIMEZONE)
-    add("--time-series", action="store_true", help="take the series of the nets' ConstControl")
+    add("--time-series", action="store_const", const=True, help="take the series of ConstControl")
     add = command.add_argument_group("gas nets").add_argument
     add("--hhv", type=float, metavar="MJ/KG", help="the higher heating value")
     add("--pressure-min", type=float, metavar="BAR", help="at every junction, absolute")

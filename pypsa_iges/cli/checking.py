@@ -1,6 +1,7 @@
 """`pypsa-iges check`."""
 
 from argparse import Namespace
+from typing import Any
 
 from pypsa_iges.cli import preparation, printout
 from pypsa_iges.cli.console import Answer, Exit
@@ -14,14 +15,13 @@ def run(arguments: Namespace) -> Answer:
     check(n, robust)
     kind = "robust" if robust else "deterministic"
     text = f"{printout.contents_text(n)}\n\nThe input is sound, and a solve would be {kind}."
-    data = {"contents": printout.contents(n), "robust": robust}
+    data: dict[str, Any] = {"contents": printout.contents(n), "robust": robust}
     # A config makes another study of it, to which the saved schedule does not belong.
     if meta.read(n, "result") is None or arguments.config:
         return Answer(Exit.OK, text, data)
-    violations = validate(n)
-    data["violations"] = printout.records(violations)
+    data["violations"] = violations = validate(n)
     if violations.empty:
-        return Answer(Exit.OK, f"{text}\nThe saved schedule meets every rule.", data)
-    lines = printout.bullets(printout.violation_lines(violations))
+        return Answer(Exit.OK, f"{text}\nThe saved schedule passes every check.", data)
+    lines = printout.violations_text(violations)
     message = f"The saved schedule does not fit the network. Solve it again.\n{lines}"
     return Answer.failure(Exit.INFEASIBLE, message, **data)

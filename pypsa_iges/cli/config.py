@@ -1,10 +1,11 @@
-"""Reading a study's TOML file, and checking its keys and the kinds of their values."""
+"""A study's TOML file: its sections, and what to say when it does not fit them."""
 
 import re
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, RootModel, StrictFloat, ValidationError
 
 from pypsa_iges.errors import InputError, did_you_mean, name_key, name_list
 from pypsa_iges.io import tables
@@ -12,65 +13,100 @@ from pypsa_iges.io import tables
 Config = dict[str, Any]
 
 
-class Kind(NamedTuple):
-    """What a value must be."""
-
-    wording: str
-    fits: Callable[[Any], bool]
+class _Nested(RootModel):
+    root: "StrictFloat | list[_Nested] | dict[str, _Nested]"
 
 
-def _is_number(value: Any) -> bool:
-    return type(value) in (int, float)
+def _give(remedy: str) -> Any:
+    return Field(description=remedy)
 
 
-def _holds_numbers(value: Any) -> bool:
-    if isinstance(value, dict | list):
-        return all(map(_holds_numbers, value.values() if isinstance(value, dict) else value))
-    return _is_number(value)
+# TOML has no null, so None stands for a key that is left out.
+Number = Annotated[float | None, _give("a number, without quotation marks")]
+Whole = Annotated[int | None, _give("a whole number")]
+Numbers = Annotated[_Nested | None, _give("numbers, a list or a table, without quotation marks")]
+ByName = Annotated[dict[str, _Nested] | None, _give('numbers by name: { "a" = 1 }')]
+Flag = Annotated[bool | None, _give("true or false, without quotation marks")]
+Text = Annotated[str | None, _give("text in quotation marks")]
+Names = Annotated[str | int | list[str | int] | None, _give("a name in quotation marks, or a list")]
+Table = Annotated[dict | None, _give("a table, as { threads = 2 }")]
 
 
-def _is_names(value: Any) -> bool:
-    return all(type(x) in (str, int) for x in (value if isinstance(value, list) else [value]))
+class Section(BaseModel, extra="forbid", strict=True):
+    """The keys and the kinds of their values. The functions that take them check their range."""
 
 
-NUMBER = Kind("a number, without quotation marks", _is_number)
-WHOLE = Kind("a whole number", lambda x: type(x) is int)
-NUMBERS = Kind("a number, or a list or table of numbers, without quotation marks", _holds_numbers)
-BY_NAME = Kind('numbers by name: { "a" = 1 }', lambda x: isinstance(x, dict) and _holds_numbers(x))
-FLAG = Kind("true or false, without quotation marks", lambda x: isinstance(x, bool))
-TEXT = Kind("text in quotation marks", lambda x: isinstance(x, str))
-NAMES = Kind("a name in quotation marks, or a list of them", _is_names)
-TABLE = Kind("a table, as { threads = 2 }", lambda x: isinstance(x, dict))
+class Shedding(Section):
+    electricity: Number = None
+    gas: Number = None
+    loads: Names = None
+    values: ByName = None
 
-STATED = {
-    **dict.fromkeys(("deviation", "gamma", "mean", "g", "q", "generator_deviation"), NUMBERS),
-    **dict.fromkeys(("loads", "generators"), NAMES),
-    "by": TEXT,
-}
-FITTED = {
-    **dict.fromkeys(
-        ("errors", "unknown", "gaps", "sheet", "encoding", "decimal", "timezone"), TEXT
-    ),
-    **dict.fromkeys(("variance", "support", "confidence", "resolution"), NUMBER),
-    **dict.fromkeys(("cutoffs", "seed"), WHOLE),
-    **dict.fromkeys(("by_hour", "dayfirst"), FLAG),
-}
-SECTIONS = {
-    "shedding": {"electricity": NUMBER, "gas": NUMBER, "loads": NAMES, "values": BY_NAME},
-    "response": {
-        **dict.fromkeys(("share", "bids", "widths", "load_max", "max_curtailed"), NUMBERS),
-        **dict.fromkeys(("min_on_time", "min_off_time"), NUMBERS),
-        "loads": NAMES,
-    },
-    "uncertainty": STATED | FITTED,
-    "solver": {
-        **dict.fromkeys(("name", "method", "prices", "ambiguity"), TEXT),
-        **dict.fromkeys(("gap", "time_limit"), NUMBER),
-        "breakpoints": WHOLE,
-        **dict.fromkeys(("foresight", "exact_recourse"), FLAG),
-        "options": TABLE,
-    },
-}
+
+class Response(Section):
+    share: Numbers
+    bids: Numbers
+    loads: Names = None
+    widths: Numbers = None
+    load_max: Numbers = None
+    max_curtailed: Numbers = None
+    min_on_time: Numbers = None
+    min_off_time: Numbers = None
+
+
+class Stated(Section):
+    deviation: Numbers
+    gamma: Numbers
+    mean: Numbers = None
+    by: Text = None
+    g: Numbers = None
+    q: Numbers = None
+    loads: Names = None
+    generators: Names = None
+    generator_deviation: Numbers = None
+
+
+class Fitted(Section):
+    errors: Text
+    variance: Number = None
+    cutoffs: Whole = None
+    by_hour: Flag = None
+    support: Number = None
+    confidence: Number = None
+    seed: Whole = None
+    resolution: Number = None
+    unknown: Text = None
+    gaps: Text = None
+    sheet: Text = None
+    encoding: Text = None
+    decimal: Text = None
+    dayfirst: Flag = None
+    timezone: Text = None
+
+
+class Solver(Section):
+    name: Text = None
+    options: Table = None
+    method: Text = None
+    gap: Number = None
+    time_limit: Number = None
+    breakpoints: Whole = None
+    foresight: Flag = None
+    prices: Text = None
+    ambiguity: Text = None
+    exact_recourse: Flag = None
+
+
+class Study(Section):
+    shedding: Any = None
+    response: Any = None
+    uncertainty: Any = None
+    solver: Any = None
+
+
+_MODELS: dict[str, type[Section]] = {"shedding": Shedding, "response": Response, "solver": Solver}
+SECTIONS = {name: model.model_fields for name, model in _MODELS.items()}
+SECTIONS["uncertainty"] = Stated.model_fields | Fitted.model_fields
 # What a line that TOML refuses most likely means.
 _SLIPS = {
     r"[\u2018\u2019\u201c\u201d\u201e]": 'Use straight quotation marks (").',
@@ -95,14 +131,13 @@ def read_config(path: Path, encoding: str | None = None) -> Config:
         raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, error)}") from None
     if not found:
         raise InputError(f"{path} is empty. Write a starter config with pypsa-iges init --force.")
-    config = {
-        name: _section(name, given, f"{path}: [{name}]")
-        for name, given in _known_keys(found, SECTIONS, f"{path}:").items()
-    }
-    for group in config.get("response", ()):
-        _require(group, ("share", "bids"), f"{path}: [[response]]")
-    if "uncertainty" in config:
-        _settle_uncertainty(config["uncertainty"], path)
+    config = _checked(Study, _respelt(found, f"{path}:"), f"{path}:")
+    for name, given in config.items():
+        if name == "response":
+            groups = given if isinstance(given, list) else [given]
+            config[name] = [_section(name, group, path) for group in groups]
+        else:
+            config[name] = _section(name, given, path)
     return config
 
 
@@ -114,50 +149,53 @@ def _advice(text: str, error: Exception) -> str:
     return f" {remedy}".rstrip() + f"\n    {line}"
 
 
-def _known_keys(given: dict[str, Any], known: dict[str, Any], where: str) -> dict[str, Any]:
-    """The entries under their own spelling, whatever their letter case."""
-    entries = {}
-    for key, value in given.items():
-        name = re.sub("[ -]", "_", name_key(key))
-        if name not in known:
-            homes = [section for section, keys in SECTIONS.items() if name in keys]
-            advice = did_you_mean(name, known) or f" Use {name_list(known, 30)}."
-            if homes:
-                advice = f" It belongs under [{'] or ['.join(homes)}]."
-            raise InputError(f"{where} {key!r} is not a known key.{advice}")
-        if name in entries:
-            raise InputError(f"{where} {name!r} comes twice. Keep one.")
-        entries[name] = value
-    return entries
-
-
-def _section(name: str, given: Any, where: str) -> Any:
-    blocks = given if name == "response" and isinstance(given, list) else [given]
-    if not all(isinstance(block, dict) for block in blocks):
+def _section(name: str, given: Any, path: Path) -> Config:
+    where = f"{path}: [{name}]"
+    if not isinstance(given, dict):
         raise InputError(f"{where} must be a section. Put [{name}] on a line above its keys.")
-    blocks = [_known_keys(block, SECTIONS[name], where) for block in blocks]
-    for key, value in (entry for block in blocks for entry in block.items()):
-        if not (kind := SECTIONS[name][key]).fits(value):
-            raise InputError(f"{where} `{key}` is {value!r}. Give {kind.wording}.")
-    return blocks if name == "response" else blocks[0]
+    section = _respelt(given, where)
+    model = _MODELS.get(name, Fitted if "errors" in section else Stated)
+    if "errors" in _checked(model, section, where):
+        if re.search(r"[\x00-\x1f]", section["errors"]):
+            raise InputError(f"{where} `errors` has backslashes. Put it in single quotation marks.")
+        section["errors"] = path.parent / Path(section["errors"].replace("\\", "/")).expanduser()
+    return section
 
 
-def _require(section: dict[str, Any], keys: tuple[str, ...], where: str, other: str = "") -> None:
-    if missing := [key for key in keys if key not in section]:
-        raise InputError(f"{where} lacks {name_list(missing)}. Add what is missing{other}.")
+def _respelt(given: Config, where: str) -> Config:
+    """Keys may be in any letter case, with a space or a hyphen for an underscore."""
+    names = [re.sub("[ -]", "_", name_key(key)) for key in given]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise InputError(f"{where} {name_list(twice)} comes twice. Keep one.")
+    return dict(zip(names, given.values(), strict=True))
 
 
-def _settle_uncertainty(section: dict[str, Any], path: Path) -> None:
-    where = f"{path}: [uncertainty]"
-    if "errors" not in section:
-        if stray := [key for key in section if key in FITTED]:
-            raise InputError(f"{where} {name_list(stray)} needs `errors`, the file to fit to.")
-        _require(section, ("deviation", "gamma"), where, ", or give a file of `errors`")
-        return
-    if stray := [key for key in section if key in STATED]:
-        raise InputError(
-            f"{where} has both `errors` and {name_list(stray)}. Keep one or the other."
-        )
-    if re.search(r"[\x00-\x1f]", section["errors"]):
-        raise InputError(f"{where} `errors` has backslashes. Put it in single quotation marks.")
-    section["errors"] = path.parent / Path(section["errors"].replace("\\", "/")).expanduser()
+def _checked(model: type[Section], given: Config, where: str) -> Config:
+    """The entries as they are, or pydantic's objection with the key and a remedy."""
+    try:
+        model.model_validate(given)
+        return given
+    except ValidationError as error:
+        keys = list(dict.fromkeys(str(each["loc"][0]) for each in error.errors()))
+    # An unknown key comes first, as it may be a missing one mistyped.
+    if unknown := [key for key in keys if key not in model.model_fields]:
+        problem = _unknown(unknown[0], model)
+    elif wrong := [key for key in keys if key in given]:
+        key = wrong[0]
+        problem = f"`{key}` is {given[key]!r}. Give {model.model_fields[key].description}."
+    else:
+        other = ", or give a file of `errors`" if model is Stated else ""
+        problem = f"lacks {name_list(keys)}. Add what is missing{other}."
+    raise InputError(f"{where} {problem}")
+
+
+def _unknown(key: str, model: type[Section]) -> str:
+    known = SECTIONS["uncertainty"] if model in (Stated, Fitted) else model.model_fields
+    if key in known and model is Stated:
+        return f"{key!r} needs `errors`, the file to fit to."
+    if key in known:
+        return f"has both `errors` and {key!r}. Keep one or the other."
+    advice = did_you_mean(key, known) or f" Use {name_list(known, 30)}."
+    if homes := [f"[{name}]" for name, keys in SECTIONS.items() if key in keys]:
+        advice = f" It belongs under {' or '.join(homes)}."
+    return f"{key!r} is not a known key.{advice}"

@@ -7,11 +7,14 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from enum import IntEnum
+from pathlib import Path
 from typing import Any, Self
+
+import pandas as pd
 
 
 class Exit(IntEnum):
@@ -38,10 +41,11 @@ class Answer:
     def failure(cls, code: Exit, message: str, **data: Any) -> Self:
         return cls(code, data={"error": message, **data})
 
-
-def wants_json(argv: Sequence[str] | None) -> bool:
-    """For a command line that could not be parsed."""
-    return "--json" in (sys.argv[1:] if argv is None else argv)
+    def having_written(self, *paths: Path | None) -> Self:
+        """With those of the files that were asked for."""
+        self.data["written"] = names = [str(path) for path in paths if path is not None]
+        self.text += f"\n\nWrote {', '.join(names)}." if names else ""
+        return self
 
 
 def show(answer: Answer, as_json: bool) -> int:
@@ -60,7 +64,9 @@ def show(answer: Answer, as_json: bool) -> int:
 
 
 def _plain(value: Any) -> Any:
-    """The value in strict JSON, which has no NaN, infinity or dates."""
+    """The value in strict JSON, which has no NaN, infinity or dates. A table gives its rows."""
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.astype(object).where(value.notna(), None).to_dict("records"))
     if isinstance(value, dict):
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

@@ -8,7 +8,7 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_iges.cli import preparation, printout, targets
+from pypsa_iges.cli import preparation, printout
 from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.errors import InputError
 from pypsa_iges.io import networks, sources, tables
@@ -21,20 +21,11 @@ from pypsa_iges.io.profiles import attach_profiles
 logger = logging.getLogger("pypsa_iges")
 
 GAS, POWER, BOTH = "pandapipesNet", "pandapowerNet", "MultiNet"
-# For each kind of net, the importer's keyword behind each flag.
-_KEYWORDS = {
-    GAS: {
-        "hhv": "hhv",
-        "pressure_min": "pressure_min",
-        "pressure_max": "pressure_max",
-        "gas_price": "marginal_cost",
-    },
-    POWER: {
-        "committable": "committable",
-        "max_loading_percent": "max_loading_percent",
-        "power_price": "marginal_cost",
-    },
+_FLAGS = {
+    GAS: ("hhv", "pressure_min", "pressure_max", "gas_price"),
+    POWER: ("committable", "max_loading_percent", "power_price"),
 }
+_KEYWORDS = {"gas_price": "marginal_cost", "power_price": "marginal_cost"}  # where they differ
 
 
 def run(arguments: Namespace) -> Answer:
@@ -42,8 +33,8 @@ def run(arguments: Namespace) -> Answer:
     if arguments.profile_unit and not arguments.profiles:
         raise InputError("--profile-unit needs --profiles. Give the table too.")
     kinds = [_kind(path) for path in arguments.files]
-    for kind in _KEYWORDS.keys() - kinds if BOTH not in kinds else ():
-        for flag in (x for x in _KEYWORDS[kind] if getattr(arguments, x) is not None):
+    for kind in _FLAGS.keys() - kinds if BOTH not in kinds else ():
+        for flag in preparation.flags(arguments, *_FLAGS[kind]):
             raise InputError(f"--{flag.replace('_', '-')} is for a {kind}, and no file holds one.")
     n = preparation.open_network(arguments.into, arguments) if arguments.into else Network()
     if not arguments.into:
@@ -55,16 +46,11 @@ def run(arguments: Namespace) -> Answer:
         except ImportError as error:
             raise InputError(str(error)) from None
     if arguments.profiles:
-        reading = preparation.reading_options(arguments) | {"timezone": arguments.timezone}
+        reading = preparation.flags(arguments, "timezone", *preparation.READING)
         attach_profiles(n, arguments.profiles, arguments.profile_unit, **reading)
     networks.write_network(n, arguments.output)
-    written = targets.written(arguments.output)
-    data = {
-        "contents": printout.contents(n),
-        "import_report": printout.records(import_report(n)),
-        "written": written,
-    }
-    return Answer(Exit.OK, printout.contents_text(n) + targets.written_text(written), data)
+    data = {"contents": printout.contents(n), "import_report": import_report(n)}
+    return Answer(Exit.OK, printout.contents_text(n), data).having_written(arguments.output)
 
 
 def _kind(path: Path) -> str:
@@ -84,9 +70,8 @@ def _kind(path: Path) -> str:
 
 def _convert(n: Network, path: Path, kind: str, arguments: Namespace) -> None:
     def options(kind: str) -> dict[str, Any]:
-        given = {key: getattr(arguments, flag) for flag, key in _KEYWORDS.get(kind, {}).items()}
-        given["time_series"] = arguments.time_series or None
-        return {key: value for key, value in given.items() if value is not None}
+        given = preparation.flags(arguments, "time_series", *_FLAGS.get(kind, ()))
+        return {_KEYWORDS.get(flag, flag): value for flag, value in given.items()}
 
     if kind == BOTH:
         multinet = sources.open_net(path, BOTH)

@@ -2,8 +2,7 @@
 
 import logging
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +22,12 @@ from pypsa_iges.io.networks import read_network
 
 logger = logging.getLogger("pypsa_iges")
 
-_EXAMPLE_DEVIATION = 0.1  # the paper's
+READING = ("encoding", "decimal", "dayfirst")  # the flags that settle ambiguous files
 
 
-def reading_options(arguments: Namespace) -> dict[str, Any]:
-    """The flags that settle ambiguous files."""
-    return {key: getattr(arguments, key) for key in ("encoding", "decimal", "dayfirst")}
+def flags(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that were given, as keywords."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
 def _is_example(source: str) -> bool:
@@ -45,7 +44,7 @@ def open_network(source: str, arguments: Namespace) -> Network:
             f"There is no file, folder or example {source!r}.{nearest} "
             f"The examples are {', '.join(examples.EXAMPLES)}."
         )
-    return read_network(source, **reading_options(arguments))
+    return read_network(source, **flags(arguments, *READING))
 
 
 def prepare(arguments: Namespace) -> tuple[Network, bool, dict[str, Any]]:
@@ -53,11 +52,8 @@ def prepare(arguments: Namespace) -> tuple[Network, bool, dict[str, Any]]:
     config = read_config(arguments.config, arguments.encoding) if arguments.config else {}
     n = open_network(arguments.network, arguments)
     if _is_example(arguments.network) and config.keys() <= {"solver"}:
-        examples.add_study(n, response=True, deviation=_EXAMPLE_DEVIATION)
-        logger.info(
-            "Using the example's own study: shedding, response, and loads within %g %%.",
-            100 * _EXAMPLE_DEVIATION,
-        )
+        examples.add_study(n, response=True, deviation=0.1)
+        logger.info("Using the example's own study: shedding, response, and loads within 10 %.")
     _apply(n, config, arguments)
     robust = has_uncertainty(n) and not arguments.deterministic
     if robust and lookup.shedders(n).empty:
@@ -69,30 +65,25 @@ def prepare(arguments: Namespace) -> tuple[Network, bool, dict[str, Any]]:
 
 def _solver_settings(config: Config, arguments: Namespace) -> dict[str, Any]:
     """`[solver]` with the flags laid over it, checked before a model is built."""
-    flags = {key: getattr(arguments, key, None) for key in ("name", "method", "gap", "time_limit")}
-    settings = config.get("solver", {}) | {key: x for key, x in flags.items() if x is not None}
+    settings = config.get("solver", {}) | flags(arguments, "name", "method", "gap", "time_limit")
     name, options = settings.pop("name", "highs"), settings.pop("options", {})
     Options.checked(settings).with_solver(name, options)
     return {"solver_name": name, "solver_options": options, **settings}
 
 
 def _apply(n: Network, config: Config, arguments: Namespace) -> None:
-    @contextmanager
-    def section(name: str) -> Iterator[None]:
+    reading = flags(arguments, *READING)
+    for name, add in (
+        ("shedding", partial(_add_shedding, n)),
+        ("response", partial(_add_response, n)),
+        ("uncertainty", partial(_add_uncertainty, n, reading)),
+    ):
+        given = config.get(name, [])
         try:
-            yield
+            for group in given if isinstance(given, list) else [given]:
+                add(**group)
         except InputError as error:
             raise InputError(f"{arguments.config}: [{name}] {error}") from None
-
-    with section("shedding"):
-        if "shedding" in config:
-            _add_shedding(n, **config["shedding"])
-    with section("response"):
-        for group in config.get("response", ()):
-            _add_response(n, **group)
-    with section("uncertainty"):
-        if "uncertainty" in config:
-            _add_uncertainty(n, config["uncertainty"], reading_options(arguments))
 
 
 def _names(given: Any, known: pd.Index, what: str) -> list[str]:
@@ -106,20 +97,18 @@ def _names(given: Any, known: pd.Index, what: str) -> list[str]:
 
 def _loads(n: Network, given: Any) -> list[str]:
     """The loads meant by a list of names, or by one name, a carrier or "all"."""
-    if isinstance(given, str) and given not in n.c.loads.static.index:
-        group, carriers = name_key(given), n.c.loads.static.bus.map(lookup.bus_carriers(n))
-        if group == "all":
-            return list(n.c.loads.static.index)
-        chosen = n.c.loads.static.index[carriers.map(name_key) == group]
-        if len(chosen):
-            return list(chosen)
-        if group in (lookup.ELECTRICITY, lookup.GAS):
-            logger.warning("The config names the %s loads, and the network has none.", group)
-            return []
-        return _names(
-            given, n.c.loads.static.index.union(carriers.dropna().unique()), "load or carrier"
-        )
-    return _names(given, n.c.loads.static.index, "load")
+    loads = n.c.loads.static.index
+    if not isinstance(given, str) or given in loads:
+        return _names(given, loads, "load")
+    group, carriers = name_key(given), n.c.loads.static.bus.map(lookup.bus_carriers(n))
+    if group == "all":
+        return list(loads)
+    if len(chosen := loads[carriers.map(name_key) == group]):
+        return list(chosen)
+    if group in (lookup.ELECTRICITY, lookup.GAS):
+        logger.warning("The config names the %s loads, and the network has none.", group)
+        return []
+    return _names(given, loads.union(carriers.dropna().unique()), "load or carrier")
 
 
 def _add_shedding(
@@ -127,9 +116,8 @@ def _add_shedding(
 ) -> None:
     add_load_shedding(n, loads=_loads(n, loads), **by_carrier)
     if values:
-        own = dict(
-            zip(_names(values, n.c.loads.static.index, "load"), values.values(), strict=True)
-        )
+        names = _names(values, n.c.loads.static.index, "load")
+        own = dict(zip(names, values.values(), strict=True))
         add_load_shedding(n, own, own, loads=list(own))
 
 
@@ -140,16 +128,13 @@ def _add_response(n: Network, loads: Any = "all", **settings: Any) -> None:
         add_demand_response(n, names, **settings)
 
 
-def _add_uncertainty(n: Network, settings: dict[str, Any], reading: dict[str, Any]) -> None:
+def _add_uncertainty(n: Network, reading: dict[str, Any], **settings: Any) -> None:
     if "errors" in settings:
-        report = fit_uncertainty(n, **(reading | settings))
-        logger.info("%s", report.overview())
+        logger.info("%s", fit_uncertainty(n, **(reading | settings)).overview())
         return
-    named: dict[str, Any] = {}
     if "loads" in settings:
-        named["loads"] = _loads(n, settings["loads"])
+        settings["loads"] = _loads(n, settings["loads"])
     if "generators" in settings:
-        named["generators"] = _names(
-            settings["generators"], n.c.generators.static.index, "generator"
-        )
-    set_uncertainty(n, **(settings | named))
+        known = n.c.generators.static.index
+        settings["generators"] = _names(settings["generators"], known, "generator")
+    set_uncertainty(n, **settings)

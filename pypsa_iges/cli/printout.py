@@ -7,14 +7,11 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.results.summary import run_info, summary
+from pypsa_iges.results.summary import summary
 from pypsa_iges.results.text import COST_PARTS, cell, count, number, percent
 from pypsa_iges.results.view import ScheduleView
 
 MOST_ROWS, MOST_SNAPSHOTS = 16, 6
-_COSTS = {"objective": "Total cost"} | {
-    key: f"  {text.lower()}" for key, text in COST_PARTS.items()
-}
 _NOTICEABLE_MW = 1e-6
 
 
@@ -37,18 +34,13 @@ def contents(n: Network) -> dict[str, int]:
 
 def contents_text(n: Network) -> str:
     """The counts, a line each."""
-    return aligned({key.replace("_", " "): f"{x:,}" for key, x in contents(n).items()})
+    return aligned({key.replace("_", " "): x for key, x in contents(n).items()})
 
 
-def aligned(figures: dict[str, str]) -> str:
+def aligned(figures: dict[str, Any]) -> str:
     """Labels on the left, and figures flush right."""
-    left, right = max(map(len, figures)), max(map(len, figures.values()))
-    return "\n".join(f"{label:<{left}}  {text:>{right}}" for label, text in figures.items())
-
-
-def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    """Rows for the JSON answer."""
-    return table.astype(object).where(table.notna(), None).to_dict("records")
+    texts = {label: f"{x:,}" if isinstance(x, int) else cell(x) for label, x in figures.items()}
+    return pd.Series(texts).to_string()
 
 
 def bullets(lines: list[str], most: int = 10) -> str:
@@ -57,19 +49,19 @@ def bullets(lines: list[str], most: int = 10) -> str:
     return "\n".join(f"  - {line}" for line in [*lines[:most], *rest])
 
 
-def violation_lines(violations: pd.DataFrame) -> list[str]:
+def violations_text(violations: pd.DataFrame) -> str:
     """A line for each row of `validate`."""
-    return [
+    lines = [
         " ".join(map(cell, (x.snapshot, x.component, x.name))).strip()
         + f": {x.check}, by {number(x.amount)} {x.unit}"
         for x in violations.itertuples()
     ]
+    return bullets(lines)
 
 
-def schedule_tables(n: Network) -> dict[str, pd.DataFrame]:
+def schedule_tables(schedule: ScheduleView) -> dict[str, pd.DataFrame]:
     """Tables by snapshot and name. Gas-fired units are in electric terms."""
-    schedule = ScheduleView(n)
-    loads = lookup.active(n, "Load")
+    loads = lookup.active(schedule.n, "Load")
     found = {
         "output": _by_name(schedule.units("output")),
         "commitment": _by_name(schedule.units("status")).dropna(axis=1),
@@ -78,7 +70,7 @@ def schedule_tables(n: Network) -> dict[str, pd.DataFrame]:
         "prices": pd.concat([schedule.prices(c) for c in schedule.carriers], axis=1),
         "pressures": schedule.pressures()[1],
     }
-    if run_info(n)["robust"]:
+    if schedule.run["robust"]:
         found |= {way: _by_name(schedule.units(way)) for way in ("reserve_up", "reserve_down")}
     return {key: table + 0.0 for key, table in found.items()}
 
@@ -90,19 +82,18 @@ def _by_name(units: pd.DataFrame) -> pd.DataFrame:
     return units.set_axis(names, axis=1)
 
 
-def schedule_text(n: Network, found: dict[str, pd.DataFrame]) -> str:
+def schedule_text(schedule: ScheduleView, found: dict[str, pd.DataFrame]) -> str:
     """The costs, then the schedule and the prices; of a large system, their outline."""
-    figures, run = summary(n), run_info(n)
+    n, run, figures = schedule.n, schedule.run, summary(schedule.n)
     kind = "Robust" if run["robust"] else "Deterministic"
     head = f"{kind} schedule for {n.name}, {count(len(run['snapshots']), 'snapshot')}"
-    costs = {text: number(figures[key]) for key, text in _COSTS.items()}
-    if not run["robust"]:
-        del costs[_COSTS["penalty"]]
+    parts = {key: text for key, text in COST_PARTS.items() if run["robust"] or key != "penalty"}
+    costs = {"Total cost": figures["objective"]}
+    costs |= {f"  {text.lower()}": figures[key] for key, text in parts.items()}
     known = np.isfinite(figures["gap"])
     costs["Gap to the lower bound"] = _percent(figures["gap"]) if known else "unknown"
     if len(lookup.pipelines(n)):
         costs["Largest error in pipe flow"] = _percent(figures["weymouth_error"])
-    schedule = ScheduleView(n)
     shown = {
         "Output, MW": _output(schedule, found),
         "Demand, MW": _demand(schedule),
@@ -119,7 +110,7 @@ def _output(schedule: ScheduleView, found: dict[str, pd.DataFrame]) -> pd.DataFr
     output, status = found["output"], found["commitment"]
     if output.shape[1] <= MOST_ROWS:
         return output.map(_figure).mask(status.reindex(columns=output.columns) == 0, "off")
-    facts = schedule.unit_facts()
+    facts = schedule.unit_facts
     groups = facts.carrier.mask(facts.carrier == "", facts["product"]).to_numpy()
     totals = output.T.groupby(groups).sum().T.map(_figure)
     if not status.empty:
@@ -143,14 +134,12 @@ def _demand(schedule: ScheduleView) -> pd.DataFrame:
 
 def _prices(schedule: ScheduleView, prices: pd.DataFrame) -> pd.DataFrame:
     if prices.shape[1] > MOST_ROWS:
-        ends = (("lowest", "min"), ("highest", "max"))
-        prices = pd.DataFrame(
-            {
-                f"{carrier}, {end}": schedule.prices(carrier).agg(how, axis=1)
-                for carrier in schedule.carriers
-                for end, how in ends
-            }
-        )
+        ranges = {
+            f"{carrier}, {end}": schedule.prices(carrier).agg(how, axis=1)
+            for carrier in schedule.carriers
+            for end, how in (("lowest", "min"), ("highest", "max"))
+        }
+        prices = pd.DataFrame(ranges)
     return prices.map(_figure)
 
 
@@ -167,17 +156,17 @@ def _side_by_side(shown: dict[str, pd.DataFrame], schedule: ScheduleView) -> lis
     chosen[np.abs(chosen - peak).argmin()] = peak
     one_day = isinstance(snapshots, pd.DatetimeIndex) and snapshots.normalize().nunique() == 1
     labels = [f"{x:%H:%M}" if one_day else cell(x) for x in snapshots[chosen]]
-    blocks = [
+    parts = [
         [[title, *labels], *([f"  {name}", *table[name].iloc[chosen]] for name in table)]
         for title, table in shown.items()
         if not table.empty
     ]
-    rows = [row for block in blocks for row in block]
+    rows = [row for part in parts for row in part]
     left = max((len(row[0]) for row in rows), default=0)
     width = max((len(text) for row in rows for text in row[1:]), default=0) + 2
     texts = [
-        "\n".join(row[0].ljust(left) + "".join(x.rjust(width) for x in row[1:]) for row in block)
-        for block in blocks
+        "\n".join(row[0].ljust(left) + "".join(x.rjust(width) for x in row[1:]) for row in part)
+        for part in parts
     ]
     if len(chosen) < len(snapshots):
         texts.append(f"{len(chosen)} of {len(snapshots)} snapshots are shown; --tables has all.")

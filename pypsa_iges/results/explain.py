@@ -1,4 +1,4 @@
-"""Why the schedule is as it is: the rule, the worst case, reserves, and what binds."""
+"""Explanations: the affine decision rule, the worst case, reserves, and what binds."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ from pypsa_iges.results.summary import solved_snapshots, stored_result
 class WorstCase:
     """The worst distribution found, as whole days with their `probability`.
 
-    `factors`, `errors` (MW) and the rule's `shed` (MW) are indexed by sample and snapshot.
+    `factors`, `errors` (MW) and the decision rule's `shed` (MW) are indexed by sample and snapshot.
     `expected_cost` is the mean cost of that shedding.
     """
 
@@ -49,7 +49,7 @@ def _prefixed(table: pd.DataFrame, prefix: str) -> pd.DataFrame:
 
 
 def affine_rule(n: Network) -> pd.DataFrame:
-    """The second stage: each variable is `constant` plus each coefficient times its term.
+    """The affine decision rule: each variable is `constant` plus each coefficient times its term.
 
     The terms are the factors and `excess 1`, `excess 2` and so on, each max(g xi - q, 0). Rows
     that are 0 throughout are left out. `method="auto"` gives the rule for squared pressures.
@@ -83,7 +83,7 @@ def worst_case(n: Network) -> WorstCase:
 
 
 def reserves(n: Network) -> pd.DataFrame:
-    """Each unit's and supplier's `dispatch`, and the most that the rule moves it `up` and `down`.
+    """Each unit's or supplier's `dispatch`, and how far its reserve band reaches `up` and `down`.
 
     All are in MW, for a gas-fired unit in electric terms, and for a process in those of `p`.
     """
@@ -91,9 +91,7 @@ def reserves(n: Network) -> pd.DataFrame:
     parts = {}
     for component, names in lookup.units(n).items():
         flow = "p0" if component == "Link" else "p"
-        output = (
-            lookup.series(n, "Link", "efficiency", names, snapshots) if component == "Link" else 1
-        )
+        output = lookup.series(n, "Link", "efficiency", names, snapshots) if flow == "p0" else 1
         columns = {"dispatch": flow, "up": "reserve_up", "down": "reserve_down"}
         tables = {
             key: (lookup.series(n, component, column, names, snapshots).fillna(0) * output).stack()
@@ -101,9 +99,8 @@ def reserves(n: Network) -> pd.DataFrame:
         }
         parts[component] = pd.DataFrame(tables, dtype=float)
     table = pd.concat(parts, names=["component"]).swaplevel(0, 1)
-    return table.iloc[
-        np.argsort(snapshots.get_indexer(table.index.get_level_values(0)), kind="stable")
-    ]
+    order = snapshots.get_indexer(table.index.get_level_values(0))
+    return table.iloc[np.argsort(order, kind="stable")]
 
 
 def binding_limits(n: Network) -> pd.DataFrame:

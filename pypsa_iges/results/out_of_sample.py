@@ -1,4 +1,4 @@
-"""Reading the tables that `evaluate` returns."""
+"""The figures of an out-of-sample evaluation, from the table that `evaluate` returns."""
 
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -8,12 +8,21 @@ import pandas as pd
 
 from pypsa_iges.errors import InputError, name_list
 
-Replays: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
+Evaluations: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 COLUMNS = ("total_cost", "energy_shed")
 NO_SHEDDING = 1e-4  # MWh; less is solver noise
+LABELS = {
+    "samples": "samples",
+    "samples_with_shedding": "with shedding",
+    "samples_not_balanced": "not balanced",
+    "mean_energy_shed": "mean shed, MWh",
+    "most_energy_shed": "most shed, MWh",
+    "mean_cost": "mean cost",
+    "highest_cost": "highest cost",
+}
 
 
-def named_replays(replay: Replays) -> dict[str, pd.DataFrame]:
+def by_name(replay: Evaluations) -> dict[str, pd.DataFrame]:
     """One or several results of `evaluate`, checked and by name."""
     tables = dict(replay) if isinstance(replay, Mapping) else {"this schedule": replay}
     if not tables or not all(
@@ -32,19 +41,15 @@ def costed(table: pd.DataFrame) -> pd.DataFrame:
     return table[np.isfinite(table["total_cost"].astype(float))]
 
 
-def unbalanced(table: pd.DataFrame) -> int:
-    """How many samples failed: they have no cost, or a status other than "ok"."""
-    fine = costed(table)
-    return len(table) - int((fine["status"] == "ok").sum() if "status" in fine else len(fine))
-
-
 def replay_figures(table: pd.DataFrame) -> dict[str, float]:
-    """Samples without a cost are not in the means."""
-    shed, cost = (costed(table)[key].astype(float) for key in ("energy_shed", "total_cost"))
+    """Samples without a cost are not in the means, and like any not "ok", not balanced."""
+    samples = costed(table)
+    shed, cost = samples["energy_shed"].astype(float), samples["total_cost"].astype(float)
+    balanced = (samples["status"] == "ok").sum() if "status" in samples else len(samples)
     return {
         "samples": len(table),
         "samples_with_shedding": int((shed > NO_SHEDDING).sum()),
-        "samples_not_balanced": unbalanced(table),
+        "samples_not_balanced": len(table) - int(balanced),
         "mean_energy_shed": shed.mean(),
         "most_energy_shed": shed.max(),
         "mean_cost": cost.mean(),

@@ -1,7 +1,6 @@
 """Numbers, snapshots and tables as the report and the command line print them."""
 
 import math
-from dataclasses import dataclass
 from numbers import Real
 
 import pandas as pd
@@ -11,6 +10,11 @@ COST_PARTS = {
     "demand_response_cost": "Value lost by response",
     "shedding_cost": "Shedding at the forecast",
     "penalty": "Worst-case expected shedding",
+}
+_EARLY_ENDS = {
+    "time_limit": "The run reached its time limit.",
+    "user_interrupt": "The run was interrupted.",
+    "suboptimal": "The bound could not be closed to the gap that was asked for.",
 }
 MOST_ROWS = 500
 
@@ -35,6 +39,12 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def early_end(condition: str) -> str:
+    """What it means that a run ended so with a schedule; empty if it reached its gap."""
+    reason = _EARLY_ENDS.get(condition)
+    return f"{reason} A cheaper schedule may exist, within the gap." if reason else ""
+
+
 def cell(value: object) -> str:
     """Any value of a table."""
     if value is None or value is pd.NaT or value is pd.NA:
@@ -46,26 +56,15 @@ def cell(value: object) -> str:
     return str(value)
 
 
-@dataclass(frozen=True)
 class Table:
-    """A table of the page. `numeric` tells for each column whether it holds numbers."""
+    """A frame as text, without its index and its empty columns. `numeric` is by column."""
 
-    title: str
-    note: str
-    columns: list[str]
-    numeric: list[bool]
-    rows: list[list[str]]
-    length: int
-
-
-def table(title: str, frame: pd.DataFrame, note: str = "") -> Table:
-    """A frame as text, without its index and without empty columns."""
-    frame = frame.dropna(axis=1, how="all")
-    if len(frame) > MOST_ROWS:
-        note += f" These are the first {MOST_ROWS} of {len(frame):,} rows."
-    rows = frame.head(MOST_ROWS).astype(object).to_numpy()
-    numeric = [all(isinstance(value, Real) for value in column) for column in rows.T]
-    printed = [[cell(value) for value in row] for row in rows]
-    return Table(
-        title, note.strip(), [cell(c) for c in frame.columns], numeric, printed, len(frame)
-    )
+    def __init__(self, title: str, frame: pd.DataFrame, note: str = "") -> None:
+        frame = frame.dropna(axis=1, how="all")
+        if len(frame) > MOST_ROWS:
+            note += f" These are the first {MOST_ROWS} of {len(frame):,} rows."
+        self.title, self.note, self.length = title, note.strip(), len(frame)
+        rows = frame.head(MOST_ROWS).astype(object).to_numpy()
+        self.columns = [cell(column) for column in frame.columns]
+        self.numeric = [all(isinstance(value, Real) for value in column) for column in rows.T]
+        self.rows = [[cell(value) for value in row] for row in rows]

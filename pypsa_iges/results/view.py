@@ -1,6 +1,7 @@
 """A solved network's tables in the terms that pictures and the report use."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from pypsa_iges.results.summary import run_info
 
 AT_LIMIT = 1e-4  # relative distance within which a flow or a pressure counts as at its limit
 STATUS_DIGITS = 4  # a linearised status is a fraction; beyond these it is round-off
+_OUTPUT_FACTOR = {"Generator": "sign", "Link": "efficiency"}
+_FACTS = ["bus", "carrier"]
 _NOMINAL = dict.fromkeys(lookup.COMMITTABLE, "p_nom") | {"Line": "s_nom", "Transformer": "s_nom"}
 
 
@@ -20,13 +23,18 @@ class ScheduleView:
     """A read-only view of some snapshots, by default those last solved. Flows are in MW."""
 
     def __init__(self, n: Network, snapshots: Any = None) -> None:
-        self.n = n
-        solved = run_info(n)["snapshots"]
+        self.n, self.run = n, run_info(n)
+        solved = self.run["snapshots"]
         self.snapshots = solved if snapshots is None else self._named(snapshots)
         self._require_results(self.snapshots.difference(solved))
         self.bus_carrier = lookup.bus_carriers(n)
         others = sorted(set(self.bus_carrier) - {ELECTRICITY, GAS})
         self.carriers = [c for c in (ELECTRICITY, GAS, *others) if (self.bus_carrier == c).any()]
+
+    @classmethod
+    def of_one(cls, n: Network, snapshot: Any) -> Self:
+        """A single snapshot, by default the peak."""
+        return cls(n, [cls(n).peak() if snapshot is None else snapshot])
 
     def _named(self, snapshots: Any) -> pd.Index:
         wanted = list(snapshots) if pd.api.types.is_list_like(snapshots) else [snapshots]
@@ -43,9 +51,8 @@ class ScheduleView:
 
     def _require_results(self, earlier: pd.Index) -> None:
         """Snapshots outside the last solve may hold an earlier one's results, or nothing."""
-        power = pd.concat(
-            [self.n.c.generators.dynamic.p, self.n.c.loads.dynamic.p], axis=1
-        ).reindex(earlier)
+        c = self.n.c
+        power = pd.concat([c.generators.dynamic.p, c.loads.dynamic.p], axis=1).reindex(earlier)
         if len(blank := earlier[~(power.abs() > 0).any(axis=1)]):
             raise NotSolvedError(
                 f"Snapshot {name_list(blank)} holds no schedule. Solve it, or leave it out."
@@ -98,10 +105,8 @@ class ScheduleView:
         return self._beside(loads, SHED, lookup.shedders(self.n))
 
     def _beside(self, loads: pd.Index, suffix: str, ours: pd.Index) -> pd.DataFrame:
-        power = self.result("Generator", "p", ours).set_axis(
-            lookup.served_loads(ours, suffix), axis=1
-        )
-        return power.reindex(columns=loads, fill_value=0.0)
+        power = self.result("Generator", "p", ours).reindex(columns=loads + suffix, fill_value=0.0)
+        return power.set_axis(loads, axis=1)
 
     def responsive_loads(self) -> pd.Index:
         """The active loads with a bid curve."""
@@ -118,71 +123,51 @@ class ScheduleView:
         links = self.n.c.links.static.loc[lookup.active(self.n, "Link")]
         return links.index[links.bus0.map(self.bus_carrier) != links.bus1.map(self.bus_carrier)]
 
+    @cached_property
+    def _unit_groups(self) -> list[tuple[str, str, pd.Index]]:
+        """Components, the port where they deliver, and names. A process's has the highest rate."""
+        ports = self.n.c.processes.static.filter(regex=r"^bus\d+$").rename(columns=lambda c: c[3:])
+        names = lookup.active(self.n, "Process")
+        rates = pd.DataFrame({k: self.given("Process", f"rate{k}", names).mean() for k in ports})
+        highest = rates.where(ports.loc[names].fillna("") != "").idxmax(axis=1)
+        groups = [("Generator", "", lookup.plants(self.n)), ("Link", "1", self.converters())]
+        return groups + [("Process", port, pd.Index([name])) for name, port in highest.items()]
+
+    def _joined(self, parts: list[pd.DataFrame], axis: Any) -> pd.DataFrame:
+        components = [component for component, _, _ in self._unit_groups]
+        return pd.concat(parts, axis=axis, keys=components, names=["component", "name"])
+
+    @cached_property
+    def unit_facts(self) -> pd.DataFrame:
+        """For each unit its `bus`, what it makes (`product`), and its PyPSA `carrier`."""
+        parts = [
+            self.n.c[c].static.loc[names, [f"bus{port}", "carrier"]].set_axis(_FACTS, axis=1)
+            for c, port, names in self._unit_groups
+        ]
+        facts = self._joined(parts, axis=0)
+        return facts.assign(product=facts.bus.map(self.bus_carrier))
+
     def units(self, quantity: str) -> pd.DataFrame:
         """`"output"`, `"capacity"`, `"status"`, `"reserve_up"` or `"reserve_down"`.
 
         The columns are (component, name) of plants, converters and processes, the last two in
         terms of their product. A unit that is not committable has no status.
         """
-        names = {"Generator": lookup.plants(self.n), "Link": self.converters()}
-        parts = {c: self._of_units(c, names[c], quantity) for c in names}
-        if len(products := self._products()):
-            parts["Process"] = self._of_units("Process", products.index, quantity)
-        return pd.concat(parts, axis=1, names=["component", "name"])
+        return self._joined([self._of_units(*each, quantity) for each in self._unit_groups], axis=1)
 
-    def _products(self) -> pd.Series:
-        """For each process, the port with the highest rate."""
-        ports = self.n.c.processes.static.filter(regex=r"^bus\d+$").rename(columns=lambda c: c[3:])
-        names = lookup.active(self.n, "Process")
-        rates = pd.DataFrame({k: self.given("Process", f"rate{k}", names).mean() for k in ports})
-        return rates.where(ports.loc[names].fillna("") != "").idxmax(axis=1)
-
-    def _at_product(self, column: str, read: Any) -> pd.DataFrame:
-        products = self._products().items()
-        tables = [read("Process", f"{column}{port}", pd.Index([name])) for name, port in products]
-        return pd.concat(tables, axis=1)
-
-    def _of_units(self, component: str, names: pd.Index, quantity: str) -> pd.DataFrame:
-        table = self.n.c[component].static.loc[names]
-        is_link = component == "Link"
+    def _of_units(self, component: str, port: str, names: pd.Index, quantity: str) -> pd.DataFrame:
         if quantity == "status":
-            status = self.result(component, "status", names[table.committable.astype(bool)])
+            status = self.result(component, "status", lookup.committed(self.n, component))
             return status.round(STATUS_DIGITS).reindex(columns=names)
-        if quantity == "output" and component == "Process":
-            return -self._at_product("p", self.result)
+        scale = self.given(component, _OUTPUT_FACTOR.get(component, f"rate{port}"), names)
         if quantity == "output":
-            power = self.result(component, "p1" if is_link else "p", names)
-            return -power if is_link else power * table["sign"]
-        if component == "Process":
-            scale = self._at_product("rate", self.given)
-        else:
-            scale = self.given(component, "efficiency" if is_link else "sign", names)
+            return self.result(component, f"p{port}", names) * (-1 if port else scale)
         if quantity == "capacity":
             return scale * self.capacity(component, names)
         # A flexible load is a generator of sign -1: more `p` is less output.
         opposite = "reserve_down" if quantity == "reserve_up" else "reserve_up"
         moves = self.result(component, quantity, names)
         return scale.abs() * moves.where(scale >= 0, self.result(component, opposite, names))
-
-    def unit_facts(self) -> pd.DataFrame:
-        """For each unit its `bus`, what it makes (`product`), and its PyPSA `carrier`."""
-        facts = pd.concat(
-            {
-                "Generator": self.n.c.generators.static.loc[
-                    lookup.plants(self.n), ["bus", "carrier"]
-                ],
-                "Link": self.n.c.links.static.loc[self.converters(), ["bus1", "carrier"]].rename(
-                    columns={"bus1": "bus"}
-                ),
-            },
-            names=["component", "name"],
-        )
-        processes = self.n.c.processes.static
-        for name, port in self._products().items():
-            facts.loc[("Process", name), :] = processes.loc[
-                name, [f"bus{port}", "carrier"]
-            ].tolist()
-        return facts.assign(product=facts.bus.map(self.bus_carrier))
 
     def storage(self, carrier: str) -> pd.DataFrame:
         """Net output of storage units and stores."""
@@ -196,11 +181,8 @@ class ScheduleView:
         """The flow from `bus0` to `bus1`, and whether it is at a limit other than 0."""
         flow = self.result(component, "p0", names)
         if component == "Link":
-            ahead, back = (
-                self.given("Link", "p_max_pu", names),
-                self.given("Link", "p_min_pu", names),
-            )
-            share = ahead.where(flow >= 0, -back)
+            back = -self.given("Link", "p_min_pu", names)
+            share = self.given("Link", "p_max_pu", names).where(flow >= 0, back)
         else:
             share = self.given(component, "s_max_pu", names)
         limit = share * self.capacity(component, names)

@@ -12,7 +12,7 @@ from networks import one_bus
 
 import pypsa_iges as iges
 from pypsa_iges.cli import main, solving
-from pypsa_iges.cli.arguments import build_parser
+from pypsa_iges.cli.arguments import parse
 from pypsa_iges.cli.config import SECTIONS, read_config
 from pypsa_iges.cli.preparation import prepare
 from pypsa_iges.components.uncertainty import hourly_uncertainty
@@ -108,7 +108,7 @@ def test_a_bare_network_is_solved_deterministically(call):
 
 
 def prepared(*words):
-    return prepare(build_parser().parse_args(["solve", *words]))
+    return prepare(parse(["solve", *words]))
 
 
 def test_the_starter_config_is_the_examples_study(call, here):
@@ -176,6 +176,17 @@ def test_a_config_as_windows_saves_it(here, encoding):
         ("[response]\nshare = 20\nbids = [1]", "`share` from 0 to 1"),
         ("[response]\nloads = 'electric'\nshare = 0.1\nbids = 1", "Did you mean 'electricity'?"),
         ("", "is empty"),
+        ("solver = 1", "[solver] must be a section"),
+        ("[solver]\ngap = 1\nGap = 2", "[solver] 'gap' comes twice"),
+        ("[solver]\ngap = true", "[solver] `gap` is True. Give a number"),
+        ("[solver]\nbreakpoints = 2.0", "Give a whole number"),
+        ("[solver]\nforesight = 1", "Give true or false"),
+        ("[shedding]\nloads = [1.5]", "[shedding] `loads` is [1.5]. Give a name"),
+        ("[shedding]\nvalues = 5", "numbers by name"),
+        ("[response]\nshare = 0.1\nbids = [[1, '2']]", "[response] `bids` is [[1, '2']]"),
+        ("[[response]]\nshare = 0.1", "[response] lacks 'bids'"),
+        ("[uncertainty]\nvariance = 0.9", "'variance' needs `errors`"),
+        ("[uncertainty]\nerors = 'e.csv'", "Did you mean 'errors'?"),
     ],
 )
 def test_a_mistake_in_the_config_is_named(call, write, small, config, message):

@@ -109,7 +109,7 @@ def test_the_answer_owns_up_to_shedding_and_to_unsolved_snapshots(pages):
     assert "<b>line</b> is full in 1 snapshot; room is worth up to 990.00 per MWh" in said
 
 
-def test_the_headline_on_risk_agrees_with_the_replay_below_it():
+def test_the_headline_on_risk_agrees_with_the_evaluation_below_it():
     n = rising_by(one_bus([100], u={"p_nom": 115, "marginal_cost": 10}), 0.1)
     solve(n)
     calm, storm, dark = (
@@ -120,9 +120,9 @@ def test_the_headline_on_risk_agrees_with_the_replay_below_it():
         (calm, "No shedding expected"),
         (storm, "Sheds in 2 of 2 samples"),
         (dark, "Unbalanced in 1 of 1 sample"),
-        ({"calm": calm, "storm": storm}, "Sheds in 1 of 2 replays"),
+        ({"calm": calm, "storm": storm}, "Sheds in 1 of 2 evaluations"),
     ):
-        assert answer.cards(Subject.of(n, replay))[2].headline == headline
+        assert answer.cards(Subject(n, replay))[2].headline == headline
 
 
 def test_a_changed_network_an_early_end_and_loose_pressures_are_flagged():
@@ -131,7 +131,7 @@ def test_a_changed_network_an_early_end_and_loose_pressures_are_flagged():
     result = meta.read(n, "result")
     figures = result["summary"] | {"weymouth_error": 0.87, "gap": float("inf")}
     meta.write(n, result=result | {"condition": "time_limit", "summary": figures})
-    subject = Subject.of(n, None)
+    subject = Subject(n)
     said = " ".join(answer.cautions(subject))
     assert re.search("recheck found .* violation.*time limit.*off by up to 87", said)
     gap = answer.cards(subject)[1]
@@ -146,7 +146,9 @@ def test_the_tables_hold_the_schedule(pages):
     assert table(page, "Loads")["</td>town"]["shed, MWh"] == "10.00"
     assert table(page, "Prices and pressures")[CJK]["mean price"] == "505.00"
     assert table(pages["robust"], "Units and suppliers")["G1"]["capacity, MW"] == "250.01"
-    assert table(pages["robust"], "Replay")["this schedule"]["mean cost"] == "200.00"
+    assert (
+        table(pages["robust"], "Out-of-sample evaluation")["this schedule"]["mean cost"] == "200.00"
+    )
 
 
 def test_the_settings_are_those_of_the_study(pages):

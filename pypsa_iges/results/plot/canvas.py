@@ -13,6 +13,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from pypsa_iges.results.text import cell
+
 WIDTH = 10.0  # inches
 BLUE, ORANGE, RED, GREY, INK = "#1f6fb2", "#e08a1e", "#d1242f", "#b9c0c8", "#24292f"
 PRICE_COLOURS, PRICE_UNIT = "viridis", "price per MWh"
@@ -93,9 +95,7 @@ def snapshot_labels(snapshots: pd.Index) -> list[str]:
 
 def moment(snapshot: object) -> str:
     """One snapshot in full."""
-    if isinstance(snapshot, pd.Timestamp):
-        return f"{snapshot:%Y-%m-%d %H:%M}"
-    return f"snapshot {label(snapshot)}"
+    return cell(snapshot) if isinstance(snapshot, pd.Timestamp) else f"snapshot {label(snapshot)}"
 
 
 def time_axis(ax: Axes, snapshots: pd.Index, most: int = 12) -> None:
@@ -106,6 +106,14 @@ def time_axis(ax: Axes, snapshots: pd.Index, most: int = 12) -> None:
     ticks = range(0, len(labels), math.ceil(len(labels) / most))
     ax.set_xticks(ticks, [labels[i] for i in ticks])
     ax.set_xlim(-0.5, len(labels) - 0.5)
+
+
+def dress_power_chart(ax: Axes, title: str, snapshots: pd.Index, **legend: Any) -> None:
+    """The look of MW over time, with a legend."""
+    dress(ax, title, "MW")
+    ax.yaxis.set_major_formatter(plain_numbers())
+    time_axis(ax, snapshots)
+    legend_beside(ax, **legend)
 
 
 def steps(ax: Axes, values: Any, baseline: Any = None, **style: Any) -> None:

@@ -46,12 +46,8 @@ def _draw_profiles(ax: Axes, schedule: ScheduleView, carrier: str, loads: pd.Ind
             alpha = 0.9 if name == "shed" else 0.3
             canvas.steps(ax, top, bottom, color=colour, alpha=alpha, lw=0, label=name)
     who = label(loads[0]) if len(loads) == 1 else f"{canvas.heading(carrier)} load"
-    canvas.dress(
-        ax, f"{who}: peak {rounded(before.max())} MW before, {rounded(after.max())} MW after", "MW"
-    )
-    ax.yaxis.set_major_formatter(canvas.plain_numbers())
-    canvas.time_axis(ax, schedule.snapshots)
-    canvas.legend_beside(ax)
+    title = f"{who}: peak {rounded(before.max())} MW before, {rounded(after.max())} MW after"
+    canvas.dress_power_chart(ax, title, schedule.snapshots)
 
 
 def bid_curve(n: Network, loads: Names | None = None, snapshot: Any = None) -> Figure:
@@ -60,16 +56,15 @@ def bid_curve(n: Network, loads: Names | None = None, snapshot: Any = None) -> F
     By default: the largest responsive load of each carrier, in the peak snapshot. The scheduled
     point lies off the curve where a limit over the day, such as `max_curtailed`, binds.
     """
-    schedule = ScheduleView(n, [ScheduleView(n).peak() if snapshot is None else snapshot])
+    schedule = ScheduleView.of_one(n, snapshot)
     responsive = schedule.responsive_loads()
     if loads is None:
         groups = [schedule.at("Load", responsive, carrier) for carrier in schedule.carriers]
         loads = [schedule.forecast(names).iloc[0].idxmax() for names in groups if len(names)]
     chosen = as_names(loads)
     if len(unknown := chosen.difference(responsive)):
-        raise InputError(
-            f"Load {name_list(unknown)} has no bid curve. Name a load given to add_demand_response."
-        )
+        remedy = "Name a load given to add_demand_response."
+        raise InputError(f"Load {name_list(unknown)} has no bid curve. {remedy}")
     if chosen.empty:
         return canvas.nothing_to_show("No load responds to prices.")
     rows, columns = (len(chosen) + 1) // 2, min(len(chosen), 2)
@@ -98,9 +93,8 @@ def _segments(schedule: ScheduleView, load: str, forecast: float) -> tuple[np.nd
 def _draw_bids(ax: Axes, schedule: ScheduleView, load: str) -> None:
     names = as_names(load)
     forecast, scheduled = schedule.forecast(names).iloc[0, 0], schedule.scheduled(names).iloc[0, 0]
-    price = schedule.result(
-        "Bus", "marginal_price", as_names(schedule.n.c.loads.static.bus[load])
-    ).iloc[0, 0]
+    bus = as_names(schedule.n.c.loads.static.bus[load])
+    price = schedule.result("Bus", "marginal_price", bus).iloc[0, 0]
     bids, ends = _segments(schedule, load, forecast)
     ax.stairs(bids, ends, baseline=None, color=BLUE, lw=2, label="bids")
     ax.axvline(forecast, color=INK, lw=1, ls="--", label=f"forecast, {rounded(forecast)} MW")

@@ -21,10 +21,7 @@ from pypsa_iges.results.view import AT_LIMIT, ScheduleView
 MOST_SIDE_BY_SIDE = 30  # buses; larger grids each take the full width
 MOST_NAMED, MOST_FLOWS_PRINTED, MOST_ARROWS = 60, 16, 400
 BRANCH, COMPRESSOR = "#9aa4ae", "#8250df"
-_ON_WHITE: dict[str, Any] = {
-    "bbox": {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.5},
-    "zorder": 6,
-}
+_ON_WHITE = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.5}
 
 
 def network_map(n: Network, snapshot: Any = None) -> Figure:
@@ -32,7 +29,7 @@ def network_map(n: Network, snapshot: Any = None) -> Figure:
 
     A grid without coordinates is laid out from its topology.
     """
-    schedule = ScheduleView(n, [ScheduleView(n).peak() if snapshot is None else snapshot])
+    schedule = ScheduleView.of_one(n, snapshot)
     carriers = schedule.carriers
     columns = min(len(carriers), 2) if len(n.c.buses.static) <= MOST_SIDE_BY_SIDE else 1
     rows = math.ceil(len(carriers) / columns)
@@ -54,13 +51,8 @@ def network_map(n: Network, snapshot: Any = None) -> Figure:
         ax.set_axis_off()
     _draw_couplings(figure, schedule, axes, pd.concat(places))
     figure.suptitle(f"The network at {canvas.moment(schedule.snapshots[0])}", fontsize=11)
-    figure.legend(
-        handles=_key(schedule, branches),
-        loc="outside lower center",
-        ncols=5,
-        fontsize=8,
-        frameon=False,
-    )
+    key = _key(schedule, branches)
+    figure.legend(handles=key, loc="outside lower center", ncols=5, fontsize=8, frameon=False)
     return figure
 
 
@@ -103,11 +95,8 @@ def _draw_branches(ax: Axes, branches: pd.DataFrame, places: pd.DataFrame) -> No
 def _parallel_offsets(branches: pd.DataFrame, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """Bend branches with the same ends apart, so that each shows."""
     swapped = (branches.bus0 > branches.bus1).to_numpy()
-    first, second = (
-        branches.bus0.mask(swapped, branches.bus1),
-        branches.bus1.mask(swapped, branches.bus0),
-    )
-    twins = branches.groupby([first, second]).flow
+    ends = np.sort(branches[["bus0", "bus1"]].to_numpy(), axis=1)
+    twins = branches.groupby(list(ends.T)).flow
     rank = (twins.cumcount() - (twins.transform("size") - 1) / 2).to_numpy()
     across = (end - start)[:, ::-1] * [1, -1]
     return 0.25 * np.where(swapped, -rank, rank)[:, None] * across
@@ -134,13 +123,8 @@ def _draw_buses(
     price = schedule.prices(carrier).iloc[0]
     scale, cut = canvas.price_scale(price.to_numpy())
     size = float(np.clip(5000 / len(places), 4, 170))
-    look: dict[str, Any] = {
-        "cmap": canvas.PRICE_COLOURS,
-        "norm": scale,
-        "edgecolors": INK,
-        "zorder": 4,
-    }
-    dots = ax.scatter(places.x, places.y, size, price, linewidths=0.5 * (size > 10), **look)
+    look: dict[str, Any] = {"cmap": canvas.PRICE_COLOURS, "norm": scale, "edgecolors": INK}
+    dots = ax.scatter(places.x, places.y, size, price, lw=0.5 * (size > 10), zorder=4, **look)
     bar = {"location": "right" if wide else "bottom", "shrink": 0.8, "pad": 0.01, "aspect": 35}
     canvas.colour_bar(ax, dots, canvas.PRICE_UNIT, extend=cut, **bar)
 
@@ -179,7 +163,7 @@ def _write(ax: Axes, text: str, point: Any, side: float, distance: float, **styl
     style["ha"] = "left" if x > 0.4 else "right" if x < -0.4 else "center"
     style["va"] = "bottom" if y > 0.4 else "top" if y < -0.4 else "center"
     offset = (distance * x, distance * y)
-    ax.annotate(text, point, offset, textcoords="offset points", **_ON_WHITE, **style)
+    ax.annotate(text, point, offset, textcoords="offset points", bbox=_ON_WHITE, zorder=6, **style)
 
 
 def _draw_couplings(
@@ -191,14 +175,8 @@ def _draw_couplings(
     for name, link in links.iterrows():
         start, end = [(*places.loc[bus],) for bus in (link.bus0, link.bus1)]
         here, there = [axes[schedule.bus_carrier[bus]].transData for bus in (link.bus0, link.bus1)]
-        look: dict[str, Any] = {
-            "color": ORANGE,
-            "ls": "-" if running[name] else ":",
-            "lw": 1,
-            "zorder": -1,
-        }
-        alpha = 0.9 if len(links) <= 4 else 0.5
-        line = ConnectionPatch(start, end, here, there, alpha=alpha, **look)
+        line = ConnectionPatch(start, end, here, there, color=ORANGE, lw=1, zorder=-1)
+        line.set(ls="-" if running[name] else ":", alpha=0.9 if len(links) <= 4 else 0.5)
         line.set_in_layout(False)
         figure.add_artist(line)
 

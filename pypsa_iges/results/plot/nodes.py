@@ -71,11 +71,8 @@ def pressures(n: Network, snapshots: Any = None) -> Figure:
     ):
         if (mask := chosen.to_numpy()).any():
             points = pressure.to_numpy()[mask], row_of[mask]
-            style: dict[str, Any] = {
-                "color": colour,
-                "ms": size / 2 if marker == "o" else max(size, 4),
-            }
-            ax.plot(*points, marker, label=name, rasterized=mask.sum() > 5000, **style)
+            ms, many = size / 2 if marker == "o" else max(size, 4), mask.sum() > 5000
+            ax.plot(*points, marker, label=name, color=colour, ms=ms, rasterized=many)
     canvas.dress(ax, title, x_label="bar absolute")
     canvas.name_rows(ax, pressure.columns)
     ax.grid(axis="x", lw=0.4, alpha=0.5)

@@ -1,37 +1,36 @@
-"""The picture of replayed schedules."""
+"""The picture of an out-of-sample evaluation."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pypsa_iges.results.out_of_sample import Replays, costed, named_replays, unbalanced
+from pypsa_iges.results.out_of_sample import Evaluations, by_name, costed, replay_figures
 from pypsa_iges.results.plot import canvas
+from pypsa_iges.results.plot.canvas import INK
 
 
-def replay_costs(replay: Replays, promised: float | None = None) -> Figure:
-    """Cost and energy shed of replayed samples, each sorted from the best sample to the worst.
+def replay_costs(replay: Evaluations, promised: float | None = None) -> Figure:
+    """Cost and energy shed out of sample, each sorted from the best sample to the worst.
 
     `replay` is a result of `evaluate`, or several by name. `promised` draws a line at a mean cost,
     such as the robust objective.
     """
-    tables = named_replays(replay)
+    tables = by_name(replay)
     figure = canvas.new_figure(3.6 + 0.2 * len(tables))
     cost, shed = figure.subplots(1, 2)
     for i, (name, table) in enumerate(tables.items()):
-        samples = costed(table)
+        samples, figures = costed(table), replay_figures(table)
         facts = [f"{len(table):,} samples"]
         if len(samples):
-            facts.append(f"mean cost {samples['total_cost'].mean():,.1f}")
-        if failed := unbalanced(table):
+            facts.append(f"mean cost {figures['mean_cost']:,.1f}")
+        if failed := figures["samples_not_balanced"]:
             facts.append(f"{failed:,} not balanced, {len(table) - len(samples):,} not drawn")
         text = f"{canvas.label(name)}: {', '.join(facts)}"
         _draw_sorted(cost, samples["total_cost"], f"C{i}", text)
         _draw_sorted(shed, samples["energy_shed"], f"C{i}")
     if promised is not None:
-        cost.axhline(
-            promised, color=canvas.INK, lw=1, ls="--", label=f"promised mean {promised:,.1f}"
-        )
+        cost.axhline(promised, color=INK, lw=1, ls="--", label=f"promised mean {promised:,.1f}")
     for ax, title, unit in ((cost, "Total cost", "cost"), (shed, "Energy shed", "MWh")):
         canvas.dress(ax, title, unit, "% of samples at or below")
         ax.set_xlim(0, 100)

@@ -49,8 +49,7 @@ def dispatch(n: Network, snapshots: Any = None, units: Names | None = None) -> F
 
 def _layers(schedule: ScheduleView, carrier: str) -> pd.DataFrame:
     """Output by unit; of many units, by PyPSA carrier; of many of those, the largest."""
-    facts = schedule.unit_facts()
-    facts = facts[facts["product"] == carrier]
+    facts = schedule.unit_facts[schedule.unit_facts["product"] == carrier]
     output = schedule.units("output")[facts.index]
     output = output.loc[:, output.abs().max() > NOISE]
     groups = facts.carrier[output.columns].replace("", "no carrier")
@@ -82,8 +81,7 @@ def _draw_stack(ax: Axes, schedule: ScheduleView, carrier: str, layers: pd.DataF
     loads = schedule.loads(carrier)
     if (shed := schedule.shed(loads).sum(axis=1)).max() > NOISE:
         canvas.steps(ax, above + shed, above, color=RED, lw=0, label="shed")
-    facts = schedule.unit_facts()
-    ours = facts.index[facts["product"] == carrier]
+    ours = schedule.unit_facts.index[schedule.unit_facts["product"] == carrier]
     up, down = (schedule.units(f"reserve_{way}")[ours].sum(axis=1) for way in ("up", "down"))
     if (up + down).max() > NOISE:
         band = {"facecolor": "none", "edgecolor": "#57606a", "hatch": "////", "lw": 0}
@@ -91,11 +89,9 @@ def _draw_stack(ax: Axes, schedule: ScheduleView, carrier: str, layers: pd.DataF
     canvas.steps(ax, schedule.scheduled(loads).sum(axis=1), color=INK, lw=1.6, label="load")
     converters = schedule.at("Link", schedule.converters(), carrier, "bus0")
     note = " (what exceeds the load feeds units of other carriers)" if len(converters) else ""
-    canvas.dress(ax, f"{canvas.heading(carrier)}: supply{note}", "MW")
+    title = f"{canvas.heading(carrier)}: supply{note}"
+    canvas.dress_power_chart(ax, title, schedule.snapshots, reverse=True)
     ax.set_ylim(bottom=1.05 * below.min())
-    ax.yaxis.set_major_formatter(canvas.plain_numbers())
-    canvas.time_axis(ax, schedule.snapshots)
-    canvas.legend_beside(ax, reverse=True)
 
 
 def _single_units(schedule: ScheduleView, units: Names | None) -> pd.Index:
@@ -103,7 +99,7 @@ def _single_units(schedule: ScheduleView, units: Names | None) -> pd.Index:
     if units is None:
         # The carriers take turns, or the gas suppliers' larger flows would fill every panel.
         held = reserve[reserve > NOISE].sort_values(ascending=False, kind="stable")
-        product = schedule.unit_facts()["product"][held.index]
+        product = schedule.unit_facts["product"][held.index]
         turn = held.groupby(product).cumcount().sort_values(kind="stable")
         return product[turn.index[: 2 * PANELS_IN_A_ROW]].sort_values(kind="stable").index
     known = reserve.index.get_level_values("name")

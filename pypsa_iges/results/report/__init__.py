@@ -8,20 +8,20 @@ from jinja2 import Environment, StrictUndefined
 from pypsa import Network
 
 from pypsa_iges.files import replacing
-from pypsa_iges.results.out_of_sample import Replays
+from pypsa_iges.results.out_of_sample import Evaluations
 from pypsa_iges.results.report import answer, input_tables, pictures, result_tables
 from pypsa_iges.results.report.subject import Subject
 
 __all__ = ["write_report"]
 
 
-def write_report(n: Network, path: str | PathLike, replay: Replays | None = None) -> Path:
+def write_report(n: Network, path: str | PathLike, replay: Evaluations | None = None) -> Path:
     """Write the answer, pictures, tables and settings of the last solve, and return the path.
 
-    `replay` is a result of `evaluate`, or several by name. A failure leaves an existing file as
-    it was.
+    `replay` is an out-of-sample evaluation from `evaluate`, or several by name. A failure leaves
+    an existing file as it was.
     """
-    subject = Subject.of(n, replay)
+    subject = Subject(n, replay)
     with replacing(path) as draft:
         draft.write_text(_render(subject), encoding="utf-8", errors="xmlcharrefreplace")
     return Path(path).expanduser()

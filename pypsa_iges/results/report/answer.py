@@ -3,11 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-import pandas as pd
-
-from pypsa_iges.results.out_of_sample import NO_SHEDDING, costed, replay_figures, unbalanced
+from pypsa_iges.components import lookup
+from pypsa_iges.results.out_of_sample import NO_SHEDDING, replay_figures
 from pypsa_iges.results.report.subject import Subject
-from pypsa_iges.results.text import COST_PARTS, cell, count, number, percent
+from pypsa_iges.results.text import COST_PARTS, cell, count, early_end, number, percent
 
 LARGE_FLOW_ERROR = 0.01
 _LIMITS = {
@@ -19,11 +18,6 @@ _LIMITS = {
     "ratio_min": "Station {name} is at its lowest pressure ratio",
     "ratio_max": "Station {name} is at its highest pressure ratio",
 }
-_EARLY_ENDS = {
-    "time_limit": "The run reached its time limit.",
-    "user_interrupt": "The run was interrupted.",
-    "suboptimal": "The bound could not be closed to the gap that was asked for.",
-}
 
 
 class Card(NamedTuple):
@@ -34,69 +28,70 @@ class Card(NamedTuple):
     details: list[str]
 
 
-def title(subject: Subject) -> str:
-    kind = "Robust schedule" if subject.run["robust"] else "Schedule"
-    name = subject.n.name
+def title(schedule: Subject) -> str:
+    kind = "Robust schedule" if schedule.run["robust"] else "Schedule"
+    name = schedule.n.name
     return f"{kind} for {name}" if name and name != "Unnamed Network" else kind
 
 
-def scope(subject: Subject) -> str:
-    schedule = subject.schedule
+def scope(schedule: Subject) -> str:
     ends = dict.fromkeys(cell(snapshot) for snapshot in schedule.snapshots[[0, -1]])
     sizes = [f"{c} {len(schedule.buses(c)):,}" for c in schedule.carriers]
     period = f"{count(len(schedule.snapshots), 'snapshot')}: {' to '.join(ends)}"
     return f"{period}. Buses: {', '.join(sizes)}. Costs are in the currency of the input."
 
 
-def cautions(subject: Subject) -> list[str]:
+def cautions(schedule: Subject) -> list[str]:
     """What a reader must know before trusting the figures."""
     found = []
-    if len(subject.violations):
+    if len(schedule.violations):
         found.append(
-            f"The recheck found {count(len(subject.violations), 'violation')}, listed under "
+            f"The recheck found {count(len(schedule.violations), 'violation')}, listed under "
             "Tables. If the network was changed after the solve, solve it again."
         )
-    if reason := _EARLY_ENDS.get(subject.run["condition"]):
-        found.append(f"{reason} A cheaper schedule may exist; the gap says by how much at most.")
-    if (shed := _energy_shed(subject)) > NO_SHEDDING:
+    if reason := early_end(schedule.run["condition"]):
+        found.append(reason)
+    shed = schedule.energy(schedule.shed(lookup.active(schedule.n, "Load"))).sum()
+    if shed > NO_SHEDDING:
         found.append(f"The schedule sheds {number(shed)} MWh even if the forecast comes true.")
-    if (error := subject.summary["weymouth_error"]) > LARGE_FLOW_ERROR:
+    if (error := schedule.summary["weymouth_error"]) > LARGE_FLOW_ERROR:
         found.append(
             f"The pressures imply pipe flows that are off by up to {percent(error)} of the largest "
             'flow. Solve with method="auto" for pressures that match the flows.'
         )
-    solved, total = len(subject.schedule.snapshots), len(subject.n.snapshots)
+    solved, total = len(schedule.snapshots), len(schedule.n.snapshots)
     if solved < total:
         found.append(f"This covers the last solve only: {solved:,} of {total:,} snapshots.")
     return found
 
 
-def cards(subject: Subject) -> list[Card]:
-    return [_cost(subject), _gap(subject), _risk(subject), _binding(subject)]
+def cards(schedule: Subject) -> list[Card]:
+    return [_cost(schedule), _gap(schedule), _risk(schedule), _binding(schedule)]
 
 
-def _cost(subject: Subject) -> Card:
-    figures = subject.summary
+def _cost(schedule: Subject) -> Card:
+    figures = schedule.summary
     shown = [key for key in COST_PARTS if abs(figures[key]) >= 0.005]
     parts = [f"{COST_PARTS[key]}: {number(figures[key])}" for key in shown]
     return Card("Cost", number(figures["objective"]), parts)
 
 
-def _gap(subject: Subject) -> Card:
-    gap, bound = subject.summary["gap"], subject.summary["bound"]
-    recheck = ["An independent recheck found no violation."] if subject.violations.empty else []
+def _gap(schedule: Subject) -> Card:
+    gap, bound = schedule.summary["gap"], schedule.summary["bound"]
+    recheck = ["An independent recheck found no violation."] if schedule.violations.empty else []
     if not (math.isfinite(gap) and math.isfinite(bound)):
         return Card("Gap", "Unknown", ["The run has no lower bound on the cost.", *recheck])
     return Card("Gap", percent(gap), [f"No schedule costs less than {number(bound)}.", *recheck])
 
 
-def _risk(subject: Subject) -> Card:
-    """The headline holds what a replay has shown, beside what the uncertainty promises."""
-    replayed = [_replayed(name, table) for name, table in subject.replays.items()]
-    penalty, seen = subject.summary["penalty"], _seen_in_replay(subject)
-    if not subject.run["robust"]:
+def _risk(schedule: Subject) -> Card:
+    """The headline holds what was seen out of sample, beside what the uncertainty promises."""
+    figures = {name: replay_figures(table) for name, table in schedule.evaluations.items()}
+    evaluated = [_evaluated(name, each) for name, each in figures.items()]
+    penalty, seen = schedule.summary["penalty"], _seen_out_of_sample(list(figures.values()))
+    if not schedule.run["robust"]:
         reason = "The schedule is made for the forecast alone, and may shed if loads stray from it."
-        return Card("Risk", f"Not hedged; {seen}" if seen else "Not hedged", [reason, *replayed])
+        return Card("Risk", f"Not hedged; {seen}" if seen else "Not hedged", [reason, *evaluated])
     if abs(penalty) < 0.005:
         headline = seen.capitalize() or "No shedding expected"
         reason = "No distribution of errors within the stated uncertainty has a shedding cost."
@@ -107,33 +102,31 @@ def _risk(subject: Subject) -> Card:
         )
     if seen:
         reason += " That does not cover larger or more frequent errors, nor exact pipe flow."
-    return Card("Risk", headline, [reason, *replayed])
+    return Card("Risk", headline, [reason, *evaluated])
 
 
-def _seen_in_replay(subject: Subject) -> str:
+def _seen_out_of_sample(figures: list[dict[str, Any]]) -> str:
     """Empty unless a sample on the page sheds or cannot be balanced."""
-    figures = [replay_figures(table) for table in subject.replays.values()]
     for key, verb in (("samples_with_shedding", "sheds"), ("samples_not_balanced", "unbalanced")):
         if len(figures) == 1 and figures[0][key]:
-            return f"{verb} in {figures[0][key]:,} of {count(int(figures[0]['samples']), 'sample')}"
+            return f"{verb} in {figures[0][key]:,} of {count(figures[0]['samples'], 'sample')}"
         if affected := sum(each[key] > 0 for each in figures):
-            return f"{verb} in {affected} of {len(figures)} replays"
+            return f"{verb} in {affected} of {len(figures)} evaluations"
     return ""
 
 
-def _replayed(name: str, table: pd.DataFrame) -> str:
-    samples = costed(table)
-    shedding = int((samples["energy_shed"] > NO_SHEDDING).sum())
-    text = f"Replay of {name}: load is shed in {shedding:,} of {count(len(table), 'sample')}"
+def _evaluated(name: str, figures: dict[str, Any]) -> str:
+    shedding, samples = figures["samples_with_shedding"], count(figures["samples"], "sample")
+    text = f"Out-of-sample evaluation of {name}: load is shed in {shedding:,} of {samples}"
     if shedding:
-        text += f", up to {number(samples['energy_shed'].max())} MWh"
-    if failed := unbalanced(table):
+        text += f", up to {number(figures['most_energy_shed'])} MWh"
+    if failed := figures["samples_not_balanced"]:
         text += f"; {failed:,} could not be balanced"
     return f"{text}."
 
 
-def _binding(subject: Subject) -> Card:
-    limits = subject.limits
+def _binding(schedule: Subject) -> Card:
+    limits = schedule.limits
     if limits.empty:
         return Card("What binds", "Nothing", ["No limit has a shadow price."])
     # Prices per MW and per bar do not compare, so each unit sends its dearest kinds of limit.
@@ -146,8 +139,3 @@ def _limit(row: Any) -> str:
     what = _LIMITS.get(row.limit, "{component} {name} is at its {limit}").format(**row._asdict())
     worth = f"{number(row.highest)} {row.unit.replace('currency/', 'per ')}"
     return f"{what} in {count(row.snapshots, 'snapshot')}; room is worth up to {worth}."
-
-
-def _energy_shed(subject: Subject) -> float:
-    schedule = subject.schedule
-    return sum(schedule.energy(schedule.shed(schedule.loads(c))).sum() for c in schedule.carriers)

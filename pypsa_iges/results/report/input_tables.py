@@ -9,23 +9,21 @@ from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.lookup import RESPONSE, SHED
 from pypsa_iges.components.uncertainty import hourly_uncertainty
 from pypsa_iges.results.report.subject import Subject
-from pypsa_iges.results.text import Table, cell, count, table
-from pypsa_iges.results.view import ScheduleView
+from pypsa_iges.results.text import Table, cell, count
 
 MOST_NAMED = 6
 _PACKAGES = ("pypsa-iges", "pypsa", "linopy", "highspy")
 
 
-def tables(subject: Subject) -> list[Table]:
-    """The tables that have rows."""
-    found = [_run(subject), _shedding(subject.schedule), _response(subject.schedule)]
-    if subject.run["robust"] and meta.read(subject.n, "uncertainty"):
-        found.append(_uncertainty(subject.schedule))
-    return [each for each in found if each.rows]
+def tables(schedule: Subject) -> list[Table]:
+    found = [_run(schedule), _shedding(schedule), _response(schedule)]
+    if schedule.run["robust"] and meta.read(schedule.n, "uncertainty"):
+        found.append(_uncertainty(schedule))
+    return found
 
 
-def _run(subject: Subject) -> Table:
-    run = subject.run
+def _run(schedule: Subject) -> Table:
+    run = schedule.run
     rows = {
         "hook": "iges_dro" if run["robust"] else "iges_deterministic",
         "method": run["method"],
@@ -35,7 +33,7 @@ def _run(subject: Subject) -> Table:
         "report written with": ", ".join(filter(None, map(_release, _PACKAGES))),
     }
     values = ["none" if value is None else str(value) for value in rows.values()]
-    return table("Run", pd.DataFrame({"setting": list(rows), "value": values}))
+    return Table("Run", pd.DataFrame({"setting": list(rows), "value": values}))
 
 
 def _release(package: str) -> str:
@@ -52,13 +50,11 @@ def _span(values: np.ndarray) -> str:
     return " to ".join(dict.fromkeys(f"{end + 0.0:,.6g}" for end in ends))
 
 
-def _spans(schedule: ScheduleView, column: str, generators: pd.Index) -> list[str]:
+def _spans(schedule: Subject, column: str, generators: pd.Index) -> list[str]:
     return [_span(each) for each in schedule.given("Generator", column, generators).to_numpy().T]
 
 
-def _by_loads(
-    schedule: ScheduleView, loads: pd.Index, columns: dict[str, list[str]]
-) -> pd.DataFrame:
+def _by_loads(schedule: Subject, loads: pd.Index, columns: dict[str, list[str]]) -> pd.DataFrame:
     """One row for all loads that share their settings."""
     carriers = schedule.n.c.loads.static.bus.reindex(loads).map(schedule.bus_carrier)
     frame = pd.DataFrame({"carrier": carriers.to_numpy(), **columns}, loads)
@@ -72,13 +68,13 @@ def _few(names: pd.Index) -> str:
     return ", ".join(names[:MOST_NAMED]) + rest
 
 
-def _shedding(schedule: ScheduleView) -> Table:
+def _shedding(schedule: Subject) -> Table:
     shedders = lookup.shedders(schedule.n)
     columns = {"value of lost load, per MWh": _spans(schedule, "marginal_cost", shedders)}
-    return table("Shedding", _by_loads(schedule, lookup.served_loads(shedders, SHED), columns))
+    return Table("Shedding", _by_loads(schedule, lookup.served_loads(shedders, SHED), columns))
 
 
-def _response(schedule: ScheduleView) -> Table:
+def _response(schedule: Subject) -> Table:
     loads = schedule.responsive_loads()
     ours = loads + RESPONSE
     bids = [_spans(schedule, c, ours) for c in lookup.numbered(schedule.n, "Generator", "dr_bid")]
@@ -91,10 +87,10 @@ def _response(schedule: ScheduleView) -> Table:
         "least snapshots off": _spans(schedule, "dr_min_off_time", ours),
     }
     frame = _by_loads(schedule, loads, columns) if len(loads) else pd.DataFrame()
-    return table("Response", frame)
+    return Table("Response", frame)
 
 
-def _uncertainty(schedule: ScheduleView) -> Table:
+def _uncertainty(schedule: Subject) -> Table:
     """The set itself, in the peak snapshot, which reads alike whether it was stated or fitted."""
     peak = schedule.peak()
     (hour,) = hourly_uncertainty(schedule.n, schedule.snapshots[schedule.snapshots.isin([peak])])
@@ -119,7 +115,7 @@ def _uncertainty(schedule: ScheduleView) -> Table:
         )
     kind = meta.read(schedule.n, "uncertainty")["kind"]
     note = f"The {kind} set at the peak, {cell(peak)}, has {count(len(rows), 'factor')}."
-    return table("Uncertainty", pd.DataFrame(rows), note)
+    return Table("Uncertainty", pd.DataFrame(rows), note)
 
 
 def _along(g: np.ndarray) -> str:

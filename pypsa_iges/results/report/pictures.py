@@ -4,7 +4,6 @@ import base64
 import io
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
@@ -13,37 +12,29 @@ from pypsa_iges.results import plot
 from pypsa_iges.results.report.subject import Subject
 
 
-class Image(NamedTuple):
-    """A picture as a data address, with what a reader needs to read it."""
-
-    title: str
-    caption: str
-    source: str
-
-
-def draw(subject: Subject) -> list[Image]:
-    """Every picture that has something to show."""
+def draw(schedule: Subject) -> list[tuple[str, str, str]]:
+    """The title, caption and data address of every picture that has something to show."""
     return [
-        Image(title, caption, _embedded(figure))
-        for title, caption, figure in _figures(subject)
+        (title, caption, _embedded(figure))
+        for title, caption, figure in _figures(schedule)
         if figure.axes
     ]
 
 
-def _figures(subject: Subject) -> Iterator[tuple[str, str, Figure]]:
-    n = subject.n
+def _figures(schedule: Subject) -> Iterator[tuple[str, str, Figure]]:
+    n = schedule.n
     yield "Network", "Prices, flows and pressures when the load peaks.", plot.network_map(n)
     yield "Dispatch", "Who supplies each carrier.", plot.dispatch(n)
     yield "Commitment", "Which units are on, and how fully they run.", plot.commitment(n)
     yield "Prices", "The cost of one more MWh at each bus.", plot.prices(n)
     yield "Pressures", "Each gas node inside its limits.", plot.pressures(n)
-    if len(subject.schedule.responsive_loads()):
+    if len(schedule.responsive_loads()):
         yield "Response", "Load before and after it has answered the prices.", plot.response(n)
         yield "Bids", "The largest responsive load of each carrier at the peak.", plot.bid_curve(n)
-    if subject.replays:
-        promised = subject.summary["objective"] if subject.run["robust"] else None
-        figure = plot.replay_costs(subject.replays, promised)
-        yield "Replay", "What each sample of forecast errors would have cost.", figure
+    if schedule.evaluations:
+        promised = schedule.summary["objective"] if schedule.run["robust"] else None
+        figure = plot.replay_costs(schedule.evaluations, promised)
+        yield "Out-of-sample evaluation", "What each sample of errors would have cost.", figure
 
 
 def _embedded(figure: Figure) -> str:

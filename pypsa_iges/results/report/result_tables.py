@@ -3,10 +3,9 @@
 import pandas as pd
 
 from pypsa_iges.components import lookup
-from pypsa_iges.results.out_of_sample import replay_figures
+from pypsa_iges.results.out_of_sample import LABELS, replay_figures
 from pypsa_iges.results.report.subject import Subject
-from pypsa_iges.results.text import COST_PARTS, Table, number, percent, table
-from pypsa_iges.results.view import ScheduleView
+from pypsa_iges.results.text import COST_PARTS, Table, number, percent
 
 MOST_SNAPSHOTS = 96  # columns of the table of output
 _MEANINGS = {
@@ -21,20 +20,17 @@ _MEANINGS = {
 }
 
 
-def results(subject: Subject) -> list[Table]:
-    """The tables that have rows."""
-    schedule = subject.schedule
-    tables = [
-        table("Violations", subject.violations, "Found by rechecking the network's tables."),
-        _summary(subject.summary),
-        _limits(subject.limits),
-        _replays(subject.replays),
+def results(schedule: Subject) -> list[Table]:
+    return [
+        Table("Violations", schedule.violations, "Found by rechecking the network's tables."),
+        _summary(schedule.summary),
+        _limits(schedule.limits),
+        _evaluations(schedule.evaluations),
         _units(schedule),
         _output(schedule),
         _loads(schedule),
         _buses(schedule),
     ]
-    return [each for each in tables if each.rows]
 
 
 def _summary(figures: pd.Series) -> Table:
@@ -43,35 +39,26 @@ def _summary(figures: pd.Series) -> Table:
         (key, _MEANINGS.get(str(key), ""), (percent if key in shares else number)(value))
         for key, value in figures.dropna().items()
     ]
-    return table("Summary", pd.DataFrame(rows, columns=["key", "meaning", "value"]))
+    return Table("Summary", pd.DataFrame(rows, columns=["key", "meaning", "value"]))
 
 
 def _limits(limits: pd.DataFrame) -> Table:
     shown = limits[["component", "name", "limit", "snapshots", "highest", "unit", "at"]]
-    return table(
+    return Table(
         "Binding limits",
         shown.rename(columns={"highest": "highest shadow price"}),
         "A shadow price is what easing the limit by one unit saves, with the commitment kept.",
     )
 
 
-def _replays(replays: dict[str, pd.DataFrame]) -> Table:
-    headings = {
-        "samples": "samples",
-        "samples_with_shedding": "with shedding",
-        "samples_not_balanced": "not balanced",
-        "mean_cost": "mean cost",
-        "highest_cost": "highest cost",
-        "mean_energy_shed": "mean shed, MWh",
-        "most_energy_shed": "most shed, MWh",
-    }
-    found = [{"schedule": name, **replay_figures(replay)} for name, replay in replays.items()]
-    rows = pd.DataFrame(found, columns=["schedule", *headings]).rename(columns=headings)
-    return table("Replay", rows, "Samples without a cost are not in the means.")
+def _evaluations(tables: dict[str, pd.DataFrame]) -> Table:
+    found = [{"schedule": name, **replay_figures(table)} for name, table in tables.items()]
+    rows = pd.DataFrame(found).rename(columns=LABELS)
+    return Table("Out-of-sample evaluation", rows, "Samples without a cost are not in the means.")
 
 
-def _units(schedule: ScheduleView) -> Table:
-    facts, output = schedule.unit_facts(), schedule.units("output")
+def _units(schedule: Subject) -> Table:
+    facts, output = schedule.unit_facts, schedule.units("output")
     status = schedule.units("status")
     columns = {
         "bus": facts["bus"],
@@ -86,20 +73,20 @@ def _units(schedule: ScheduleView) -> Table:
             columns[f"most reserve {way}, MW"] = reserve
     frame = pd.DataFrame(columns).sort_values("energy, MWh", ascending=False, kind="stable")
     note = "Gas-fired units are in electric terms."
-    return table("Units and suppliers", frame.droplevel("component").reset_index(), note)
+    return Table("Units and suppliers", frame.droplevel("component").reset_index(), note)
 
 
-def _output(schedule: ScheduleView) -> Table:
+def _output(schedule: Subject) -> Table:
     output = schedule.units("output").droplevel("component", axis=1)
     note = "Units that never run are left out."
     if len(output) > MOST_SNAPSHOTS:
         note += f" These are the first {MOST_SNAPSHOTS} of {len(output):,} snapshots."
     running = output.loc[:, output.abs().max().to_numpy() > 1e-6].head(MOST_SNAPSHOTS).T
     running.columns = pd.Index(list(running.columns), dtype=object, tupleize_cols=False)
-    return table("Output in each snapshot, MW", running.reset_index(allow_duplicates=True), note)
+    return Table("Output in each snapshot, MW", running.reset_index(allow_duplicates=True), note)
 
 
-def _loads(schedule: ScheduleView) -> Table:
+def _loads(schedule: Subject) -> Table:
     loads = lookup.active(schedule.n, "Load")
     before, after = schedule.forecast(loads), schedule.scheduled(loads)
     responds = loads.isin(schedule.responsive_loads())
@@ -113,10 +100,10 @@ def _loads(schedule: ScheduleView) -> Table:
         "shed, MWh": schedule.energy(schedule.shed(loads)),
     }
     frame = pd.DataFrame(columns).sort_values(["shed, MWh", "forecast, MWh"], ascending=False)
-    return table("Loads", frame.rename_axis("name").reset_index())
+    return Table("Loads", frame.rename_axis("name").reset_index())
 
 
-def _buses(schedule: ScheduleView) -> Table:
+def _buses(schedule: Subject) -> Table:
     prices = schedule.result("Bus", "marginal_price", schedule.n.c.buses.static.index)
     _, pressure, _ = schedule.pressures()
     columns = {
@@ -128,4 +115,4 @@ def _buses(schedule: ScheduleView) -> Table:
         "highest pressure, bar": pressure.max(),
     }
     frame = pd.DataFrame(columns, schedule.n.c.buses.static.index).rename_axis("name").reset_index()
-    return table("Prices and pressures", frame, "Prices are for each MWh; pressures are absolute.")
+    return Table("Prices and pressures", frame, "Prices are for each MWh; pressures are absolute.")

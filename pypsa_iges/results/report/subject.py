@@ -1,35 +1,23 @@
 """What the report is about, read from the network once."""
 
-from dataclasses import dataclass
-from typing import Any, Self
-
 import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.results.explain import binding_limits
-from pypsa_iges.results.out_of_sample import Replays, named_replays
-from pypsa_iges.results.summary import run_info, summary
+from pypsa_iges.results.out_of_sample import Evaluations, by_name
+from pypsa_iges.results.summary import summary
 from pypsa_iges.results.validation import validate
 from pypsa_iges.results.view import ScheduleView
 
 
-@dataclass(frozen=True)
-class Subject:
+class Subject(ScheduleView):
     """The last solve. `limits` has a row for each limit that binds, the most valuable first."""
 
-    n: Network
-    schedule: ScheduleView
-    summary: pd.Series
-    run: dict[str, Any]
-    limits: pd.DataFrame
-    violations: pd.DataFrame
-    replays: dict[str, pd.DataFrame]
-
-    @classmethod
-    def of(cls, n: Network, replay: Replays | None) -> Self:
-        replays = {} if replay is None else named_replays(replay)
-        figures, limits = summary(n), _over_time(binding_limits(n))
-        return cls(n, ScheduleView(n), figures, run_info(n), limits, validate(n), replays)
+    def __init__(self, n: Network, evaluations: Evaluations | None = None) -> None:
+        self.evaluations = {} if evaluations is None else by_name(evaluations)
+        super().__init__(n)
+        self.summary, self.violations = summary(n), validate(n)
+        self.limits = _over_time(binding_limits(n))
 
 
 def _over_time(limits: pd.DataFrame) -> pd.DataFrame:
