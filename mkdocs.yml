@@ -13,7 +13,7 @@ nav:
   - Demand response: response.md
   - Uncertainty: uncertainty.md
   - Reading results: results.md
-  - Replay and comparison: replay.md
+  - Evaluation and comparison: evaluation.md
   - PyPSA's features: pypsa.md
   - Command line: command-line.md
   - The formulation: formulation.md

@@ -5,6 +5,7 @@ import logging
 import sys
 import time
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,14 +14,31 @@ import numpy as np
 import pandas as pd
 
 import pypsa_iges as iges
+from pypsa_iges.algorithms import settings
 
 GAP = 1e-3
 BREAKPOINTS = 150
 
 
+def changed(values, path, value):
+    name, _, rest = path.partition(".")
+    return replace(values, **{name: changed(getattr(values, name), rest, value) if rest else value})
+
+
 def measure(
-    folder, kind, hours=None, copies=1, deviation=None, by="carrier", time_limit=None, days=()
+    folder,
+    kind,
+    hours=None,
+    copies=1,
+    deviation=None,
+    by="carrier",
+    time_limit=None,
+    days=(),
+    gap=GAP,
+    setting=None,
 ):
+    if setting is not None:
+        settings.DEFAULTS = changed(settings.DEFAULTS, *setting)
     n = cases.load(folder, hours, copies)
     if by == "zone":
         cases.add_zones(n)
@@ -47,16 +65,16 @@ def measure(
         }
     hook = iges.iges_deterministic if deviation is None else iges.iges_dro
     method = "paper" if kind == "paper" else "auto"
-    hook = partial(hook, method=method, gap=GAP, time_limit=time_limit)
+    hook = partial(hook, method=method, gap=gap, time_limit=time_limit)
     status, condition = n.optimize(extra_functionality=hook)
     found = {"seconds": time.perf_counter() - start, "condition": condition}
     if status == "ok":
         found |= iges.summary(n).to_dict() | {"phases": iges.run_info(n)["seconds"]}
         found["violations"] = len(iges.validate(n))
-    return found | (replay(n, deviation, *days) if kind == "replay" else {})
+    return found | (evaluation(n, deviation, *days) if kind == "evaluation" else {})
 
 
-def replay(n, deviation, days, exact_days):
+def evaluation(n, deviation, days, exact_days):
     """Each carrier's error is drawn anew for each hour, from the ends of its range."""
     is_gas = n.loads.bus.map(n.buses.pressure_max).notna().to_numpy()
     draws = np.random.default_rng(0).choice([-1, 1], (days, len(n.snapshots), 2))
@@ -76,7 +94,7 @@ def replay(n, deviation, days, exact_days):
             "mean surplus (MWh)": table.surplus.mean(),
             "days not ok": int((table.status != "ok").sum()),
         }
-    return {"replay": found}
+    return {"evaluation": found}
 
 
 if __name__ == "__main__":

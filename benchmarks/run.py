@@ -1,6 +1,6 @@
 """Print the tables of docs/performance.md.
 
-python benchmarks/run.py CASES [--only targets peers growth replay]
+python benchmarks/run.py CASES [--only targets peers growth evaluation settings]
 """
 
 import argparse
@@ -32,6 +32,29 @@ GROWTH = (
     ("240 hours", {"hours": 240}),
     ("10 copies, 24 hours", {"copies": 10}),
     ("10 copies, no uncertainty or response", {"copies": 10, "deviation": None}),
+)
+NEVER = float("inf")
+MESHED = {"deviation": None, "hours": 1, "gap": 1e-5}
+# Each setting, the value that turns it off, and a case on which that shows.
+SETTINGS = (
+    ("slp.first_penalty", 1e6, SMALL, {}),
+    ("slp.step_cost", 0, SMALL, {}),
+    ("slp.overstep_cost", 0, SMALL, {}),
+    ("slp.patience", NEVER, SMALL, {}),
+    ("tie_breaks.reward", 0, SMALL, {}),
+    ("benders.threads_from", NEVER, SMALL, {}),
+    ("verification.move_cost", 0, SMALL, {}),
+    ("verification.try_without_shedding", False, SMALL, {}),
+    ("verification.tangents.back_off", 0, SMALL, {}),
+    ("verification.full_rule_up_to", NEVER, SMALL, {"by": "load"}),
+    ("verification.pointwise_up_to", NEVER, SIX, {"by": "load"}),
+    ("branch_and_bound.affordable_work", 0, SIX, {}),
+    ("spatial_branching.splits_at_once", 1, SMALL, MESHED),
+    ("spatial_branching.neighbourhood", 0, SMALL, MESHED),
+    ("spatial_branching.most_binaries", NEVER, SMALL, MESHED),
+    ("milp.most_nodes", None, LARGE, {}),
+    ("rens.most_free_copies", NEVER, LARGE, {}),
+    ("rens.wide_gap", 0, LARGE, {}),
 )
 
 
@@ -154,7 +177,7 @@ def growth(run, cap):
         line(label, *times, found["condition"], *quality(found))
 
 
-def replay(run, _):
+def evaluation(run, _):
     columns = {
         "days": "d",
         "seconds": ".0f",
@@ -163,15 +186,15 @@ def replay(run, _):
         "days not ok": "d",
     }
     heading(
-        "Replay of the robust schedule",
+        "Out-of-sample evaluation of the robust schedule",
         "Case",
         "Penalty",
         "Flow",
         *(c[0].upper() + c[1:] for c in columns),
     )
     for case, days in ((SMALL, (1000, 100)), (LARGE, (100, 10))):
-        found = run(case, "replay", days=days)
-        for flow, figures in found.get("replay", {}).items():
+        found = run(case, "evaluation", days=days)
+        for flow, figures in found.get("evaluation", {}).items():
             line(
                 f"`{case}`",
                 figure(found, "penalty", ",.2f"),
@@ -180,8 +203,22 @@ def replay(run, _):
             )
 
 
+def settings(run, _):
+    heading("With one setting off", "Setting", "Off", "Case", "Time ratio", "Gap on", "Gap off")
+    for path, value, case, given in SETTINGS:
+        on = run(case, "auto", **given)
+        off = run(case, "auto", cap=2 * on["seconds"] + 15, **given, setting=(path, value))
+        ratio = (
+            f"{off['seconds'] / on['seconds']:.1f}"
+            if "stopped" not in off["condition"]
+            else "over 2"
+        )
+        label = f"`{case}`" + "".join(f", {key}={value}" for key, value in given.items())
+        line(f"`{path}`", value, label, ratio, *(figure(each, "gap", ".3%") for each in (on, off)))
+
+
 def main():
-    groups = {group.__name__: group for group in (targets, peers, growth, replay)}
+    groups = {group.__name__: group for group in (targets, peers, growth, evaluation, settings)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", help=f"the folder that holds {SIX}, {SMALL} and {LARGE}")
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))

@@ -1,4 +1,4 @@
-"""Fit the uncertainty to half of a history of errors, and replay the other half.
+"""Fit the uncertainty to half of a history of errors, and evaluate on the other half.
 
     python examples/history_study.py CASE_FOLDER ERRORS.csv
 

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from pypsa_iges.algorithms import stages
-from pypsa_iges.algorithms.incumbent import Outcome, Rules, Schedule, logger
 from pypsa_iges.algorithms.options import Options
+from pypsa_iges.algorithms.outcome import MOST_MILPS, Outcome, logger
+from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import FORWARD
-from pypsa_iges.formulation.recourse import second_stage
+from pypsa_iges.formulation.second_stage import decomposed
 from pypsa_iges.lp.epigraph import COST_TOLERANCE, with_epigraphs
-from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.live import MOST_ITERATIONS, LiveLP
 from pypsa_iges.lp.mip import MipSolver
-from pypsa_iges.lp.outer_approximation import Parabolas
+from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import Program
-from pypsa_iges.twostage.affine_rule import RuleForm
-from pypsa_iges.twostage.counterpart import inline
-from pypsa_iges.twostage.decomposition import split
+from pypsa_iges.twostage.affine_rule import AffineRule
+from pypsa_iges.twostage.counterpart import deterministic_equivalent
+from pypsa_iges.twostage.subproblem import NO_COST
 
-MOST_ROUNDS = 50  # only quadratic costs need more than one
 ROUNDING_TOLERANCE = 1e-5
 _IMPRECISE = (
     "The solver's schedule fails once its statuses are rounded, so it is not used. "
@@ -38,18 +38,19 @@ class PaperMethod:
         outcome: Outcome,
     ) -> None:
         self.solver, self.outcome = solver, outcome
-        self.m, self.gap, self.split, program = m, options.gap or 0.0, None, m.program
+        self.m, self.gap, self.decomposition, program = m, options.gap or 0.0, None, m.program
         if hours is not None:
-            recourse = second_stage(m, program, stages.moved_rows(m, hours))
-            supports = stages.supports(hours, options.foresight, hull=False)
-            self.split = split(program, recourse, supports)
-            self.forms = [RuleForm(block) for block in self.split.blocks]
-            program, self.places = inline(self.split.master, self.forms)
+            periods = uncertain_rhs.periods(m.n, hours, options.foresight, hull=False)
+            self.decomposition = decomposed(m, uncertain_rhs.by_factor(m, hours), periods)
+            self.rules = [AffineRule(each) for each in self.decomposition.subproblems]
+            program, self.places = deterministic_equivalent(
+                self.decomposition.first_stage, self.rules
+            )
         self.program, self.costs = with_epigraphs(program, m.quadratic)
 
     def run(self) -> None:
         program, solver, outcome = self.program, self.solver, self.outcome
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MOST_MILPS):  # only quadratic costs need more than one
             with outcome.clock.phase("commitment"):
                 found = solver.solve(program, self.gap, outcome.clock)
             outcome.condition, outcome.bound = found.condition, max(outcome.bound, found.bound)
@@ -63,24 +64,23 @@ class PaperMethod:
                     logger.warning(_IMPRECISE)
                     return
                 x = polished
-            if (schedule := self._schedule(x)).objective < outcome.objective:
-                outcome.schedule = schedule
-            outcome.log("the paper's MILP")
-            if not self.costs.size or outcome.gap <= max(self.gap, 1e-7):
+            outcome.offer(self._schedule(x), "the paper's MILP")
+            if not self.costs.size or outcome.done:
                 return
 
     def _schedule(self, x: np.ndarray) -> Schedule:
         m, rules = self.m, None
         x = np.where(self.program.integer, x.round(), x)
-        if self.split is not None:
-            parts = [(form, x[place]) for form, place in zip(self.forms, self.places, strict=True)]
-            penalties = [max(form.cost(y), 0) for form, y in parts]
-            coefficients = [form.coefficients(y) for form, y in parts]
-            penalty = np.where(np.array(penalties) > 1e-6, penalties, 0.0)
-            rules = Rules(self.split, x, coefficients, penalty)
+        if self.decomposition is not None:
+            parts = [(rule, x[place]) for rule, place in zip(self.rules, self.places, strict=True)]
+            penalties = [max(rule.cost(y), 0) for rule, y in parts]
+            coefficients = [rule.coefficients(y) for rule, y in parts]
+            penalty = np.where(np.array(penalties) > NO_COST, penalties, 0.0)
+            rules = DecisionRules(self.decomposition, x, coefficients, penalty)
         own = x[: m.program.width]
         forward = x[m.columns(FORWARD, lookup.pipelines(m.n))].ravel()
-        return Schedule(own, float(m.objective(own).sum()), 2 * forward - 1, rules, m.program, own)
+        cost = float(m.objective(own).sum())
+        return Schedule(own, cost, 2 * forward - 1, rules, m.program, own, np.ones(len(own)))
 
 
 def _holds_rounded(program: Program, x: np.ndarray) -> bool:
@@ -89,18 +89,18 @@ def _holds_rounded(program: Program, x: np.ndarray) -> bool:
 
 
 def _with_integers_fixed(
-    program: Program, costs: Parabolas, x: np.ndarray
+    program: Program, costs: OuterApproximation, x: np.ndarray
 ) -> tuple[Program, np.ndarray | None]:
     """The dispatch for these integers, if any, with tangents added to the quadratic costs."""
     integers, point = np.flatnonzero(program.integer), None
     fixed = program.with_bounds(integers, x[integers].round(), x[integers].round())
     lp = LiveLP(fold_single_rows(fixed)[0])
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_ITERATIONS):
         if not (found := lp.solve()).optimal:
             break
         point = found.x
-        if not (broken := costs.broken(point, COST_TOLERANCE)).size:
+        if not (tangents := costs.separate(point, COST_TOLERANCE)).size:
             break
-        lp.add_rows(broken)
-        program = program.with_rows(broken)
+        lp.add_rows(tangents)
+        program = program.with_rows(tangents)
     return program, point

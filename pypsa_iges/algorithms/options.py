@@ -1,6 +1,5 @@
 """The hooks' options, and how the caller's solver options combine with them."""
 
-import difflib
 import logging
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields, replace
@@ -9,7 +8,7 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_iges.errors import InputError, UnsupportedError
+from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.other_solvers import LIMIT_OPTIONS
 
@@ -58,9 +57,8 @@ class Options:
     def checked(cls, given: dict[str, Any]) -> "Options":
         known = [field.name for field in fields(cls)]
         for name in given.keys() - known:
-            near = difflib.get_close_matches(name, known, 1)
-            remedy = f"Did you mean `{near[0]}`?" if near else f"The options are {known}."
-            raise InputError(f"There is no option `{name}`. {remedy}")
+            remedy = did_you_mean(name, known, form="`{}`") or f" The options are {known}."
+            raise InputError(f"There is no option `{name}`.{remedy}")
         return cls(**given)
 
     def __post_init__(self) -> None:

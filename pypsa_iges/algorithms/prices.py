@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_iges.algorithms.incumbent import Schedule
+from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup
 from pypsa_iges.formulation.fuel import ORDER
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.recourse import unit_columns
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.program import INF, Program, Rows
@@ -28,7 +27,7 @@ class Duals(NamedTuple):
 
 def price(m: Matrices, schedule: Schedule) -> Duals:
     lp = LiveLP(program := _around(m, schedule), Clock())
-    balances = m.rows(m.assembly.balance_labels(m.n.c.buses.static.index))
+    balances = m.balances(m.n.c.buses.static.index)
     balances = balances[balances >= 0]
     found = lp.solve()
     if not found.optimal:
@@ -59,7 +58,8 @@ def _around(m: Matrices, schedule: Schedule) -> Program:
     equal = low == high
     limits = Rows(matrix, steps(low, activity, -1) * ~equal, steps(high, activity, 1) * ~equal)
     lower, upper = steps(program.lower, x, -1), steps(program.upper, x, 1)
-    held = np.r_[unit_columns(m), m.columns("Generator-p", lookup.responders(m.n)).ravel()]
+    steered = (*lookup.units(m.n).items(), ("Generator", lookup.responders(m.n)))
+    held = np.concatenate([m.columns(f"{c}-p", names).ravel() for c, names in steered])
     lower[held], upper[held] = np.maximum(lower[held], -1), np.minimum(upper[held], 1)
     # The end of a fuel curve repeats the unit's limit, and would take its dual, `mu_upper`.
     last = np.flatnonzero(np.isin(m.column_labels, m.assembly.last_segments))
@@ -68,5 +68,5 @@ def _around(m: Matrices, schedule: Schedule) -> Program:
     fixed = np.flatnonzero(m.program.integer & ~m.column_index.ending(ORDER))
     lower[fixed] = upper[fixed] = 0
     cost = program.cost.copy()
-    cost[:size] += 2 * m.quadratic * x[:size]
+    cost[:size] += 2 * m.quadratic * x[:size] / schedule.scale**2
     return Program(limits, cost, lower, upper, program.integer)

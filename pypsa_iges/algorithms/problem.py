@@ -1,113 +1,139 @@
-"""The problem as `method="auto"` sees it: squared pressures, a master, and hourly blocks."""
+"""The problem as `method="auto"` sees it: squared pressures, a master, and its subproblems."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from pypsa_iges.algorithms import stages
-from pypsa_iges.algorithms.incumbent import logger
+from pypsa_iges.algorithms.integers import Integers
 from pypsa_iges.algorithms.options import Options
+from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.recourse import second_stage
-from pypsa_iges.formulation.weymouth.directions import Directions, with_directions
-from pypsa_iges.formulation.weymouth.squared import Squared, square_pressures, with_flow_ranges
-from pypsa_iges.lp.epigraph import with_epigraphs
-from pypsa_iges.lp.outer_approximation import Parabolas
+from pypsa_iges.formulation.second_stage import decomposed
+from pypsa_iges.formulation.weymouth.directions import FlowDirections, with_directions
+from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.formulation.weymouth.squared import SquaredModel, square_pressures
+from pypsa_iges.lp.epigraph import COST_TOLERANCE, with_epigraphs
+from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.presolve import fold_single_rows, implied_bounds
 from pypsa_iges.lp.program import Program, Rows, picker
-from pypsa_iges.twostage.decomposition import Split, split
-from pypsa_iges.twostage.scenarios import Scenarios
-
-SMALL_WIDTH, SMALL_INTEGERS = 3000, 400  # up to which a plain MILP is quick
+from pypsa_iges.twostage import tie_breaks
+from pypsa_iges.twostage.decomposition import Decomposition, decompose
+from pypsa_iges.twostage.master import MasterProblem, Pool
+from pypsa_iges.twostage.recourse import Declaration
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`master` begins with the model's columns. `implied` has the bounds that its rows imply."""
+    """A deterministic problem is one without subproblems.
+
+    `first_stage` begins with the model's columns, and `master` with those of `first_stage`.
+    Neither holds the pipe law: the relaxation adds its hull, and SLP its tangents.
+    """
 
     m: Matrices
-    squared: Squared
-    master: Program
-    implied: Program
-    costs: Parabolas
-    directions: Directions | None
-    split: Split | None
-    scenarios: list[Scenarios]
+    squared: SquaredModel
+    implied: Program  # with the bounds that the model's rows imply
+    directions: FlowDirections
+    decomposition: Decomposition
+    first_stage: Program
+    integers: Integers
+    quadratic_costs: OuterApproximation
+    ties: tie_breaks.TieBreaks
+    master: MasterProblem
     extra_load: np.ndarray  # columns fixed at 0, by snapshot and bus, if prices are robust
-    small: bool
+    price: float  # a typical cost of 1 MW for one snapshot
 
     @property
-    def price(self) -> float:
-        """A typical cost of 1 MW for one snapshot."""
-        program = self.m.program
-        costs = np.abs(program.cost[~program.integer & (self.m.column_index.hour >= 0)])
-        return float(np.quantile(costs[costs > 0], 0.25)) if costs.any() else 1.0
+    def law(self) -> PipeLaw:
+        return self.squared.law
+
+    def separate_costs(self, x: np.ndarray, pool: Pool) -> bool:
+        """Add the tangents to quadratic costs that x violates, and say whether there were any."""
+        if (tangents := self.quadratic_costs.separate(x, COST_TOLERANCE)).size:
+            pool.append(tangents)
+        return tangents.size > 0
 
 
-def formulate(m: Matrices, hours: list[HourlyUncertainty] | None, options: Options) -> Problem:
-    squared = square_pressures(m)
-    program, extra_load = squared.program, np.zeros(0, int)
+def formulate(
+    model: Matrices,
+    hours: list[HourlyUncertainty] | None,
+    options: Options,
+    ties: tie_breaks.Settings,
+) -> Problem:
+    squared, price = square_pressures(model), _typical_price(model)
+    m, law, extra_load = squared.m, squared.law, np.zeros(0, int)
     if options.prices == "robust":
-        program, extra_load = _with_extra_load(m, program)
-    small = program.width <= SMALL_WIDTH and program.integer.sum() <= SMALL_INTEGERS
-    implied = _implied(program, squared)
-    directions, blocks, scenarios = None, None, []
-    if hours is not None:
-        _keep_out_of_second_stage(m, squared)
-        moved = stages.moved_rows(m, hours)
-        either_stage = _implied(_either_stage(m, program, moved, hours), squared, throttling=True)
-        program, directions = with_directions(program, squared.law, implied, either_stage)
-        supports = stages.supports(hours, options.foresight, hull=True)
-        blocks = split(program, directions.added_to(second_stage(m, program, moved)), supports)
-        program, scenarios = blocks.master, stages.scenarios(m, hours, supports)
-    elif small:
-        program, directions = with_directions(program, squared.law, implied, implied)
+        m, extra_load = _with_extra_load(m)
+    implied = _implied(m.program, law)
+    if hours is None:
+        m, directions = with_directions(m, law.pipes, implied, implied)
+        decomposition = decompose(m.program, {}, [])
+    else:
+        _warn_of_nonlinear_rows(squared)
+        rhs = uncertain_rhs.by_factor(m, hours)
+        either_stage = _implied(_either_stage(m, rhs, hours), law, throttling=True)
+        m, directions = with_directions(m, law.pipes, implied, either_stage)
+        periods = uncertain_rhs.periods(m.n, hours, options.foresight, hull=True)
+        decomposition = decomposed(m, rhs, periods, directions)
+    program, subproblems, bands = decomposition
     program, costs = with_epigraphs(program, m.quadratic)
-    master, _ = fold_single_rows(program)
+    first_stage, _ = fold_single_rows(program)
+    program, broken_ties = tie_breaks.with_tie_breaks(first_stage, bands, ties.reward * price)
     return Problem(
-        m, squared, master, implied, costs, directions, blocks, scenarios, extra_load, small
+        m=model,
+        squared=squared,
+        implied=implied,
+        directions=directions,
+        decomposition=decomposition,
+        first_stage=first_stage,
+        integers=Integers.of(first_stage, m.declared, directions.binaries, subproblems),
+        quadratic_costs=costs,
+        ties=broken_ties,
+        master=MasterProblem.of(program, subproblems),
+        extra_load=extra_load,
+        price=price,
     )
 
 
-def _implied(program: Program, squared: Squared, throttling: bool = False) -> Program:
-    program = with_flow_ranges(fold_single_rows(program)[0], squared.law, throttling)
+def _typical_price(m: Matrices) -> float:
+    costs = np.abs(m.program.cost[~m.program.integer & (m.column_index.hour >= 0)])
+    return float(np.quantile(costs[costs > 0], 0.25)) if costs.any() else 1.0
+
+
+def _implied(program: Program, law: PipeLaw, throttling: bool = False) -> Program:
+    program = law.with_flow_ranges(fold_single_rows(program)[0], throttling)
     lower, upper = implied_bounds(program)
     # Crossed bounds mean that there is no schedule, which the first LP will prove.
     return program if (lower > upper + 1e-5).any() else replace(program, lower=lower, upper=upper)
 
 
-def _either_stage(
-    m: Matrices, program: Program, moved: sparse.csr_array, hours: list[HourlyUncertainty]
-) -> Program:
+def _either_stage(m: Matrices, rhs: sparse.csr_array, hours: list[HourlyUncertainty]) -> Program:
     """Rows that the base and the second stage both meet, whatever the deviation."""
     box = product([hour.ambiguity for hour in hours])
-    low, high = np.minimum(box.lower, 0), np.maximum(box.upper, 0)
-    up, down = moved.maximum(0), moved.minimum(0)
-    matrix, lower, upper = program.rows
-    widened = Rows(matrix, lower + up @ low + down @ high, upper + up @ high + down @ low)
-    return replace(program, rows=widened.take(~m.row_index.of(*m.assembly.base_only)))
+    box = replace(box, lower=np.minimum(box.lower, 0), upper=np.maximum(box.upper, 0))
+    (least, most), (matrix, lower, upper) = box.range_of(rhs), m.program.rows
+    return replace(m.program, rows=Rows(matrix, lower + least, upper + most).take(~m.base_only))
 
 
-def _keep_out_of_second_stage(m: Matrices, squared: Squared) -> None:
-    if families := set(m.row_index.family[squared.plain_rows]):
-        m.assembly.base_only |= families
+def _warn_of_nonlinear_rows(squared: SquaredModel) -> None:
+    if squared.nonlinear:
         logger.warning(
             "The constraints %s mix pressures with other terms, and hold in the base schedule "
             'only. With method="paper" they hold in the second stage too.',
-            sorted(families),
+            squared.nonlinear,
         )
 
 
-def _with_extra_load(m: Matrices, program: Program) -> tuple[Program, np.ndarray]:
+def _with_extra_load(m: Matrices) -> tuple[Matrices, np.ndarray]:
     """A column in each balance, whose reduced cost is the cost of more load in both stages."""
-    balances = m.rows(m.assembly.balance_labels(m.n.c.buses.static.index))
-    present = balances >= 0
-    columns = np.full(balances.shape, -1)
-    matrix = sparse.hstack(
-        [program.rows.matrix, picker(balances[present], program.rows.size, -1).T]
+    balances = m.balances(m.n.c.buses.static.index)
+    present, columns = balances[balances >= 0], np.full(balances.shape, -1)
+    index, terms = m.row_index.take(present, "extra_load"), picker(present, m.program.rows.size, -1)
+    m, columns[balances >= 0] = m.with_columns(
+        index, Declaration(stage=1), terms.T, lower=0, upper=0
     )
-    program, columns[present] = program.with_columns(int(present.sum()), 0, 0)
-    return replace(program, rows=program.rows._replace(matrix=matrix.tocsr())), columns
+    return m, columns

@@ -1,6 +1,7 @@
 """Ambiguity sets: a box, a mean, and limits on expected excesses (58), (61), (62)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -41,6 +42,11 @@ class AmbiguitySet:
         reach = 0.0 if self.support_only else np.inf
         lower = np.r_[np.full(len(self.mean), -reach), np.zeros(len(self.q))]
         return lower, np.full(len(lower), reach)
+
+    def range_of(self, matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most of each row of a sparse `matrix` times xi."""
+        up, down = matrix.maximum(0), matrix.minimum(0)
+        return up @ self.lower + down @ self.upper, up @ self.upper + down @ self.lower
 
     def only(self, keep: np.ndarray) -> "AmbiguitySet":
         """The set of some factors. No function may join them to the others."""

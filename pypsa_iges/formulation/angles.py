@@ -11,11 +11,11 @@ from packaging.version import Version
 
 from pypsa_iges.components import lookup
 from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.formulation.stages import PASSIVE
 
 ANGLE = "bus_angle"
 BRANCHES = ("Line", "Transformer")
 _CYCLE_LAW = "Kirchhoff-Voltage-Law"
-_MANY_BUSES = 20
 _CYCLE_SCALE = 1e5  # PyPSA's own factor on that constraint
 
 
@@ -76,16 +76,6 @@ def mend_cycle_law(a: Assembly) -> None:
     a.model.add_constraints(sum(drops[1:], drops[0]) == limit, name=_CYCLE_LAW)
 
 
-def spare_topology(n: pypsa.Network) -> None:
-    """With no sub-network at all, PyPSA would build one for each bus after the solve, slowly."""
-    if n.c.sub_networks.static.empty and len(n.c.buses.static) > _MANY_BUSES:
-        label = n.c.buses.static.sub_network.iloc[0] or "0"
-        n.c.buses.static.loc[n.c.buses.static.index[0], "sub_network"] = label
-        n.add("SubNetwork", label, carrier=n.c.buses.static.carrier.iloc[0])
-        n.c.sub_networks.static["obj"] = [part := pypsa.SubNetwork(n, label)]
-        part.find_bus_controls()
-
-
 def define_branch_angle_limits(a: Assembly) -> None:
     """`v_ang_max`, which PyPSA enforces itself from 1.4, where the carrier is `AC`."""
     for component in BRANCHES:
@@ -118,7 +108,7 @@ def define_bus_angle_limits(a: Assembly) -> None:
         a.n.determine_network_topology()
     limit[a.n.c.sub_networks.static.slack_bus.to_numpy()] = 0.0
     buses = lookup.as_names(grid.nodes)
-    a.model.add_variables(a.array(-limit[buses], buses), a.array(limit[buses], buses), name=ANGLE)
+    a.add_variables(ANGLE, PASSIVE, a.array(-limit[buses], buses), a.array(limit[buses], buses))
     for component in BRANCHES:
         names = lookup.as_names(name for kind, name in tree if kind == component)
         if len(names):

@@ -1,4 +1,4 @@
-"""The model under construction, and what the second stage must know about its rows."""
+"""The model under construction, and what the second stage must know about it."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,12 +9,13 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_iges.components import lookup
+from pypsa_iges.twostage.recourse import Declaration
 
 # PyPSA would take the dual of `Link-ratio-upper` for its own `links_t.mu_upper`.
 PREFIX = "iges-"
 
 
-class Exposure(NamedTuple):
+class UncertainRhs(NamedTuple):
     """Rows whose limit rises by `share` for each MW that a load or a generator strays.
 
     `labels` and `share` have a row for each snapshot and a column for each of `sources`.
@@ -32,7 +33,9 @@ class Assembly:
 
     n: Network
     snapshots: pd.Index
-    exposures: list[Exposure] = field(default_factory=list)
+    uncertain_rhs: list[UncertainRhs] = field(default_factory=list)
+    # A variable, what it is, and the names for which it is so, or None for all.
+    declarations: list[tuple[str, Declaration, Any]] = field(default_factory=list)
     base_only: set[str] = field(default_factory=set)
     # For a port or a global constraint, the links whose whole fuel or output we have added to it.
     counted: dict[str, list[str]] = field(default_factory=dict)
@@ -62,6 +65,14 @@ class Assembly:
         expression = 1 * self.model[variable].sel(name=list(names))
         labels = names if relabelled is None else relabelled
         return expression.assign_coords(name=labels.rename("name"))
+
+    def add_variables(self, name: str, declaration: Declaration, *bounds: Any, **more: Any) -> Any:
+        """The other arguments are linopy's."""
+        self.declare(name, declaration)
+        return self.model.add_variables(*bounds, name=name, **more)
+
+    def declare(self, variable: str, declaration: Declaration, names: Any = None) -> None:
+        self.declarations.append((variable, declaration, names))
 
     def add(self, name: str, constraint: Any, mask: Any = None, base_only: bool = False) -> None:
         """Add a constraint. Unless it is for the base alone, it holds in the second stage too."""
@@ -136,9 +147,11 @@ class Assembly:
             if name.endswith(("-p_nom", "-s_nom", "-e_nom"))
         }
 
-    def expose(self, labels: np.ndarray, component: str, sources: pd.Index, share: Any) -> None:
+    def add_uncertain_rhs(
+        self, labels: np.ndarray, component: str, sources: pd.Index, share: Any
+    ) -> None:
         share = np.broadcast_to(np.asarray(share, float), labels.shape)
-        self.exposures.append(Exposure(labels, component, sources, share))
+        self.uncertain_rhs.append(UncertainRhs(labels, component, sources, share))
 
     def previous(self, component: str, column: str, names: pd.Index) -> pd.DataFrame:
         """A result in the snapshots before this window, as far back as it is known."""

@@ -8,14 +8,16 @@ from pypsa_iges.formulation import (
     angles,
     commitment,
     emissions,
+    fixing,
     fuel,
     near_optimal,
     pressure,
     response,
     shedding,
+    stages,
 )
-from pypsa_iges.formulation import fixing as kept
 from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.formulation.weymouth import taylor_cuts
 
 
 def build(
@@ -36,28 +38,29 @@ def build(
     if mga_slack is not None:
         near_optimal.put_costs_in_budget(a, mga_slack)
     forecast = lookup.forecast(n, n.c.loads.static.index, snapshots)
-    pressure.define_pressures(a)
+    stages.declare_pypsa_variables(a)
+    pressure.define_pressures(a, squared=breakpoints is None)
     pressure.define_compressors(a)
     if breakpoints is not None:
-        pressure.define_taylor_cuts(a, breakpoints)
+        taylor_cuts.define_taylor_cuts(a, breakpoints)
     for component in lookup.COMMITTABLE:
         commitment.mend_commitment(a, component)
+    ports = accounting.emission_ports(n)
     # The paper leaves the order of segments to the cost, which a use for emissions could upset.
-    in_order = breakpoints is None or bool(accounting.emission_ports(n))
+    in_order = breakpoints is None or bool(ports)
     for component in lookup.UNIT_COMPONENTS:
         fuel.define_fuel(a, component, in_order)
-    emissions.define_emission_ports(a)
+    emissions.define_emission_ports(a, ports)
     emissions.extend_global_constraints(a)
     angles.mend_cycle_law(a)
-    angles.spare_topology(n)
     angles.define_branch_angle_limits(a)
     angles.define_bus_angle_limits(a)
     response.define_response(a, (forecast if largest_load is None else largest_load).clip(lower=0))
     shedding.define_shedding(a, in_base=largest_load is None)
     if keep is not None:
-        kept.keep_commitment(a, keep)
-        kept.keep_directions(a, keep)
+        fixing.keep_commitment(a, keep)
+        fixing.keep_directions(a, keep)
     loads, plants = lookup.active(n, "Load"), lookup.plants(n)
-    a.expose(a.balance_labels(n.c.loads.static.bus[loads]), "Load", loads, 1.0)
-    a.expose(a.row_labels("Generator-fix-p-upper", plants), "Generator", plants, 1.0)
+    a.add_uncertain_rhs(a.balance_labels(n.c.loads.static.bus[loads]), "Load", loads, 1.0)
+    a.add_uncertain_rhs(a.row_labels("Generator-fix-p-upper", plants), "Generator", plants, 1.0)
     return a

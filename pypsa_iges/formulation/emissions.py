@@ -14,16 +14,17 @@ from pypsa_iges.components.accounting import OPERATIONAL_LIMIT, PRIMARY_ENERGY
 from pypsa_iges.components.lookup import FUEL
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.fuel import fixed_fuel
+from pypsa_iges.twostage.recourse import Declaration
 
 
-def define_emission_ports(a: Assembly) -> None:
+def define_emission_ports(a: Assembly, ports: dict[str, pd.Series]) -> None:
     """A port such as `bus2` takes its `efficiency2` of every MW that the unit burns."""
-    for port, buses in accounting.emission_ports(a.n).items():
+    for port, buses in ports.items():
         units = buses.index
         share = a.array(a.series("Link", f"efficiency{port}", units), units)
         a.add_to_balances(_extra_fuel(a, units) * share, buses)
         # PyPSA writes a variable of this name over its own figure in `links_t`.
-        flow = a.model.add_variables(coords=share.coords, name=f"Link-p{port}")
+        flow = a.add_variables(f"Link-p{port}", Declaration(stage=2), coords=share.coords)
         a.add(f"Link-port{port}", flow + _gas_burnt(a, units) * share == 0, base_only=True)
         a.counted[f"bus{port}"] = list(units)
 

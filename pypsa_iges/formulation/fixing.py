@@ -9,7 +9,7 @@ from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.commitment import is_linearized
 from pypsa_iges.formulation.pressure import FORWARD
 
-WHOLE = 1e-4  # how far a solver may leave a status from a whole number
+STATUS_TOLERANCE = 1e-4  # how far a solver may leave a status from a whole number
 
 
 def _earlier(
@@ -34,7 +34,7 @@ def keep_commitment(a: Assembly, earlier: Network) -> None:
         if not is_linearized(a):
             refuse(
                 component,
-                (status - status.round()).abs() > WHOLE,
+                (status - status.round()).abs() > STATUS_TOLERANCE,
                 "its `status` in `keep` is a fraction. Solve both networks with "
                 "`linearized_unit_commitment`, or neither.",
             )

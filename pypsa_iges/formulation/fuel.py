@@ -13,6 +13,7 @@ from pypsa_iges.components import accounting, lookup
 from pypsa_iges.components.lookup import FUEL
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.commitment import define_exact_transitions, is_linearized
+from pypsa_iges.twostage.recourse import Declaration
 
 ORDER = "_segment_full"
 
@@ -64,7 +65,7 @@ def _segment_fuel(
     ends[last] = np.maximum(ends[last], a.series(component, "p_max_pu", units).max())
     shares = np.nan_to_num(np.diff(ends, prepend=0))[None]
     width = a.array(shares * a.n.c[component].static.p_nom[units].to_numpy()[:, None], units)
-    output = a.model.add_variables(0 * width, width, name=f"{component.lower()}_segment")
+    output = a.add_variables(f"{component.lower()}_segment", Declaration(stage=2), 0 * width, width)
     a.last_segments += output.labels.to_numpy()[:, *last].ravel().tolist()
     total = a.variable(f"{component}-p", units)
     a.add(f"{component}-segments", output.sum("segment") - total == 0, base_only=only_cost)
@@ -100,8 +101,8 @@ def _define_order(a: Assembly, component: str, output: Any, width: Any, idle: An
     low_width = width.isel(segment=below)
     high_width = width.isel(segment=above).assign_coords(segment=low_width.segment)
     high = (1 * output.isel(segment=above)).assign_coords(segment=low_width.segment)
-    name = component.lower() + ORDER
-    full = a.model.add_variables(binary=True, coords=low_width.coords, name=name)
+    name, declaration = component.lower() + ORDER, Declaration(stage=1, rounded=True)
+    full = a.add_variables(name, declaration, binary=True, coords=low_width.coords)
     no_room = output if idle is None else output + idle
     filled = no_room.isel(segment=below) - full * low_width >= 0
     a.add(f"{component}-segment-full", filled, base_only=True)

@@ -1,5 +1,7 @@
 """The finished linopy model as a sparse program, with a name for each row and column."""
 
+import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,9 @@ from pypsa_iges.errors import InputError, UnsupportedError, name_list
 from pypsa_iges.formulation.assembly import PREFIX, Assembly, by_name
 from pypsa_iges.lp.live import LARGEST_COEFFICIENT
 from pypsa_iges.lp.program import INF, Program, Rows
+from pypsa_iges.twostage.recourse import Declaration, declarations
+
+_PIECEWISE_COST = "marginal_cost_piecewise"
 
 
 class Index(NamedTuple):
@@ -25,6 +30,13 @@ class Index(NamedTuple):
 
     def ending(self, *suffixes: str) -> np.ndarray:
         return self.of(*(name for name in pd.unique(self.family) if name.endswith(suffixes)))
+
+    def take(self, which: np.ndarray, family: str) -> "Index":
+        """For a new family, with the names and hours of these members."""
+        return Index(np.full(len(which), family, object), self.name[which], self.hour[which])
+
+    def joined(self, more: "Index") -> "Index":
+        return Index(*(np.concatenate(pair) for pair in zip(self, more, strict=True)))
 
 
 class Matrices:
@@ -52,7 +64,32 @@ class Matrices:
         self._column_at, self._row_at = _positions(raw.vlabels), _positions(raw.clabels)
         self.column_index = self._index(model.variables, self._column_at)
         self.row_index = self._index(model.constraints, self._row_at)
+        self.declared = self._declared()
+        only_cost = [family for family in self.constraints if _PIECEWISE_COST in family]
+        self.base_only = self.row_index.of(*assembly.base_only, *only_cost)
         self._refuse_huge_numbers()
+
+    def with_rows(self, more: Rows, index: Index, base_only: bool = False) -> "Matrices":
+        """A copy with rows that the linopy model does not have."""
+        m = copy.copy(self)
+        m.program, m.row_index = m.program.with_rows(more), m.row_index.joined(index)
+        m.base_only = np.r_[m.base_only, np.full(more.size, base_only)]
+        return m
+
+    def with_columns(
+        self, index: Index, declaration: Declaration, terms: Any = None, **properties: Any
+    ) -> tuple["Matrices", np.ndarray]:
+        """A copy with more columns, and their positions. `terms` are their entries in the rows."""
+        m, count = copy.copy(self), len(index.name)
+        m.program, columns = self.program.with_columns(count, **properties)
+        if terms is not None:
+            matrix = sparse.hstack([self.program.rows.matrix, terms], format="csr")
+            m.program = replace(m.program, rows=m.program.rows._replace(matrix=matrix))
+        m.quadratic, m.column_index = np.pad(m.quadratic, (0, count)), m.column_index.joined(index)
+        m.declared = np.concatenate([m.declared, declarations(declaration, count)]).view(
+            np.recarray
+        )
+        return m, columns
 
     @property
     def constraints(self) -> list[str]:
@@ -79,6 +116,22 @@ class Matrices:
 
     def rows(self, labels: np.ndarray) -> np.ndarray:
         return _look_up(self._row_at, labels)
+
+    def balances(self, buses: Any) -> np.ndarray:
+        """The rows of these buses, by snapshot and bus; -1 where there is none."""
+        return self.rows(self.assembly.balance_labels(buses))
+
+    def _declared(self) -> np.recarray:
+        """What nobody has declared is decided again if it is continuous and has a snapshot."""
+        declared = declarations(Declaration(stage=2), self.program.width)
+        declared.stage[self.program.integer | (self.column_index.hour < 0)] = 1
+        for variable, declaration, names in self.assembly.declarations:
+            if names is None:
+                declared[self.column_index.of(variable)] = declaration
+            else:
+                at = self.columns(variable, names)
+                declared[at[at >= 0]] = declaration
+        return declared
 
     def _index(self, containers: Any, position: np.ndarray) -> Index:
         size = int((position >= 0).sum())

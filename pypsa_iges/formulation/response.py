@@ -9,6 +9,7 @@ import xarray as xr
 from pypsa_iges.components import lookup
 from pypsa_iges.components.lookup import RESPONSE
 from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.twostage.recourse import Declaration
 
 CURTAILED, SEGMENT = "Generator-curtailed", "response_segment"
 
@@ -26,7 +27,7 @@ def define_response(a: Assembly, largest_load: pd.DataFrame) -> None:
     for side, limit, per_mw in (("upper", share * load, share), ("lower", -room, -room_share)):
         labels = a.row_labels(f"Generator-fix-p-{side}", names)
         a.rewrite(f"Generator-fix-p-{side}", labels, limit)
-        a.expose(labels, "Load", loads, per_mw)
+        a.add_uncertain_rhs(labels, "Load", loads, per_mw)
     _release_set_point(a, names)
     _define_energy(a, names)
     _define_bids(a, names, share * load, room)
@@ -65,7 +66,7 @@ def _define_bids(a: Assembly, names: pd.Index, less: np.ndarray, more: np.ndarra
     width *= ((less + more) / width.sum(axis=-1))[..., None]
     taken = np.clip(less[..., None] - (width.cumsum(axis=-1) - width), 0, width)
     limits = (a.array(taken - width, names), a.array(taken, names))
-    given_up = a.model.add_variables(*limits, name=SEGMENT)
+    given_up = a.add_variables(SEGMENT, Declaration(stage=2), *limits)
     total = given_up.sum("segment") - a.variable("Generator-p", names)
     a.add("Generator-response-segments", total == 0, base_only=True)
     a.add_cost(given_up * a.array(np.nan_to_num(bids), names))
@@ -74,7 +75,8 @@ def _define_bids(a: Assembly, names: pd.Index, less: np.ndarray, more: np.ndarra
 def _define_status(a: Assembly, names: pd.Index, less: np.ndarray, more: np.ndarray) -> None:
     """`less` and `more` are the widest responses at any load, and so the smallest big-Ms."""
     most_less, most_more = a.array(less, names), a.array(more, names)
-    curtailed = a.model.add_variables(binary=True, coords=most_less.coords, name=CURTAILED)
+    declaration = Declaration(stage=1, rounded=True)
+    curtailed = a.add_variables(CURTAILED, declaration, binary=True, coords=most_less.coords)
     response = a.variable("Generator-p", names)
     a.add("Generator-response-curtailed", response - curtailed * most_less <= 0)
     a.add("Generator-response-restored", response - curtailed * most_more >= -most_more)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -13,6 +13,7 @@ from scipy import sparse
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import INF, Program, Rows, filled
 
+Basis = tuple[list[Any], list[Any]]  # the status of each column and of each row
 _Status = highspy.HighsModelStatus
 CONDITIONS = {
     _Status.kOptimal: "optimal",
@@ -27,8 +28,9 @@ CONDITIONS = {
     _Status.kObjectiveTarget: "terminated_by_limit",
 }
 LARGEST_COEFFICIENT = 1e15  # HiGHS refuses a model that reaches it
+MOST_ITERATIONS = 150  # of any loop that should converge; only a guard against cycling
 _DEVEX = 1
-# Tried in turn, for as long as HiGHS ends without a verdict.
+# Tried in turn, for as long as HiGHS ends without an answer.
 _ATTEMPTS = (
     {"solver": "simplex", "presolve": "on"},
     {"solver": "simplex", "presolve": "on"},
@@ -89,7 +91,7 @@ class LiveLP:
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._highs = load(program)
         self._clock, self._solved = clock, False
-        self.persistent = True  # whether to try other algorithms when the simplex gives no verdict
+        self.persistent = True  # whether to try other algorithms when the simplex gives no answer
         self._around_run: Callable[[], Any] = nullcontext
         # The callback costs time on each pivot, and a small program ends soon anyway.
         if clock is not None and program.width > _WATCHED_WIDTH:
@@ -155,14 +157,44 @@ class LiveLP:
                 self._highs.setOptionValue(option, value)
             if (condition := self._run()) in ("optimal", "infeasible", "unbounded"):
                 break
-        # Exact steepest-edge weights would be recomputed after every change to the matrix.
-        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-        self._solved = True
+        self._warm_up()
         if condition != "optimal":
             return Solution(condition, INF, *(np.zeros(0) for _ in range(3)))
         found = self._highs.getSolution()
         arrays = (np.array(each) for each in (found.col_value, found.row_dual, found.col_dual))
         return Solution(condition, self._highs.getObjectiveValue(), *arrays)
+
+    def probe(
+        self, fixed: np.ndarray, values: Any, columns: np.ndarray, extra_cost: Any
+    ) -> Solution:
+        """Solve once with the `fixed` columns at these values, and `columns` dearer.
+
+        The program is then as it was. The objective would be no bound on it, so it is withheld.
+        """
+        changed = np.union1d(fixed, columns)
+        _, _, *before, _ = self._highs.getCols(len(changed), _indices(changed))
+        cost, lower, upper = (each[: len(changed)] for each in before)
+        self.set_bounds(fixed, values, values)
+        self.set_costs(columns, cost[np.searchsorted(changed, columns)] + extra_cost)
+        try:
+            return replace(self.solve(), objective=np.nan)
+        finally:
+            self.set_bounds(changed, lower, upper)
+            self.set_costs(changed, cost)
+
+    def basis(self, width: int, height: int) -> Basis:
+        """Of the first columns and rows, for another program that begins with the same."""
+        basis = self._highs.getBasis()
+        return basis.col_status[:width], basis.row_status[:height]
+
+    def start_from(self, basis: Basis) -> None:
+        (columns, limits), status = basis, highspy.HighsBasisStatus
+        start = highspy.HighsBasis()
+        start.col_status = columns + [status.kLower] * (self.width - len(columns))
+        start.row_status = limits + [status.kBasic] * (self.height - len(limits))
+        start.alien = True  # HiGHS mends the count of basic variables, and their rank
+        self._highs.setBasis(start)
+        self._warm_up()
 
     def converge(self, refine: Callable[[Solution], bool]) -> Solution:
         """Solve for as long as `refine` says that it has changed the program."""
@@ -172,6 +204,11 @@ class LiveLP:
             previous, found = found.x, self.solve()
             repeats = (repeats + 1) * np.array_equal(previous, found.x[: len(previous) or None])
         return found
+
+    def _warm_up(self) -> None:
+        # Exact steepest-edge weights would be recomputed after every change to the matrix.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        self._solved = True
 
     def _run(self) -> str:
         with self._around_run():
@@ -196,27 +233,3 @@ class LiveLP:
         limits = Rows(matrix.tocsr(), np.array(lp.row_lower_), np.array(lp.row_upper_))
         columns = (np.array(each) for each in (lp.col_cost_, lp.col_lower_, lp.col_upper_))
         return Program(limits, next(columns), next(columns), next(columns), marked)
-
-
-class RowGroup:
-    """Rows of a live program that are switched on and off together."""
-
-    def __init__(self, lp: LiveLP) -> None:
-        self._lp, self._on = lp, True
-        self._rows, self._lower, self._upper = np.zeros(0, int), np.zeros(0), np.zeros(0)
-
-    def add(self, rows: Rows) -> np.ndarray:
-        added = self._lp.add_rows(rows)
-        self._rows = np.concatenate([self._rows, added])
-        self._lower = np.concatenate([self._lower, rows.lower])
-        self._upper = np.concatenate([self._upper, rows.upper])
-        if not self._on:
-            self._lp.set_row_bounds(added, -INF, INF)
-        return added
-
-    def switch(self, on: bool) -> None:
-        if on != self._on:
-            self._on = on
-            self._lp.set_row_bounds(
-                self._rows, *((self._lower, self._upper) if on else (-INF, INF))
-            )

@@ -62,7 +62,7 @@ class MipSolver:
         if found.condition != "optimal":  # some solvers return any point when they are stopped
             return MipSolution(found.condition, None, -INF)
         logger.warning(
-            "%s calls a point optimal that breaks a limit by %.3g, so it is not used. "
+            "%s calls a point optimal that violates a limit by %.3g, so it is not used. "
             "Look for a loose tolerance among the solver's options, or for a huge capacity.",
             self.name,
             violation,
@@ -91,7 +91,7 @@ class MipSolver:
 
         highs.cbMipInterrupt.subscribe(stop_if_due)
         if start is not None:
-            known = np.flatnonzero(program.integer).astype(np.int32)
+            known = np.flatnonzero(program.integer[: len(start)]).astype(np.int32)
             highs.setSolution(len(known), known, start[known])
         # HiGHS fixes its number of threads at the first solve, until its scheduler is reset.
         self._reset_threads()

@@ -1,4 +1,7 @@
-"""Convex quadratic constraints, enforced by their tangents."""
+"""Outer approximation: convex quadratic constraints, enforced by the tangents that get violated.
+
+Kelley, "The cutting-plane method for solving convex programs", J. SIAM 8(4), 1960.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,33 +9,44 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from pypsa_iges.lp.live import LiveLP, Solution
 from pypsa_iges.lp.program import INF, Rows
 
 ROW_TOLERANCE = 3e-7  # just above the solver's own, so that a tangent once added counts as met
+SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
 
 
 @dataclass(frozen=True)
-class Parabolas:
-    """max(root x, 0)^2 <= height x + offset, one for each row."""
+class Settings:
+    # A tangent with its back-off holds for roots within this share of its own.
+    back_off: float = 0.12
+
+
+@dataclass(frozen=True)
+class OuterApproximation:
+    """Of the constraints max(root x, 0)^2 <= height x + offset, one for each row."""
 
     root: sparse.csr_array
     height: sparse.csr_array
     offset: np.ndarray
 
     @classmethod
-    def none(cls, width: int) -> "Parabolas":
+    def none(cls, width: int) -> "OuterApproximation":
         return cls(sparse.csr_array((0, width)), sparse.csr_array((0, width)), np.zeros(0))
 
     @property
     def size(self) -> int:
         return len(self.offset)
 
-    def take(self, which: np.ndarray) -> "Parabolas":
-        return Parabolas(self.root[which], self.height[which], self.offset[which])
+    def take(self, which: np.ndarray) -> "OuterApproximation":
+        return OuterApproximation(self.root[which], self.height[which], self.offset[which])
 
-    def mapped(self, columns: sparse.csr_array) -> "Parabolas":
+    def mapped(self, columns: sparse.csr_array) -> "OuterApproximation":
         """The same constraints over new columns z, where x = columns z."""
-        return Parabolas(self.root @ columns, self.height @ columns, self.offset)
+        return OuterApproximation(self.root @ columns, self.height @ columns, self.offset)
+
+    def roots(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(self.root @ x[: self.root.shape[1]], 0.0)
 
     @cached_property
     def _both(self) -> sparse.csr_array:
@@ -52,14 +66,56 @@ class Parabolas:
         """The tangents that say that each height is not negative."""
         return Rows(-self.height, np.full(self.size, -INF), self.offset)
 
-    def broken(self, x: np.ndarray, tolerance: float) -> Rows:
+    def violated(
+        self, x: np.ndarray, tolerance: float = SQUARE_TOLERANCE
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which are violated by more than this share, and where their tangents belong."""
+        root, height = self.roots(x), self.height @ x[: self.root.shape[1]] + self.offset
+        which = np.flatnonzero(root**2 * (1 - tolerance) - height > ROW_TOLERANCE)
+        return which, root[which]
+
+    def separate(self, x: np.ndarray, tolerance: float = SQUARE_TOLERANCE) -> Rows:
         """The tangents that cut x off."""
         return self.tangents(*self.violated(x, tolerance))
 
-    def violated(self, x: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-        """Which are broken by more than this share, and where their tangents belong."""
-        x = x[: self.root.shape[1]]
-        root = np.maximum(self.root @ x, 0.0)
-        excess = root**2 * (1 - tolerance) - self.height @ x - self.offset
-        which = np.flatnonzero(excess > ROW_TOLERANCE)
-        return which, root[which]
+
+class BackedOffTangents:
+    """Tangents in a live program, each moved inward by a back-off until that costs something.
+
+    Where a constraint does not bind, a degenerate LP lands on its newest tangent again and again,
+    and needs dozens of rounds to come within tolerance. A back-off ends that in one or two.
+    """
+
+    def __init__(self, lp: LiveLP, count: int, settings: Settings) -> None:
+        self._lp, self._settings, self._exact = lp, settings, np.zeros(count, bool)
+        self._rows, self._which = np.zeros(0, int), np.zeros(0, int)
+        self._limit, self._back_off = np.zeros(0), np.zeros(0)
+
+    def add(self, limits: Rows, which: np.ndarray, at: np.ndarray) -> None:
+        """The first rows are the tangents to the constraints `which`, at these roots."""
+        count, upper = len(which), limits.upper.copy()
+        back_off = (self._settings.back_off * at + np.minimum(0.5, at)) ** 2
+        upper[:count] -= back_off * ~self._exact[which]
+        added = self._lp.add_rows(limits._replace(upper=upper))[:count]
+        self._rows, self._which = np.r_[self._rows, added], np.r_[self._which, which]
+        self._limit = np.r_[self._limit, limits.upper[:count]]
+        self._back_off = np.r_[self._back_off, back_off]
+
+    def set_exact(self, exact: np.ndarray | bool) -> bool:
+        """Let these constraints go without a back-off, and the others with. Was that a change?"""
+        exact = np.broadcast_to(exact, self._exact.shape)
+        changed = (exact != self._exact)[self._which]
+        limit = self._limit - self._back_off * ~exact[self._which]
+        self._lp.set_row_bounds(self._rows[changed], -INF, limit[changed])
+        self._exact = exact
+        return bool(changed.any())
+
+    def drop_costly(self, found: Solution, cost: float) -> bool:
+        """Drop the back-offs that cost more than this, or all if there is no solution."""
+        if not found.optimal:
+            return self.set_exact(True)
+        solved = self._rows < len(found.row_duals)
+        costly = np.abs(found.row_duals[self._rows[solved]]) * self._back_off[solved] > cost
+        return self.set_exact(
+            self._exact | np.isin(np.arange(len(self._exact)), self._which[solved][costly])
+        )

@@ -23,12 +23,12 @@ def fold_single_rows(
     np.minimum.at(upper, columns, np.where(weights > 0, ends[1], ends[0]))
     upper = np.where((lower > upper) & (lower < upper + 1e-7), lower, upper)
     idle = ((low == -INF) & (high == INF)) | (free & (count == 0) & (low <= 0) & (high >= 0))
-    kept = np.flatnonzero(~single & ~idle)
-    return replace(program, rows=program.rows.take(kept), lower=lower, upper=upper), kept
+    left = np.flatnonzero(~single & ~idle)
+    return replace(program, rows=program.rows.take(left), lower=lower, upper=upper), left
 
 
 def implied_bounds(program: Program, rounds: int = 60) -> tuple[np.ndarray, np.ndarray]:
-    """Propagate the bounds through the rows, until they settle or cross."""
+    """Propagate the bounds through the rows, until they converge or cross."""
     matrix = program.rows.matrix.tocoo()
     used = matrix.data != 0
     row, column, weight = matrix.row[used], matrix.col[used], matrix.data[used]

@@ -20,6 +20,13 @@ def widened(matrix: Any, width: int) -> sparse.csr_array:
     return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
 
 
+def resized(matrix: Any, height: int, width: int | None = None) -> sparse.csr_array:
+    """The matrix with empty rows added below, and empty columns on the right."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.resize((height, matrix.shape[1] if width is None else width))
+    return matrix
+
+
 def picker(columns: np.ndarray, width: int, weights: Any = 1.0) -> sparse.csr_array:
     """A matrix whose row i has one entry, in `columns[i]`."""
     count = len(columns)
@@ -52,6 +59,9 @@ class Rows(NamedTuple):
 
     def take(self, which: np.ndarray) -> "Rows":
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
+
+    def shifted(self, shift: np.ndarray) -> "Rows":
+        return Rows(self.matrix, self.lower + shift, self.upper + shift)
 
     def violation(self, x: np.ndarray) -> np.ndarray:
         activity = self.matrix @ x[: self.matrix.shape[1]]
@@ -114,7 +124,7 @@ class Program:
         return replace(self, lower=new_lower, upper=new_upper)
 
     def violation(self, x: np.ndarray) -> float:
-        """The most by which x breaks a row, a bound or integrality.
+        """The most by which x violates a row, a bound or integrality.
 
         A row whose terms add up to over 1000 is scaled to that, as some solvers' tolerances are.
         """

@@ -1,4 +1,4 @@
-"""Why there is no schedule: the least by which limits would have to give, for one to exist."""
+"""Why there is no schedule: a feasibility relaxation finds the least by which limits must give."""
 
 import copy
 from collections.abc import Callable
@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.algorithms.incumbent import Schedule
+from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import HourlyUncertainty
-from pypsa_iges.formulation.elastic import RELIEF, with_relief, with_rows
-from pypsa_iges.formulation.matrices import Index, Matrices
+from pypsa_iges.formulation.elastic import with_elastic_slacks
+from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.lp.program import Program, picker, rows
 from pypsa_iges.plugin.rule_tables import reserves
@@ -84,16 +84,16 @@ def _forecast(m: Matrices, solve: Solve, robust: bool) -> pd.DataFrame:
     at_zero = (m.program.rows.lower <= 0) & family.str.endswith("fix-p-lower").to_numpy(bool)
     which = np.flatnonzero((kind >= 0) & ~at_zero)
     kinds = [KINDS[k] for k in kind[which]]
-    relieved, columns = with_relief(m, which, [each.price for each in kinds])
-    relieved.program = _without_reversal(relieved)
-    schedule = solve(relieved, None)
+    elastic, columns = with_elastic_slacks(m, which, [each.price for each in kinds])
+    elastic.program = _without_reversal(elastic)
+    schedule = solve(elastic, None)
     amounts = np.zeros(columns.shape) if schedule is None else schedule.x[columns]
     detail = "at the forecast" + robust * ", where a robust schedule may shed nothing"
     return _table(m, which, kinds, amounts, "forecast", detail)
 
 
 def _without_reversal(m: Matrices) -> Program:
-    """Relief may take a committable unit's output down to 0, and no further."""
+    """A slack may take a committable unit's output down to 0, and no further."""
     program = m.program
     least = program.rows.matrix[m.row_index.ending("com-p-lower")]
     above_zero = (least[:, program.integer] > 0).sum(axis=1) == 0
@@ -102,12 +102,10 @@ def _without_reversal(m: Matrices) -> Program:
 
 
 def _with_pressure_rows(m: Matrices) -> Matrices:
-    """The pressure limits as rows, which can be relieved, in place of bounds."""
+    """The pressure limits as rows, which can have slacks, in place of bounds."""
     at, program = np.flatnonzero(m.column_index.of(PRESSURE)), m.program
-    index = Index(
-        np.full(len(at), "Bus-pressure-limits", object), *(each[at] for each in m.column_index[1:])
-    )
-    m = with_rows(m, rows(picker(at, program.width), program.lower[at], program.upper[at]), index)
+    limits = rows(picker(at, program.width), program.lower[at], program.upper[at])
+    m = m.with_rows(limits, m.column_index.take(at, "Bus-pressure-limits"))
     m.program = m.program.with_bounds(
         at, program.lower[at] * (1 - MOST_GIVE), program.upper[at] * (1 + MOST_GIVE)
     )
@@ -116,13 +114,11 @@ def _with_pressure_rows(m: Matrices) -> Matrices:
 
 def _deviation(m: Matrices, hours: list[HourlyUncertainty], solve: Solve) -> pd.DataFrame:
     which = np.flatnonzero(m.row_index.ending("nodal_balance"))
-    relieved, columns = with_relief(m, which, 1.0)
-    index = Index(*(each[columns.ravel()] for each in relieved.column_index))
-    relieved = with_rows(
-        relieved, rows(picker(columns.ravel(), relieved.program.width), upper=0), index
-    )
-    relieved.assembly.base_only.add(RELIEF)
-    schedule = solve(relieved, hours)
+    elastic, columns = with_elastic_slacks(m, which, 1.0)
+    unused = rows(picker(columns.ravel(), elastic.program.width), upper=0)
+    index = elastic.column_index.take(columns.ravel(), "no_slack_in_base")
+    elastic = elastic.with_rows(unused, index, base_only=True)
+    schedule = solve(elastic, hours)
     amounts = np.zeros(columns.shape)
     if schedule is not None and schedule.rules is not None:
         amounts = reserves(schedule, schedule.rules)[0][columns]

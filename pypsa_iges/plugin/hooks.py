@@ -20,7 +20,7 @@ from pypsa_iges.formulation.near_optimal import mga_slack
 from pypsa_iges.formulation.readiness import check_network, checked_uncertainty, load_range
 from pypsa_iges.plugin.memory import refuse_too_large
 from pypsa_iges.plugin.run import Request, run
-from pypsa_iges.plugin.takeover import refuse_second_hook, take_over
+from pypsa_iges.plugin.takeover import refuse_second_hook, spare_topology, take_over
 
 
 def iges_dro(n: Network, snapshots: pd.Index, **options: Any) -> None:
@@ -78,4 +78,5 @@ def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> 
         keep=options.keep,
         mga_slack=slack,
     )
+    spare_topology(n)
     take_over(n.model, partial(run, Request(assembly, hours, options, time.monotonic() - start)))

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.algorithms.incumbent import Outcome, Schedule
 from pypsa_iges.algorithms.options import Options
+from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.prices import Duals
+from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.attributes import OUTPUTS
 from pypsa_iges.components.lookup import RESPONSE
@@ -18,7 +19,7 @@ from pypsa_iges.formulation.commitment import is_linearized
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.formulation.response import SEGMENT
-from pypsa_iges.plugin import rule_tables as reasons
+from pypsa_iges.plugin import rule_tables
 from pypsa_iges.plugin.shadow_prices import binding_table
 
 
@@ -38,9 +39,9 @@ def write(
     if m.assembly.budget is not None:  # the duals are not in currency
         tables["binding"] = tables["binding"].iloc[:0]
     if hours is not None and (rules := schedule.rules) is not None:
-        tables["rule"] = reasons.rule_table(m, hours, schedule, rules, options.foresight)
-        tables["worst_case"] = reasons.worst_case_table(m, hours, rules)
-        for side, room in zip(("up", "down"), reasons.reserves(schedule, rules), strict=True):
+        tables["rule"] = rule_tables.rule_table(m, hours, schedule, rules, options.foresight)
+        tables["worst_case"] = rule_tables.worst_case_table(m, hours, rules)
+        for side, room in zip(("up", "down"), rule_tables.reserves(schedule, rules), strict=True):
             for component, names in lookup.units(n).items():
                 at = m.columns(f"{component}-p", names)
                 _set(m, component, f"reserve_{side}", names, room[at])
@@ -122,7 +123,7 @@ def _summary(
     shedding = cost[m.columns("Generator-p", lookup.shedders(n))].sum()
     responders = lookup.responders(n)
     forecast = lookup.forecast(n, lookup.served_loads(responders, RESPONSE), m.snapshots).to_numpy()
-    prices = prices[m.rows(m.assembly.balance_labels(n.c.generators.static.bus[responders]))]
+    prices = prices[m.balances(n.c.generators.static.bus[responders])]
     on = sum(
         x[m.columns(f"{component}-status", lookup.committed(n, component))].sum(axis=1)
         for component in lookup.COMMITTABLE

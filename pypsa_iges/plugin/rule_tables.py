@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.algorithms import stages
-from pypsa_iges.algorithms.incumbent import Rules, Schedule
+from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.ambiguity.distribution import Distribution, worst_for_slope
 from pypsa_iges.components import lookup
 from pypsa_iges.components.lookup import SHED
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.pressure import PRESSURE
-from pypsa_iges.twostage.scenarios import Tangents, examine
+from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
+from pypsa_iges.twostage.benders import solve_subproblem
 
 TERM = "term: "  # before each coefficient's column, so that no factor's name can clash with ours
 NEGLIGIBLE = 1e-9
@@ -20,7 +19,7 @@ NEGLIGIBLE = 1e-9
 def term_names(
     hours: list[HourlyUncertainty], snapshots: pd.Index, foresight: bool
 ) -> list[list[str]]:
-    """For each block, the names of its rule's terms."""
+    """For each subproblem, the names of its rule's terms."""
     factors = [list(hour.ambiguity.factors) for hour in hours]
     excesses = [[f"excess {o + 1}" for o in range(len(hour.ambiguity.q))] for hour in hours]
     if not foresight:
@@ -30,83 +29,87 @@ def term_names(
 
 
 def rule_table(
-    m: Matrices, hours: list[HourlyUncertainty], schedule: Schedule, rules: Rules, foresight: bool
+    m: Matrices,
+    hours: list[HourlyUncertainty],
+    schedule: Schedule,
+    rules: DecisionRules,
+    foresight: bool,
 ) -> pd.DataFrame:
-    allowances = rules.split.allowances
-    constant = allowances.low == allowances.high
-    fixed = rules.first_stage[allowances.low[constant]]
-    parts = [pd.DataFrame({"constant": fixed}, allowances.base[constant])]
+    base, values = rules.nonadjustable
+    parts = [pd.DataFrame({"constant": values}, base)]
     names = term_names(hours, m.snapshots, foresight)
-    for block, coefficients, terms in zip(
-        rules.split.blocks, rules.coefficients, names, strict=True
+    for subproblem, coefficients, terms in zip(
+        rules.decomposition.subproblems, rules.coefficients, names, strict=True
     ):
-        parts.append(pd.DataFrame(coefficients, block.copied, terms))
+        parts.append(pd.DataFrame(coefficients, subproblem.copied, terms))
     table = pd.concat(parts).fillna(0.0).sort_index()
     shown = [name for name, v in m.model.variables.items() if set(v.dims) <= {"snapshot", "name"}]
     table = table[m.column_index.of(*shown)[table.index]]
-    family = m.column_index.family.copy()
-    if schedule.scale is not None:
-        scale = schedule.scale[table.index]
-        table = table.div(np.where(scale > 0, scale**2, 1), axis=0)
-        family[family == PRESSURE] = f"{PRESSURE}_squared"
+    table = table.div(schedule.scale[table.index], axis=0)
+    family = np.where(m.column_index.of(SQUARED), f"{PRESSURE}_squared", m.column_index.family)
     table = table.mask(table.abs() < NEGLIGIBLE, 0.0)
     table = table[table.any(axis=1)].add_prefix(TERM)
     at, index = table.index, m.column_index
     return table.assign(hour=index.hour[at], variable=family[at], name=index.name[at])
 
 
-def reserves(schedule: Schedule, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
+def reserves(schedule: Schedule, rules: DecisionRules) -> tuple[np.ndarray, np.ndarray]:
     """For each of the model's columns, the most that the rule raises it and lowers it."""
     highest, lowest = schedule.x.copy(), schedule.x.copy()
-    allowances = rules.split.allowances
-    constant = allowances.low == allowances.high
-    for extreme in (highest, lowest):
-        extreme[allowances.base[constant]] = rules.first_stage[allowances.low[constant]]
-    for block, coefficients in zip(rules.split.blocks, rules.coefficients, strict=True):
-        highest[block.copied] = coefficients[:, 0] + block.support.largest(coefficients[:, 1:])
-        lowest[block.copied] = coefficients[:, 0] - block.support.largest(-coefficients[:, 1:])
+    base, values = rules.nonadjustable
+    highest[base] = lowest[base] = values
+    for subproblem, coefficients in zip(
+        rules.decomposition.subproblems, rules.coefficients, strict=True
+    ):
+        highest[subproblem.copied] = coefficients[:, 0] + subproblem.support.largest(
+            coefficients[:, 1:]
+        )
+        lowest[subproblem.copied] = coefficients[:, 0] - subproblem.support.largest(
+            -coefficients[:, 1:]
+        )
     moves = highest - schedule.x, schedule.x - lowest
     return np.where(moves[0] > 1e-6, moves[0], 0.0), np.where(moves[1] > 1e-6, moves[1], 0.0)
 
 
-def _worst_distributions(
-    m: Matrices, hours: list[HourlyUncertainty], rules: Rules
-) -> list[Distribution]:
+def _worst_distributions(rules: DecisionRules) -> list[Distribution]:
     """Many distributions may be worst for a rule. Prefer one that is so for any redispatch."""
-    blocks, found = rules.split.blocks, []
-    scenarios = stages.scenarios(m, hours, [block.support for block in blocks])
-    for k, block in enumerate(blocks):
+    found = []
+    for k, subproblem in enumerate(rules.decomposition.subproblems):
         worst, penalty = None, rules.penalties[k]
         if penalty > 0:
-            worst = examine(
-                block, scenarios[k], rules.first_stage[block.links], Tangents(), None
-            ).worst
+            worst = solve_subproblem(
+                subproblem, rules.first_stage[subproblem.linking], [], None
+            ).found.distribution
         if worst is None or worst.value < penalty * (1 - 1e-6) - 1e-4:
-            slope = block.program.cost[len(block.links) :] @ rules.coefficients[k][:, 1:]
+            slope = (
+                subproblem.program.cost[len(subproblem.linking) :] @ rules.coefficients[k][:, 1:]
+            )
             # Where nothing is shed, show the distribution that uses all of gamma.
-            excess = np.arange(block.support.dimension) >= block.support.factors
-            worst = worst_for_slope(block.support, slope if penalty > 0 else 1.0 * excess)
+            excess = np.arange(subproblem.support.dimension) >= subproblem.support.factors
+            worst = worst_for_slope(subproblem.support, slope if penalty > 0 else 1.0 * excess)
         found.append(worst)
     return found
 
 
-def worst_case_table(m: Matrices, hours: list[HourlyUncertainty], rules: Rules) -> pd.DataFrame:
+def worst_case_table(
+    m: Matrices, hours: list[HourlyUncertainty], rules: DecisionRules
+) -> pd.DataFrame:
     """A row for each hour and point: its probability, factors, errors, shedding and cost."""
     shedders = lookup.shedders(m.n)
     shed_columns, loads = m.columns("Generator-p", shedders), lookup.served_loads(shedders, SHED)
-    allowances, blocks = rules.split.allowances, rules.split.blocks
+    first_stage, subproblems, bands = rules.decomposition
     ends = np.cumsum([0, *(len(hour.ambiguity.factors) for hour in hours)])
     parts = []
-    for k, worst in enumerate(_worst_distributions(m, hours, rules)):
-        block, coefficients = blocks[k], rules.coefficients[k]
+    for k, worst in enumerate(_worst_distributions(rules)):
+        subproblem, coefficients = subproblems[k], rules.coefficients[k]
         order = np.argsort(worst.points.sum(axis=1), kind="stable")
         points = worst.points[order]
-        y = np.zeros((len(points), rules.split.master.width))
-        y[:, allowances.base] = rules.first_stage[allowances.low]
-        lifted = block.support.ambiguity.lifted(points)
-        y[:, block.copied] = coefficients[:, 0] + lifted @ coefficients[:, 1:].T
-        for t in range(len(hours)) if len(blocks) == 1 else [k]:
-            xi = points[:, ends[t] : ends[t + 1]] if len(blocks) == 1 else points
+        y = np.zeros((len(points), first_stage.width))
+        y[:, bands.base] = rules.first_stage[bands.low]
+        lifted = subproblem.support.ambiguity.lifted(points)
+        y[:, subproblem.copied] = coefficients[:, 0] + lifted @ coefficients[:, 1:].T
+        for t in (period := subproblem.key.period):
+            xi = points[:, ends[t] - ends[period.start] : ends[t + 1] - ends[period.start]]
             factors = pd.DataFrame(xi, columns=hours[t].loads.columns)
             shed = np.where(y[:, shed_columns[t]] > 1e-6, y[:, shed_columns[t]], 0.0)
             loading = pd.concat([hours[t].loads, hours[t].generators])

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_iges.algorithms.incumbent import Outcome, Schedule, logger
+from pypsa_iges.algorithms import settings
 from pypsa_iges.algorithms.monolithic import PaperMethod
 from pypsa_iges.algorithms.options import Options
+from pypsa_iges.algorithms.outcome import Outcome, logger
 from pypsa_iges.algorithms.prices import price
 from pypsa_iges.algorithms.problem import formulate
 from pypsa_iges.algorithms.robust_prices import robust_prices
-from pypsa_iges.algorithms.search import LEAST_GAP, Search
+from pypsa_iges.algorithms.schedule import Schedule
+from pypsa_iges.algorithms.search import Search
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.matrices import Matrices
@@ -45,7 +47,7 @@ def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tup
     # Prices and the record take about as long as the model did.
     clock.limit -= min(clock.elapsed, clock.limit / 5)
     with clock.catching_interrupt():
-        outcome = _solve(m, request.hours, options, solver, Outcome(clock))
+        outcome = _solve(m, request.hours, options, solver, Outcome(clock, options.gap or 0))
     if (schedule := outcome.schedule) is None:
         outcome.log(f"no schedule: {outcome.condition}")
         record.clear(m.n, m.snapshots)
@@ -73,8 +75,10 @@ def _explain_failure(
 ) -> None:
     rough = replace(options, gap=DIAGNOSIS_GAP, prices="paper")
 
-    def solve(relieved: Matrices, hours: list[HourlyUncertainty] | None) -> Schedule | None:
-        return _solve(relieved, hours, rough, solver, Outcome(clock, quiet=True)).schedule
+    def solve(elastic: Matrices, hours: list[HourlyUncertainty] | None) -> Schedule | None:
+        return _solve(
+            elastic, hours, rough, solver, Outcome(clock, DIAGNOSIS_GAP, quiet=True)
+        ).schedule
 
     with clock.catching_interrupt():
         messages = record.write_failure(m, diagnose(m, hours, solve))
@@ -95,7 +99,8 @@ def _solve(
     try:
         with clock.phase("model"):
             if options.method == "auto":
-                search = Search(formulate(m, hours, options), options, solver, outcome)
+                problem = formulate(m, hours, options, settings.DEFAULTS.tie_breaks)
+                search = Search(problem, options, solver, outcome, settings.DEFAULTS)
             method = search or PaperMethod(m, hours, options, solver, outcome)
         method.run()
         clock.check()
@@ -105,7 +110,7 @@ def _solve(
         if outcome.schedule is None:
             raise
         logger.warning("%s The search ends with its best schedule so far.", error)
-    outcome.conclude(max(options.gap or 0, 10 * LEAST_GAP))
+    outcome.conclude()
     if options.prices == "robust" and search and hours and outcome.schedule:
         clock.limit, clock.interrupted = INF, False
         try:

@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.algorithms.incumbent import Schedule
 from pypsa_iges.algorithms.prices import Duals
+from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup
 from pypsa_iges.formulation.matrices import Index, Matrices
-from pypsa_iges.formulation.pressure import PRESSURE
+from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 
 PER_MWH, PER_BAR = "currency/MWh", "currency/(bar h)"
 AFTER_OUTAGE = "flow after an outage"
@@ -49,13 +49,14 @@ def _flows(m: Matrices, schedule: Schedule, row_duals: np.ndarray) -> Iterator[p
 
 def _pressures(m: Matrices, schedule: Schedule, duals: Duals) -> Iterator[pd.DataFrame]:
     columns, column_duals = m.column_index, duals.columns[: m.program.width]
-    per_bar = np.ones(m.program.width)  # how far a pressure's column moves for 1 bar
-    if schedule.scale is not None:
-        per_bar = 2 * schedule.scale**2 * schedule.x
+    per_bar = np.ones(m.program.width)  # how far a column moves for 1 bar
+    if len(squares := np.flatnonzero(columns.of(SQUARED))):
+        per_bar[squares] = 2 * schedule.scale[squares] * schedule.x[columns.of(PRESSURE)]
     stations = lookup.compressors(m.n)
-    outlets = m.columns(PRESSURE, m.n.c.links.static.bus1[stations]).ravel()
+    outlets = m.n.c.links.static.bus1[stations]
+    outlets = m.columns(SQUARED if len(squares) else PRESSURE, outlets).ravel()
     for end, side, sign in (("min", "lower", 1), ("max", "upper", -1)):
-        held = columns.of(PRESSURE) & (sign * column_duals > 0)
+        held = columns.of(PRESSURE, SQUARED) & (sign * column_duals > 0)
         yield _table(columns, held, "Bus", f"pressure_{end}", column_duals * per_bar, PER_BAR)
         if len(at := m.rows(m.assembly.row_labels(f"Link-ratio-{side}", stations)).ravel()):
             value, weight = np.zeros(m.program.rows.size), schedule.pricing.rows.matrix[at, outlets]
@@ -66,10 +67,7 @@ def _pressures(m: Matrices, schedule: Schedule, duals: Duals) -> Iterator[pd.Dat
 def _pipes(m: Matrices, row_duals: np.ndarray) -> pd.DataFrame:
     """A pipe whose ends differ in price is held back by the pressures."""
     pipes = lookup.pipelines(m.n)
-    ends = (
-        m.rows(m.assembly.balance_labels(m.n.c.links.static.loc[pipes, end]))
-        for end in ("bus0", "bus1")
-    )
+    ends = (m.balances(m.n.c.links.static.loc[pipes, end]) for end in ("bus0", "bus1"))
     spread, flows = np.zeros(m.program.width), m.columns("Link-p", pipes)
     spread[flows] = np.subtract(*(row_duals[at] for at in ends))
     for side in ("lower", "upper"):

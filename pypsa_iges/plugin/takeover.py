@@ -10,12 +10,14 @@ from typing import Any
 
 import linopy
 import numpy as np
+import pypsa
 from linopy.constants import Result, Solution, Status
 
 from pypsa_iges.errors import InputError
 from pypsa_iges.formulation.matrices import Matrices
 
 Solve = Callable[[str | None, dict[str, Any]], tuple[str, str]]
+_MANY_BUSES = 20
 
 
 def refuse_second_hook(model: linopy.Model) -> None:
@@ -64,3 +66,13 @@ def hand_back(
 
 def hand_back_nothing(model: linopy.Model, condition: str) -> tuple[str, str]:
     return model.assign_result(Result(Status.process("warning", condition)))
+
+
+def spare_topology(n: pypsa.Network) -> None:
+    """With no sub-network at all, PyPSA would build one for each bus after the solve, slowly."""
+    if n.c.sub_networks.static.empty and len(n.c.buses.static) > _MANY_BUSES:
+        label = n.c.buses.static.sub_network.iloc[0] or "0"
+        n.c.buses.static.loc[n.c.buses.static.index[0], "sub_network"] = label
+        n.add("SubNetwork", label, carrier=n.c.buses.static.carrier.iloc[0])
+        n.c.sub_networks.static["obj"] = [part := pypsa.SubNetwork(n, label)]
+        part.find_bus_controls()

@@ -1,1 +1,1 @@
-"""Replay against samples, comparisons and sweeps."""
+"""Out-of-sample evaluation, comparisons and sweeps."""

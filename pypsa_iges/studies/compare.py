@@ -14,7 +14,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.components.copying import detached_copy
 from pypsa_iges.components.uncertainty import has_uncertainty
 from pypsa_iges.formulation.readiness import check
-from pypsa_iges.formulation.recourse import sources
+from pypsa_iges.formulation.uncertain_rhs import sources
 from pypsa_iges.io.errors_table import read_errors
 from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
@@ -70,23 +70,27 @@ def sweep(
 
 
 def _compared_row(
-    n: Network, stance: str, samples: pd.DataFrame, replay: dict[str, Any], options: dict[str, Any]
+    n: Network,
+    stance: str,
+    samples: pd.DataFrame,
+    evaluation: dict[str, Any],
+    options: dict[str, Any],
 ) -> dict[str, Any]:
     robust = STANCES[stance] is not None
     options = options | ({"ambiguity": STANCES[stance]} if robust else {"prices": "paper"})
     condition = _solve(n, robust, options)
     if n.objective is None:
         return {"condition": condition}
-    figures, days = summary(n), evaluate(n, samples, **replay)
-    costs, replayed = costed(days)["total_cost"], replay_figures(days)
+    figures, days = summary(n), evaluate(n, samples, **evaluation)
+    costs, outcomes = costed(days)["total_cost"], replay_figures(days)
     return {
         "base_cost": figures["objective"] - figures["penalty"],
         "penalty": figures["penalty"],
-        "mean_cost": replayed["mean_cost"],
+        "mean_cost": outcomes["mean_cost"],
         "tail_cost": costs.nlargest(int(np.ceil(TAIL * len(costs)))).mean(),
-        "energy_shed": replayed["mean_energy_shed"],
-        "shed_chance": replayed["samples_with_shedding"] / len(costs) if len(costs) else np.nan,
-        "unbalanced": replayed["samples_not_balanced"],
+        "energy_shed": outcomes["mean_energy_shed"],
+        "shed_chance": outcomes["samples_with_shedding"] / len(costs) if len(costs) else np.nan,
+        "unbalanced": outcomes["samples_not_balanced"],
         "gap": figures["gap"],
         "condition": condition,
     }
@@ -100,7 +104,7 @@ def compare(
     progress: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
-    """Solve for the forecast, the worst distribution and the worst deviation, and replay each.
+    """Solve for the forecast, the worst distribution and the worst deviation, and evaluate each.
 
     Each is solved without and, if the network has any, with demand response. `tail_cost` is the
     mean of the dearest 5 % of samples, and `energy_shed` the mean MWh. `unbalanced` counts the
@@ -118,8 +122,14 @@ def compare(
             copy = detached_copy(n)
             if not response:
                 copy.remove("Generator", responders)
-            replay = {"flow": flow, "progress": progress}
-            jobs[stance + ", with response" * response] = (copy, stance, samples, replay, options)
+            evaluation = {"flow": flow, "progress": progress}
+            jobs[stance + ", with response" * response] = (
+                copy,
+                stance,
+                samples,
+                evaluation,
+                options,
+            )
     found = list(run_all(_compared_row, jobs.values(), executor, _worth_threads(n)))
     columns = ["base_cost", "penalty", "mean_cost", "tail_cost", "energy_shed", "shed_chance"]
     index = pd.Index(list(jobs), name="schedule")

@@ -1,4 +1,4 @@
-"""Replay of a schedule against samples of forecast errors."""
+"""Out-of-sample evaluation of a schedule, against samples of forecast errors."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -12,13 +12,13 @@ from tqdm.auto import tqdm
 from pypsa_iges.components import lookup
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.errors import InputError, NotSolvedError, UnsupportedError
-from pypsa_iges.formulation import recourse
+from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.results.summary import solved_snapshots, stored_result
 from pypsa_iges.studies.following import RuleFollower
 from pypsa_iges.studies.rebuild import prepare, rebuild_model, warn_of_missing_constraints
-from pypsa_iges.studies.redispatch import Day, replay_days
+from pypsa_iges.studies.redispatch import Day, solve_days
 from pypsa_iges.studies.samples import as_days
 
 BATCH = 50  # samples that share one program; fixed, so that the executor cannot change a result
@@ -34,7 +34,7 @@ def evaluate(
     extra_functionality: Callable | None = None,
     **model_options: Any,
 ) -> pd.DataFrame:
-    """Replay the network's schedule against errors in MW, and return a row for each sample.
+    """Evaluate the network's schedule against errors in MW, and return a row for each sample.
 
     `samples` is a table or its file, with a column for each load, or for a generator's available
     output. Its rows are indexed by sample and snapshot, or each applies to every hour.
@@ -58,7 +58,7 @@ def evaluate(
         result = {}  # perhaps a schedule from plain PyPSA
     snapshots = solved_snapshots(n, result["snapshots"]) if result else n.snapshots
     base_cost = _base_cost(n, result)
-    sources = recourse.sources(n)
+    sources = uncertain_rhs.sources(n)
     names, errors = as_days(n, samples, snapshots, sources)
     errors = _within_availability(n, errors, snapshots, sources)
     by_own_cuts = flow == "cuts" and result.get("method") == "paper"
@@ -68,15 +68,17 @@ def evaluate(
         model_options.setdefault("linearized_unit_commitment", True)
     m = rebuild_model(n, snapshots, largest, extra_functionality, model_options, breakpoints)
     warn_of_missing_constraints(m, result.get("constraints", []))
-    replay, copy_of = prepare(n, m, exact=flow == "exact")
+    stage, copy_of = prepare(n, m, exact=flow == "exact")
     if redispatch == "rule":
-        days = list(map(RuleFollower(n, m, replay, copy_of).day, errors))
+        days = list(map(RuleFollower(n, m, stage, copy_of).day, errors))
     else:
         days = [Day(each, np.zeros(0, int), np.zeros(0), np.zeros(0)) for each in errors]
-    jobs = [(replay, days[start : start + BATCH]) for start in range(0, len(days), BATCH)]
+    jobs = [(stage, days[start : start + BATCH]) for start in range(0, len(days), BATCH)]
     found = []
-    with tqdm(total=len(days), desc="Replay", unit="sample", disable=not progress, delay=1) as bar:
-        for batch in run_all(replay_days, jobs, executor, worth_threads=len(jobs) > 1):
+    with tqdm(
+        total=len(days), desc="Evaluation", unit="sample", disable=not progress, delay=1
+    ) as bar:
+        for batch in run_all(solve_days, jobs, executor, worth_threads=len(jobs) > 1):
             found += batch
             bar.update(len(batch))
     table = pd.DataFrame(found, names)
@@ -89,7 +91,7 @@ def _base_cost(n: Network, result: dict[str, Any]) -> float:
     if result:
         return result["summary"]["production_cost"] + result["summary"]["demand_response_cost"]
     if n.objective is None or np.isnan(n.objective) or n.c.generators.dynamic.p.isna().any().any():
-        raise NotSolvedError("This network holds no schedule to replay. Solve it first.")
+        raise NotSolvedError("This network holds no schedule to evaluate. Solve it first.")
     names = lookup.shedders(n)
     shed, value = (lookup.series(n, "Generator", key, names) for key in ("p", "marginal_cost"))
     return float(n.objective - n.snapshot_weightings.objective @ (shed * value).sum(axis=1))
@@ -113,7 +115,7 @@ def _within_availability(
     refuse(
         "Generator",
         maintained & errors[:, :, count:].any(axis=(0, 1)),
-        "errors in available output cannot be replayed where `maintainable` is set. "
+        "errors in available output cannot be evaluated where `maintainable` is set. "
         "Drop the column.",
         UnsupportedError,
     )

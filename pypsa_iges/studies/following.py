@@ -6,11 +6,11 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.uncertainty import hourly_uncertainty
-from pypsa_iges.formulation import recourse
+from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.plugin.rule_tables import term_names
 from pypsa_iges.results.explain import affine_rule
-from pypsa_iges.studies.redispatch import Day, Replay
+from pypsa_iges.studies.redispatch import Day, Redispatch
 
 PLAY = 2e-5  # MW, for the solver's round-off in the rule
 
@@ -22,10 +22,10 @@ class RuleFollower:
     shows as further shedding or as surplus.
     """
 
-    def __init__(self, n: Network, m: Matrices, replay: Replay, copy_of: np.ndarray) -> None:
+    def __init__(self, n: Network, m: Matrices, stage: Redispatch, copy_of: np.ndarray) -> None:
         rule, index = affine_rule(n), m.column_index
         self._hours = hourly_uncertainty(n, m.snapshots)
-        loading, count = recourse.loading(m, self._hours), len(recourse.sources(n))
+        loading, count = uncertain_rhs.loading(m, self._hours), len(uncertain_rhs.sources(n))
         ends = np.cumsum([0, *(len(hour.ambiguity.factors) for hour in self._hours)])
         self._readers = [
             np.linalg.pinv(loading[t * count : (t + 1) * count, ends[t] : ends[t + 1]].toarray())
@@ -44,13 +44,13 @@ class RuleFollower:
         self._rule = rule.reindex(keys, fill_value=0.0)
         self._foresight = meta.read(n, "result")["options"]["foresight"]
         self._terms = term_names(self._hours, m.snapshots, self._foresight)
-        self._block = index.hour[at] * (not self._foresight)
+        self._period = index.hour[at] * (not self._foresight)
         self._weights = [
-            self._rule[self._block == k].reindex(columns=terms, fill_value=0.0).to_numpy()
+            self._rule[self._period == k].reindex(columns=terms, fill_value=0.0).to_numpy()
             for k, terms in enumerate(self._terms)
         ]
         self._held = copy_of[at]
-        self._limits = replay.program.lower[self._held], replay.program.upper[self._held]
+        self._limits = stage.program.lower[self._held], stage.program.upper[self._held]
         uncertain = {name for hour in self._hours for name in hour.generators.index}
         self._may_rise = (is_output & name.isin(lookup.shedders(n)))[at]
         self._may_fall = (is_output & name.isin([*uncertain, *lookup.shedders(n)]))[at]
@@ -64,7 +64,7 @@ class RuleFollower:
         terms = [[*points, *excesses]] if self._foresight else zip(points, excesses, strict=True)
         values = np.zeros(len(self._held))
         for k, (weights, parts) in enumerate(zip(self._weights, terms, strict=True)):
-            values[self._block == k] = weights @ np.concatenate([[1], *parts])
+            values[self._period == k] = weights @ np.concatenate([[1], *parts])
         lower = np.where(self._may_fall, -np.inf, values - PLAY)
         upper = np.where(self._may_rise, np.inf, values + PLAY)
         return Day(errors, self._held, lower.clip(*self._limits), upper.clip(*self._limits))

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pypsa_iges.algorithms.heuristics.exact import ExactLP
+from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.lp import outer_approximation
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.cushions import Cushions
 from pypsa_iges.lp.live import LiveLP, Solution
-from pypsa_iges.lp.outer_approximation import Parabolas
 from pypsa_iges.lp.program import Program
-from pypsa_iges.twostage.scenarios import NO_COST
+from pypsa_iges.twostage.scenarios import solve_scenarios
+from pypsa_iges.twostage.subproblem import NO_COST
 
-TOLERANCE = 1e-6  # share by which a squared flow may pass its parabola
+TOLERANCE = 1e-6  # share by which a squared flow may pass its limit
 NO_ENERGY = 1e-4  # MW below which a figure is the solver's round-off
 
 
@@ -38,15 +38,15 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Replay:
-    """`law` is given for exact pipe flow, and `parabolas` for the Taylor cuts.
+class Redispatch:
+    """`law` is given for exact pipe flow, and `convex` for the Taylor cuts.
 
     `shed`, `short` and `surplus` are columns; `hours` and `places` describe every column.
     """
 
     program: Program
-    exposure: sparse.csr_array
-    parabolas: Parabolas
+    uncertain_rhs: sparse.csr_array
+    convex: outer_approximation.OuterApproximation
     law: PipeLaw | None
     base: np.ndarray
     shed: np.ndarray
@@ -74,41 +74,47 @@ class Replay:
         return Row(energy, self.hours[self.surplus] @ surplus, cost, "; ".join(notes) or "ok")
 
 
-def replay_days(replay: Replay, days: list[Day]) -> list[Row]:
+def solve_days(stage: Redispatch, days: list[Day]) -> list[Row]:
     """One live program for all of them, so that each starts from the last one's basis."""
-    lp, limits = LiveLP(replay.program, Clock()), replay.program.rows
-    exposed = np.diff(replay.exposure.indptr) > 0
-    solve = _solver(lp, replay, exposed)
-    failure = "no redispatch" if replay.law is None else "no exact pipe flow was found that"
-    found = []
-    for day in days:
-        shift = replay.exposure @ day.errors.ravel()
-        lp.set_row_bounds(np.flatnonzero(exposed), *((end + shift)[exposed] for end in limits[1:]))
-        lp.set_bounds(day.held, day.lower, day.upper)
+    lp = LiveLP(stage.program, Clock())
+    solve = _with_cuts(lp, stage) if stage.law is None else _with_exact_flow(lp, stage, stage.law)
+    failure = "no redispatch" if stage.law is None else "no exact pipe flow was found that"
+
+    def row(k: int) -> Row:
+        lp.set_bounds(days[k].held, days[k].lower, days[k].upper)
         if (x := solve()) is None:
-            found.append(Row(status=f"cannot be balanced: {failure} meets the schedule's limits"))
-        else:
-            found.append(replay.row(x))
-    return found
+            return Row(status=f"cannot be balanced: {failure} meets the schedule's limits")
+        return stage.row(x)
+
+    errors = (day.errors.ravel() for day in days)
+    return list(solve_scenarios(lp, stage.program.rows, stage.uncertain_rhs, errors, row))
 
 
-def _solver(lp: LiveLP, replay: Replay, exposed: np.ndarray) -> Callable[[], np.ndarray | None]:
-    if replay.law is not None:
-        steady = replace(replay.program, rows=replay.program.rows.take(~exposed))
-        return partial(ExactLP(lp, steady, replay.law, replay.price).solve, replay.base)
-    parabolas, cushions = replay.parabolas, Cushions(lp, replay.parabolas.size)
+def _with_exact_flow(
+    lp: LiveLP, stage: Redispatch, law: PipeLaw
+) -> Callable[[], np.ndarray | None]:
+    certain = stage.program.rows.take(np.diff(stage.uncertain_rhs.indptr) == 0)
+    method = slp.SLP(lp, replace(stage.program, rows=certain), law, stage.price, slp.Settings())
+    return partial(method.local_optimum, stage.base)
+
+
+def _with_cuts(lp: LiveLP, stage: Redispatch) -> Callable[[], np.ndarray | None]:
+    convex = stage.convex
+    tangents = outer_approximation.BackedOffTangents(
+        lp, convex.size, outer_approximation.Settings()
+    )
 
     def add_tangents(which: np.ndarray, at: np.ndarray) -> bool:
-        cushions.add(parabolas.tangents(which, at), which, at)
+        tangents.add(convex.tangents(which, at), which, at)
         return len(which) > 0
 
     def refine(found: Solution) -> bool:
-        eased = found.objective > NO_COST and cushions.ease(found, NO_COST)
-        return (found.optimal and add_tangents(*parabolas.violated(found.x, TOLERANCE))) or eased
+        eased = found.objective > NO_COST and tangents.drop_costly(found, NO_COST)
+        return (found.optimal and add_tangents(*convex.violated(found.x, TOLERANCE))) or eased
 
     def solve() -> np.ndarray | None:
-        cushions.strip(False)
+        tangents.set_exact(False)
         return found.x if (found := lp.converge(refine)).optimal else None
 
-    add_tangents(np.arange(parabolas.size), np.maximum(parabolas.root @ replay.base, 0))
+    add_tangents(np.arange(convex.size), convex.roots(stage.base))
     return solve

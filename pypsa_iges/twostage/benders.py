@@ -1,130 +1,156 @@
-"""What the master knows of the second stage: the worst-case dual (66), and cuts under it."""
+"""Benders cuts: each subproblem is solved at the master's point, in each of its scenarios.
 
+They hold for any redispatch, affine or not, and so they count towards a lower bound.
+
+Van Slyke and Wets, "L-shaped linear programs with applications to optimal control and stochastic
+programming", SIAM J. Appl. Math. 17(4), 1969; here with a cut for each subproblem and scenario.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from operator import call
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy import sparse
 
+from pypsa_iges.ambiguity.distribution import Distribution, worst_on_points
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.live import LiveLP, RowGroup
-from pypsa_iges.lp.program import INF, Rows, rows
+from pypsa_iges.lp.live import Solution
+from pypsa_iges.lp.program import INF
 from pypsa_iges.lp.workers import run_all
-from pypsa_iges.twostage.decomposition import Block
-from pypsa_iges.twostage.scenarios import Cut, Examination, Scenarios, Tangents, examine
-from pypsa_iges.twostage.verification import Certificate, certify
+from pypsa_iges.twostage.master import MasterProblem, Plane, Pool
+from pypsa_iges.twostage.scenarios import Scenarios, solve_scenarios
+from pypsa_iges.twostage.subproblem import NO_COST, Cut, Result, Subproblem, SubproblemLP
 
-MOST_FULL_COEFFICIENTS = 4000  # in one block's rule, above which the narrow rule takes over
-THREADS_FROM = 150  # columns in a block
+Found = TypeVar("Found")
 
 
-class Benders:
-    """Scenario cuts hold for any recourse. Rule cuts hold only for affine recourse, so they are
-    switched off while the master gives a lower bound.
-    """
+@dataclass(frozen=True)
+class Settings:
+    # Subproblems of more columns than this are solved on threads.
+    threads_from: int = 150
 
-    def __init__(
-        self,
-        lp: LiveLP,
-        blocks: list[Block],
-        scenarios: list[Scenarios],
-        clock: Clock,
-        executor: Executor | None,
-        full_rule: bool,
-    ) -> None:
-        self.lp, self.blocks, self.scenarios = lp, blocks, scenarios
-        self.clock, self.executor, self.full_rule = clock, executor, full_rule
-        self.rule_cuts = RowGroup(lp)
-        self.penalties = lp.add_columns(len(blocks), 0, INF, 1)
-        self._duals = [self._add_moment_dual(k) for k in range(len(blocks))]
-        self.examinations: dict[int, tuple[np.ndarray, Examination]] = {}
-        self.certificates: dict[int, tuple[np.ndarray, Certificate]] = {}
-        self.history: list[tuple[int, int, np.ndarray]] = []  # each cut's row, block and growth
 
-    def _add_moment_dual(self, k: int) -> np.ndarray:
-        """eta, rho and beta: an affine function of (xi, phi) that lies above the cost."""
-        ambiguity = self.blocks[k].support.ambiguity
-        lower, upper = ambiguity.multiplier_bounds
-        columns = self.lp.add_columns(1 + len(lower), np.r_[-INF, lower], np.r_[INF, upper])
-        points = ambiguity.lifted(self.scenarios[k].points)
-        self.lp.add_rows(self._rows(columns, np.column_stack([np.ones(len(points)), points]), 0))
-        mean = np.r_[1, -1, -ambiguity.mean, -ambiguity.gamma]
-        self.lp.add_rows(self._rows(np.r_[self.penalties[k], columns], mean[None], 0))
-        return columns
+class Evaluation(NamedTuple, Generic[Found]):
+    """A subproblem's worst expected cost, which is infinite if it is not feasible."""
 
-    def _rows(self, columns: np.ndarray, weights: np.ndarray, lower: Any) -> Rows:
-        row, at = np.nonzero(weights)
-        shape = (len(weights), self.lp.width)
-        return rows(sparse.csr_array((weights[row, at], (row, columns[at])), shape), lower)
+    cost: float
+    cuts: list[Cut]
+    found: Found
 
-    def examine(self, x: np.ndarray) -> float:
-        """Add scenario cuts. Returns how much more the scenarios cost than the master thinks."""
 
-        def job(k: int, links: np.ndarray) -> tuple:
-            known = self.examinations[k][1].tangents if k in self.examinations else Tangents()
-            return self.blocks[k], self.scenarios[k], links, known, self.clock
+@dataclass(frozen=True)
+class Separation:
+    """What all separators of one run share."""
 
-        with self.clock.phase("scenarios"):
-            return self.update(x, examine, job, self.examinations, bounding=True)
+    master: MasterProblem
+    clock: Clock
+    executor: Executor | None = None
+    settings: Settings = Settings()
+    for_prices: bool = False  # keeps cuts apart that differ in their sensitivity alone
 
-    def certify(self, x: np.ndarray) -> float:
-        """The same for the affine rules. The point must have been examined."""
 
-        def job(k: int, links: np.ndarray) -> tuple:
-            block, hopeful = self.blocks[k], self.examinations[k][1].value == 0
-            dimension = block.support.dimension
-            large = dimension > 4 and len(block.copied) * dimension > MOST_FULL_COEFFICIENTS
-            return block, links, x[block.copied], large and not self.full_rule, hopeful, self.clock
+class Separator(ABC, Generic[Found]):
+    """Evaluates the subproblems at the master's points, and collects their cuts in `pool`."""
 
-        with self.clock.phase("affine rule"):
-            return self.update(x, certify, job, self.certificates, bounding=False)
+    phase = "scenarios"  # under which the clock books the time
 
-    def update(
-        self, x: np.ndarray, task: Callable, job: Callable, latest: dict, bounding: bool
-    ) -> float:
-        """Run `task(*job(k, links))` for each block whose links have moved, and add its cuts."""
-        links = [x[block.links] for block in self.blocks]
-        stale = [
+    def __init__(self, separation: Separation) -> None:
+        self.separation, self.clock = separation, separation.clock
+        self.subproblems = separation.master.subproblems
+        self.pool: Pool = []
+        self.latest: dict[int, Evaluation[Found]] = {}
+        self._points: dict[int, np.ndarray] = {}
+
+    @abstractmethod
+    def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[Found]]:
+        """What evaluates subproblem k. It may be sent to another machine."""
+
+    def separate(self, x: np.ndarray) -> float:
+        """Collect the cuts that x violates. Returns by how much the master understates the cost."""
+        if not self.subproblems:
+            return 0.0
+        with self.clock.phase(self.phase):
+            self._evaluate(x)
+            violations = np.array([self.latest[k].cost for k in range(len(self.subproblems))])
+            violations -= x[self.separation.master.penalties]
+            for k in np.flatnonzero(violations > NO_COST).tolist():
+                self._collect(k)
+        return float(violations.clip(min=0).sum())
+
+    def _evaluate(self, x: np.ndarray) -> None:
+        """Only the subproblems whose linking variables have moved."""
+        moved = [
             k
-            for k, point in enumerate(links)
-            if k not in latest or not np.allclose(latest[k][0], point, 0, 1e-7, equal_nan=True)
+            for k, each in enumerate(self.subproblems)
+            if k not in self._points
+            or not np.allclose(self._points[k], x[each.linking], 0, 1e-7, equal_nan=True)
         ]
-        large = self.blocks[0].program.width > THREADS_FROM and len(stale) > 1
-        results = run_all(task, [job(k, links[k]) for k in stale], self.executor, large)
-        for k, result in zip(stale, results, strict=True):
-            latest[k] = (links[k], result)
-        for k, (point, result) in latest.items():
-            if result.cuts and result.value > x[self.penalties[k]] + 1e-6:
-                self._add_cuts(k, result.cuts, bounding)
-                latest[k] = (point, result._replace(cuts=[]))
-        values = np.array([latest[k][1].value for k in range(len(links))])
-        return float(np.maximum(values - x[self.penalties], 0).sum())
+        large = self.subproblems[0].program.width > self.separation.settings.threads_from
+        tasks = [(self.task(k, x),) for k in moved]
+        found = run_all(call, tasks, self.separation.executor, large and len(moved) > 1)
+        for k, evaluation in zip(moved, found, strict=True):
+            self._points[k], self.latest[k] = x[self.subproblems[k].linking], evaluation
 
-    def _add_cuts(self, k: int, cuts: list[Cut], bounding: bool) -> None:
-        """Deviations often give the same plane, which is long, so it goes in once."""
-        block, planes = self.blocks[k], dict[bytes, list[Cut]]()
-        for cut in cuts:
-            key = np.r_[cut.feasible, cut.gradient, cut.growth * self.full_rule].round(7) + 0.0
-            planes.setdefault(key.tobytes(), []).append(cut)
-        for same in planes.values():
-            cut = max(same, key=lambda each: each.constant)
-            # In MW, so that the solver's tolerance means the same in all rows.
-            continuous = ~block.program.integer[: len(block.links)]
-            size = np.abs(cut.gradient[continuous]).max(initial=1)
-            if not cut.feasible:
-                columns, weights = np.zeros(0, int), np.zeros(0)
-            elif cut.xi is None:
-                columns, weights = self.penalties[[k]], np.ones(1) / size
-            else:
-                columns, weights = self.lp.add_columns(1), np.ones(1)
-                points = block.support.ambiguity.lifted(np.array([each.xi for each in same]))
-                above = np.column_stack([np.ones(len(same)), points, np.full(len(same), -size)])
-                below = np.array([each.constant - cut.constant for each in same])
-                self.lp.add_rows(
-                    self._rows(np.r_[self._duals[k], columns], above / size, below / size)
-                )
-            weights = np.r_[weights, -cut.gradient / size][None]
-            row = self._rows(np.r_[columns, block.links], weights, cut.constant / size)
-            added = self.lp.add_rows(row) if bounding else self.rule_cuts.add(row)
-            self.history.append((added[0], k, cut.growth / size))
+    def _collect(self, k: int) -> None:
+        planes = defaultdict(list)
+        for cut in self.latest[k].cuts:
+            key = np.r_[cut.optimality, cut.gradient, cut.sensitivity * self.separation.for_prices]
+            planes[(key.round(7) + 0.0).tobytes()].append(cut)
+        self.pool += [Plane(k, cuts) for cuts in planes.values()]
+        self.latest[k] = self.latest[k]._replace(cuts=[])
+
+
+class WorstCase(NamedTuple):
+    """The worst distribution, unless all cost the same, and the solution in each scenario tried."""
+
+    distribution: Distribution | None
+    solutions: list[np.ndarray]
+
+
+class BendersCuts(Separator[WorstCase]):
+    def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[WorstCase]]:
+        subproblem = self.subproblems[k]
+        earlier = self.latest[k].found.solutions if k in self.latest else []
+        return partial(solve_subproblem, subproblem, x[subproblem.linking], earlier, self.clock)
+
+
+def solve_subproblem(
+    subproblem: Subproblem, linking: np.ndarray, earlier: list[np.ndarray], clock: Clock | None
+) -> Evaluation[WorstCase]:
+    """The outer approximation starts with tangents at the extremes of `earlier` solutions."""
+    convex, lp = subproblem.convex, SubproblemLP(subproblem.program, linking, clock)
+    if earlier:
+        roots = np.array([convex.roots(x) for x in earlier])
+        which = np.flatnonzero(roots.max(axis=0) > 1e-3)
+        ends = np.r_[roots[:, which].max(axis=0), roots[:, which].min(axis=0)]
+        lp.add_rows(convex.tangents(np.tile(which, 2), ends))
+
+    def add_tangents(found: Solution) -> bool:
+        return found.optimal and len(lp.add_rows(convex.separate(found.x))) > 0
+
+    return worst_case(subproblem, subproblem.scenarios, lp, lambda _: lp.result(add_tangents))
+
+
+def worst_case(
+    subproblem: Subproblem, scenarios: Scenarios, lp: SubproblemLP, solve: Callable[[int], Result]
+) -> Evaluation[WorstCase]:
+    """The worst expected cost on the scenarios, and a cut for each that costs."""
+    limits, uncertain_rhs, points = subproblem.program.rows, subproblem.uncertain_rhs, scenarios[0]
+    costs, cuts, solutions = [], [], []
+    results = solve_scenarios(lp, limits, uncertain_rhs, points, solve)
+    for xi, result in zip(points, results, strict=True):
+        costs.append(result.cost)
+        solutions += [result.x] * bool(len(result.x))
+        if result.cost > NO_COST:
+            cuts.append(result.cut(xi, result.row_duals[: limits.size] * (uncertain_rhs @ xi)))
+        if len(costs) == scenarios.corners and (not cuts or INF in costs):
+            break
+    if not cuts or INF in costs:
+        return Evaluation(INF if cuts else 0.0, cuts, WorstCase(None, solutions))
+    worst = worst_on_points(subproblem.support.ambiguity, points, np.array(costs))
+    return Evaluation(worst.value, cuts, WorstCase(worst, solutions))

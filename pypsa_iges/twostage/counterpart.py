@@ -1,4 +1,4 @@
-"""The paper's single MILP (77)-(83): every row of every block, held on the support by duality."""
+"""The robust counterpart (77)-(83): rows held on the whole support, by LP duality."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,23 +7,23 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, scaled, stacked
-from pypsa_iges.twostage.affine_rule import RuleForm
+from pypsa_iges.twostage.affine_rule import AffineRule
 
 
-def everywhere(
-    form: RuleForm, limits: Rows, exposure: np.ndarray, start: int
+def robust_counterpart(
+    rule: AffineRule, limits: Rows, uncertain_rhs: np.ndarray, start: int
 ) -> tuple[Rows, np.ndarray]:
     """Rows that hold `limits` on the whole support, for a full rule.
 
     They need multipliers, whose columns begin at `start`. Also returns their lower bounds.
     """
-    dual, centre = form.dual, form.support.centre
+    dual, centre = rule.dual, rule.support.centre
     upper, lower = (np.flatnonzero(np.isfinite(end)) for end in (limits.upper, limits.lower))
     which, sign = np.r_[upper, lower], np.r_[np.ones(len(upper)), -np.ones(len(lower))]
-    matrix, exposure = scaled(limits.matrix[which], sign), exposure[which] * sign[:, None]
+    matrix, uncertain_rhs = scaled(limits.matrix[which], sign), uncertain_rhs[which] * sign[:, None]
     limit, count = np.r_[limits.upper[upper], -limits.lower[lower]], len(which)
-    terms, each = matrix[:, form.links :], sparse.eye_array(count)
-    between = start - form.block.program.width - form.slope_columns.size
+    terms, each = matrix[:, rule.linking :], sparse.eye_array(count)
+    between = start - rule.subproblem.program.width - rule.slope_columns.size
 
     def kron(first: Any, second: Any) -> sparse.csr_array:
         return sparse.kron(sparse.coo_array(first), second, "csr")
@@ -41,7 +41,7 @@ def everywhere(
         sparse.csr_array((height, between)),
         kron(dual.own, each),
     ]
-    level = -(dual.given @ exposure.T).ravel()
+    level = -(dual.given @ uncertain_rhs.T).ravel()
     found = stacked(
         rows(sparse.hstack(holds), upper=limit),
         rows(sparse.hstack(covers), level, np.where(np.repeat(dual.equal, count), level, INF)),
@@ -49,22 +49,26 @@ def everywhere(
     return found, np.repeat(dual.floor, count)
 
 
-def counterpart(form: RuleForm) -> Program:
+def _whole_counterpart(rule: AffineRule) -> Program:
     """The full rule's program, with multipliers for each side of each inequality."""
-    limits, floor = everywhere(form, form.inequalities, form.exposure, form.program.width)
-    return form.program.with_columns(len(floor), floor)[0].with_rows(limits)
+    limits, floor = robust_counterpart(
+        rule, rule.inequalities, rule.uncertain_rhs, rule.program.width
+    )
+    return rule.program.with_columns(len(floor), floor)[0].with_rows(limits)
 
 
-def inline(master: Program, forms: list[RuleForm]) -> tuple[Program, list[np.ndarray]]:
-    """The master with every block inside it, and where each block's columns went."""
+def deterministic_equivalent(
+    master: Program, rules: list[AffineRule]
+) -> tuple[Program, list[np.ndarray]]:
+    """The master with every subproblem inside it, and where each subproblem's columns went."""
     parts, places = [], []
-    for form in forms:
-        block, own = counterpart(form), slice(form.links, None)
+    for rule in rules:
+        program, own = _whole_counterpart(rule), slice(rule.linking, None)
         master, columns = master.with_columns(
-            block.width - form.links, block.lower[own], block.upper[own], block.cost[own]
+            program.width - rule.linking, program.lower[own], program.upper[own], program.cost[own]
         )
-        places.append(np.concatenate([form.block.links, columns]))
+        places.append(np.concatenate([rule.subproblem.linking, columns]))
         parts.append(
-            block.rows._replace(matrix=block.rows.matrix @ picker(places[-1], master.width))
+            program.rows._replace(matrix=program.rows.matrix @ picker(places[-1], master.width))
         )
     return replace(master, rows=stacked(master.rows, *parts, width=master.width)), places

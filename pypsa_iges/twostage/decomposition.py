@@ -1,11 +1,12 @@
-"""The second stage, and its split into independent blocks.
+"""The split of a second stage into subproblems that share only the master's variables.
 
-A rule that sees only its own hour can meet a row that spans hours only if each hour's part of that
-row keeps within limits chosen beforehand. These allowances are first-stage decisions, and with them
-the split is exact.
+A decision rule that sees only its own period can meet a row that spans periods only if each
+period's part of that row keeps within a band chosen beforehand. These reserve bands are first-stage
+decisions, and with them the split is exact.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,71 +14,57 @@ from scipy import sparse
 
 from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.ambiguity.support import Support
-from pypsa_iges.lp.outer_approximation import Parabolas
-from pypsa_iges.lp.program import INF, Program, Rows, entries, picker, rows, stacked
+from pypsa_iges.lp.program import INF, Program, Rows, entries, picker, rows, stacked, widened
+from pypsa_iges.twostage.recourse import Recourse
+from pypsa_iges.twostage.scenarios import Scenarios
+from pypsa_iges.twostage.subproblem import Key, Subproblem
 
 
-@dataclass(frozen=True)
-class Recourse:
-    """rows.lower <= rows.matrix (x, y) - exposure xi <= rows.upper, for base x and its copy y.
+class Period(NamedTuple):
+    """Snapshots whose deviations become known together."""
 
-    Each vector by column is as long as x, and speaks of y.
-    """
-
-    rows: Rows
-    exposure: sparse.csr_array
-    lower: np.ndarray
-    upper: np.ndarray
-    cost: np.ndarray
-    hour: np.ndarray  # -1 for a column that has no copy
-    passive: np.ndarray  # flows that follow from the injections
-    steered: np.ndarray  # how much a rule should avoid moving each column
-    parabolas: Parabolas
-    origin: np.ndarray  # for each row, the base row that it copies, or -1
-    local: np.ndarray  # rows that are not worth an allowance
-
-
-@dataclass(frozen=True)
-class Block:
-    """One hour's second stage, or the whole day's with foresight.
-
-    Its program's first columns stand for the master's columns `links`, and the rest for copies of
-    the base columns `copied`. Its rows' limits move by `exposure` xi.
-    """
-
-    program: Program
-    exposure: sparse.csr_array
-    parabolas: Parabolas
+    snapshots: range
     support: Support
-    links: np.ndarray
-    copied: np.ndarray
-    passive: np.ndarray
-    steered: np.ndarray
-    origin: np.ndarray
+    scenarios: Scenarios
 
 
-class Allowances(NamedTuple):
-    """The master's columns that bound the copy of a base column. A constant is its own two."""
+class ReserveBands(NamedTuple):
+    """The master's columns that bound the copy of a base column.
+
+    A non-adjustable copy is itself a column of the master, and both ends of its own band.
+    """
 
     base: np.ndarray
     low: np.ndarray
     high: np.ndarray
-    spanning: np.ndarray
+    spanning: np.ndarray  # whether it is in a row that spans periods
 
     @property
-    def constants(self) -> np.ndarray:
-        return self.low[self.low == self.high]
+    def nonadjustable(self) -> np.ndarray:
+        return self.low == self.high
 
 
-class Split(NamedTuple):
-    master: Program
-    blocks: list[Block]
-    allowances: Allowances
+class Decomposition(NamedTuple):
+    first_stage: Program
+    subproblems: list[Subproblem]
+    bands: ReserveBands
 
 
-def split(base: Program, recourse: Recourse, supports: list[Support]) -> Split:
-    """One block for each support: one for each hour, or a single one for the whole day."""
-    return _Splitter(base, _merge_parallel(recourse), supports).run()
+def decompose(
+    base: Program, stages: Mapping[str, Recourse], periods: list[Period]
+) -> Decomposition:
+    """A subproblem for each period of each second stage.
+
+    `stages` are keyed by outage, and by "" for the intact system.
+    """
+    none = np.zeros(0, int)
+    subproblems, bands = [], [ReserveBands(none, none, none, none > 0)]
+    for outage, recourse in stages.items():
+        splitter = _Splitter(base, _merge_parallel(recourse), periods)
+        subproblems += splitter.split(outage)
+        base, bands = splitter.master, bands + splitter.bands
+    joined = (np.concatenate(parts) for parts in zip(*bands, strict=True))
+    return Decomposition(base, subproblems, ReserveBands(*joined))
 
 
 def _merge_parallel(recourse: Recourse) -> Recourse:
@@ -88,26 +75,24 @@ def _merge_parallel(recourse: Recourse) -> Recourse:
     matrix.eliminate_zeros()
     lower, upper, keep = lower.copy(), upper.copy(), np.ones(len(lower), bool)
     seen: dict[bytes, int] = {}
-    for row in np.flatnonzero(np.diff(recourse.exposure.indptr) == 0).tolist():
+    for row in np.flatnonzero(np.diff(recourse.uncertain_rhs.indptr) == 0).tolist():
         at = slice(matrix.indptr[row], matrix.indptr[row + 1])
         first = seen.setdefault(matrix.indices[at].tobytes() + matrix.data[at].tobytes(), row)
         if first != row:
-            lower[first], upper[first] = (
-                max(lower[first], lower[row]),
-                min(upper[first], upper[row]),
-            )
+            lower[first] = max(lower[first], lower[row])
+            upper[first] = min(upper[first], upper[row])
             keep[row] = False
     return replace(
         recourse,
         rows=Rows(matrix, lower, upper).take(keep),
-        exposure=recourse.exposure[keep],
+        uncertain_rhs=recourse.uncertain_rhs[keep],
         origin=recourse.origin[keep],
-        local=recourse.local[keep],
+        unbanded=recourse.unbanded[keep],
     )
 
 
 class _Pieces(NamedTuple):
-    """A matrix's entries, grouped into the part of each row that lies in one block."""
+    """A matrix's entries, grouped into the part of each row that lies in one period."""
 
     entry: sparse.coo_array
     piece: np.ndarray  # of each entry
@@ -118,89 +103,93 @@ class _Pieces(NamedTuple):
 class _Splitter:
     """Works on the varying columns v = (y, xi), in which a deviation is one more column."""
 
-    def __init__(self, base: Program, recourse: Recourse, supports: list[Support]) -> None:
-        self.master, self.recourse, self.supports = base, recourse, supports
-        self.n = n = base.width
-        self.box = product([support.ambiguity for support in supports])
-        self.first = recourse.rows.matrix[:, :n]
-        self.varying = sparse.hstack(
-            [recourse.rows.matrix[:, n:], -recourse.exposure], format="csr"
-        )
-        factor_block = np.repeat(np.arange(len(supports)), [s.factors for s in supports])
-        self.block = np.concatenate([np.minimum(recourse.hour, len(supports) - 1), factor_block])
-        self.is_copy = np.arange(len(self.block)) < n
+    def __init__(self, master: Program, recourse: Recourse, periods: list[Period]) -> None:
+        self.master, self.recourse, self.periods = master, recourse, periods
+        self.bands: list[ReserveBands] = []
+        self.n = n = recourse.width
+        self.box = product([period.support.ambiguity for period in periods])
+        matrix = recourse.rows.matrix
+        self.first = widened(matrix[:, :n], master.width)
+        self.varying = sparse.hstack([matrix[:, n:], -recourse.uncertain_rhs], format="csr")
+        starts = [period.snapshots.start for period in periods]
+        of_factors = np.repeat(np.arange(len(periods)), [p.support.factors for p in periods])
+        self.period = np.r_[np.searchsorted(starts, recourse.snapshot, "right") - 1, of_factors]
+        self.is_copy = np.arange(len(self.period)) < n
 
-    def run(self) -> Split:
-        recourse = self.recourse
-        constants, values = self._fix_constants()
+    def split(self, outage: str) -> list[Subproblem]:
+        self._move_to_master(self._nonadjustable())
         copies, terms = entries(self.varying, self.is_copy), np.diff(self.varying.indptr)
         spans = self._pieces(self.varying).per_row > 1
-        bounds_one = (terms == 1) & (np.diff(self.first.indptr) > 0) & ~recourse.local
-        allowed = (copies > 0) & (spans | bounds_one)
+        bounds_one = (terms == 1) & (np.diff(self.first.indptr) > 0) & ~self.recourse.unbanded
+        banded = (copies > 0) & (spans | bounds_one)
         self.master = self.master.with_rows(self._at_worst(copies == 0))
-        bands, within = self._allow(allowed, spans)
-        own = (copies > 0) & ~allowed
-        self._reach(own & (copies == 1) & (terms > 1), bands)
-        blocks = self._blocks(own, within)
-        fixed = Allowances(constants, values, values, np.ones(len(values), bool))
-        joined = (np.concatenate(pair) for pair in zip(fixed, bands, strict=True))
-        return Split(self.master, blocks, Allowances(*joined))
+        within = self._add_bands(banded, spans)
+        own = (copies > 0) & ~banded
+        self._overlap_bounds(own & (copies == 1) & (terms > 1), self.bands[-1])
+        return self._subproblems(own, within, outage)
 
     def _pieces(self, matrix: sparse.csr_array) -> _Pieces:
         entry = matrix.tocoo()
-        keys = entry.row.astype(np.int64) * len(self.supports) + self.block[entry.col]
+        keys = entry.row.astype(np.int64) * len(self.periods) + self.period[entry.col]
         unique, piece, size = np.unique(keys, return_inverse=True, return_counts=True)
-        count = np.bincount(unique // len(self.supports), minlength=matrix.shape[0])
+        count = np.bincount(unique // len(self.periods), minlength=matrix.shape[0])
         return _Pieces(entry, piece, size[piece] == 1, count)
 
-    def _fix_constants(self) -> tuple[np.ndarray, np.ndarray]:
-        """A copy that is alone in its hour in an equality cannot vary: move it to the master."""
-        recourse, terms = self.recourse, self.varying
+    def _varying_without(self, columns: np.ndarray) -> sparse.csr_array:
+        matrix = sparse.csr_array(self.varying.multiply(~columns[None, :]))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _nonadjustable(self) -> np.ndarray:
+        """The copies that cannot follow the deviations.
+
+        A state that a later period reads is one, since that period does not see this one's
+        deviations. So then is any copy that an equality leaves alone in its period.
+        """
+        recourse, entry = self.recourse, self.varying.tocoo()
+        curved = abs(recourse.convex.root).sum(0) + abs(recourse.convex.height).sum(0)
+        linear = np.pad(curved[self.n :] == 0, (0, len(self.period) - self.n))
+        last = np.full(entry.shape[0], -1)
+        np.maximum.at(last, entry.row, self.period[entry.col])
+        fixed = np.zeros(len(self.period), bool)
+        fixed[entry.col[self.period[entry.col] < last[entry.row]]] = True
+        fixed[: self.n] &= recourse.declared.state
+        fixed &= linear
         equal = recourse.rows.lower == recourse.rows.upper
-        curved = abs(recourse.parabolas.root).sum(0) + abs(recourse.parabolas.height).sum(0)
-        free = self.is_copy & (np.pad(curved[self.n :], (0, len(self.block) - self.n)) == 0)
-        constant = np.zeros(len(self.block), bool)
         while True:
-            entry, _, alone, _ = self._pieces(self.varying)
-            found = entry.col[alone & equal[entry.row] & free[entry.col]]
-            if not len(found):
-                break
-            constant[found] = True
-            self.varying = sparse.csr_array(terms.multiply(~constant[None, :]))
-            self.varying.eliminate_zeros()
-        at = np.flatnonzero(constant)
+            entry, _, alone, _ = self._pieces(self._varying_without(fixed))
+            if not len(found := entry.col[alone & equal[entry.row] & linear[entry.col]]):
+                return fixed
+            fixed[found] = True
+
+    def _move_to_master(self, fixed: np.ndarray) -> None:
+        recourse, at = self.recourse, np.flatnonzero(fixed)
         self.master, columns = self.master.with_columns(
             len(at), recourse.lower[at], recourse.upper[at], recourse.cost[at]
         )
-        self.first = sparse.hstack([self.first, terms[:, at]], format="csr")
-        return at, columns
-
-    def _shift_range(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that the deviations add to these rows."""
-        moved = self.varying[which][:, self.n :]
-        up, down = moved.maximum(0), moved.minimum(0)
-        lower, upper = self.box.lower, self.box.upper
-        return up @ lower + down @ upper, up @ upper + down @ lower
+        self.first = sparse.hstack([self.first, self.varying[:, at]], format="csr")
+        self.varying = self._varying_without(fixed)
+        self.bands.append(ReserveBands(at, columns, columns, np.ones(len(at), bool)))
 
     def _at_worst(self, which: np.ndarray) -> Rows:
         """Rows without a copy hold for every deviation if they hold for the worst."""
-        least, most = self._shift_range(which)
+        least, most = self.box.range_of(self.varying[which][:, self.n :])
         limits = self.recourse.rows
         return Rows(self.first[which], limits.lower[which] - least, limits.upper[which] - most)
 
-    def _allow(self, which: np.ndarray, spans: np.ndarray) -> tuple[Allowances, Rows]:
-        """Put allowances into these rows. Returns the rows over (master, v) that enforce them."""
+    def _add_bands(self, which: np.ndarray, spans: np.ndarray) -> Rows:
+        """Put bands into these rows. Returns the rows over (master, v) that enforce them."""
         entry, piece, alone, _ = self._pieces(self.varying[which])
-        # Pieces that are one and the same column share an allowance.
+        # Pieces that are one and the same column share a band.
         keys, band = np.unique(
-            np.where(alone, entry.col, len(self.block) + piece), return_inverse=True
+            np.where(alone, entry.col, len(self.period) + piece), return_inverse=True
         )
         size = len(keys)
         first_of_piece = np.unique(piece, return_index=True)[1]
         weight = np.where(alone, entry.data, 1.0)[first_of_piece]
         place = (entry.row[first_of_piece], band[first_of_piece])
         uses = sparse.csr_array((weight, place), (entry.shape[0], size))
-        once = np.unique(band.astype(np.int64) * len(self.block) + entry.col, return_index=True)[1]
+        once = np.unique(band.astype(np.int64) * len(self.period) + entry.col, return_index=True)[1]
         place = (band[once], entry.col[once])
         terms = sparse.csr_array(
             (np.where(alone, 1.0, entry.data)[once], place), (size, entry.shape[1])
@@ -221,15 +210,15 @@ class _Splitter:
             rows(sparse.hstack([first, rising, falling]), lower=limits.lower),
             rows(pick_high - pick_low, lower=0),
         )
-        within = stacked(
+        spanning = abs(uses).T @ spans[which].astype(float) > 0
+        self.bands.append(ReserveBands(keys[single], low[single], high[single], spanning[single]))
+        return stacked(
             rows(sparse.hstack([-pick_low, terms]), lower=0),
             rows(sparse.hstack([-pick_high, terms]), upper=0),
         )
-        spanning = abs(uses).T @ spans[which].astype(float) > 0
-        return Allowances(keys[single], low[single], high[single], spanning[single]), within
 
-    def _reach(self, which: np.ndarray, bands: Allowances) -> None:
-        """An allowance must overlap a bound that moves with the deviation, wherever that is."""
+    def _overlap_bounds(self, which: np.ndarray, bands: ReserveBands) -> None:
+        """A band must overlap a bound that moves with the deviation, wherever that is."""
         which = np.flatnonzero(which & (np.diff(self.first.indptr) == 0))
         entry = self.varying[which][:, : self.n].tocoo()
         banded = np.isin(entry.col, bands.base)
@@ -243,38 +232,45 @@ class _Splitter:
             rows(picker(larger, width, weight), lower=limits.lower),
         )
 
-    def _blocks(self, own: np.ndarray, within: Rows) -> list[Block]:
-        recourse, width, n = self.recourse, self.master.width, self.n
-        first = sparse.csr_array(self.first[own])
-        first.resize((first.shape[0], width))
-        matrix = sparse.hstack([first, self.varying[own]], format="csr")
+    def _subproblems(self, own: np.ndarray, within: Rows, outage: str) -> list[Subproblem]:
+        recourse, master, width, n = self.recourse, self.master, self.master.width, self.n
+        matrix = sparse.hstack([widened(self.first[own], width), self.varying[own]], format="csr")
         every = stacked(recourse.rows.take(own)._replace(matrix=matrix), within)
         origin = np.pad(recourse.origin[own], (0, within.size), constant_values=-1)
         relocated = np.concatenate([np.arange(n), width + np.arange(n)])
-        parabolas = recourse.parabolas.mapped(picker(relocated, every.matrix.shape[1]))
-        row_block = self._block_of(every.matrix[:, width:])
-        parabola_block = self._block_of(parabolas.root[:, width:])
-        blocks = []
-        for k, support in enumerate(self.supports):
-            at = np.flatnonzero(row_block == k)
-            part, curves = every.take(at), parabolas.take(np.flatnonzero(parabola_block == k))
-            used = np.unique(
-                np.concatenate([a.indices for a in (part.matrix, curves.root, curves.height)])
-            )
-            links, copied = used[used < width], used[(used >= width) & (used < width + n)] - width
-            columns = np.concatenate([links, width + copied])
+        convex = recourse.convex.mapped(picker(relocated, every.matrix.shape[1]))
+        row_period, convex_period = (
+            self.period[each.indices[each.indptr[:-1]]]
+            for each in (every.matrix[:, width:], convex.root[:, width:])
+        )
+        found = []
+        for k, period in enumerate(self.periods):
+            at = np.flatnonzero(row_period == k)
+            part, curves = every.take(at), convex.take(np.flatnonzero(convex_period == k))
+            used = np.unique(np.r_[part.matrix.indices, curves.root.indices, curves.height.indices])
+            linking, copied = used[used < width], used[(used >= width) & (used < width + n)] - width
+            columns = np.concatenate([linking, width + copied])
             program = Program(
                 part._replace(matrix=part.matrix[:, columns]),
-                np.concatenate([np.zeros(len(links)), recourse.cost[copied]]),
-                np.concatenate([self.master.lower[links], recourse.lower[copied]]),
-                np.concatenate([self.master.upper[links], recourse.upper[copied]]),
-                np.concatenate([self.master.integer[links], np.zeros(len(copied), bool)]),
+                np.concatenate([np.zeros(len(linking)), recourse.cost[copied]]),
+                np.concatenate([master.lower[linking], recourse.lower[copied]]),
+                np.concatenate([master.upper[linking], recourse.upper[copied]]),
+                np.concatenate([master.integer[linking], np.zeros(len(copied), bool)]),
             )
-            moved = -part.matrix[:, width + n + np.flatnonzero(self.block[n:] == k)]
-            curves = Parabolas(curves.root[:, columns], curves.height[:, columns], curves.offset)
-            kinds = recourse.passive[copied], recourse.steered[copied]
-            blocks.append(Block(program, moved, curves, support, links, copied, *kinds, origin[at]))
-        return blocks
-
-    def _block_of(self, matrix: sparse.csr_array) -> np.ndarray:
-        return self.block[matrix.indices[matrix.indptr[:-1]]]
+            factors = width + n + np.flatnonzero(self.period[n:] == k)
+            subproblem = Subproblem(
+                key=Key(period.snapshots, outage),
+                program=program,
+                uncertain_rhs=-part.matrix[:, factors],
+                convex=replace(
+                    curves, root=curves.root[:, columns], height=curves.height[:, columns]
+                ),
+                support=period.support,
+                scenarios=period.scenarios,
+                linking=linking,
+                copied=copied,
+                declared=recourse.declared[copied].view(np.recarray),
+                origin=origin[at],
+            )
+            found.append(subproblem)
+        return found

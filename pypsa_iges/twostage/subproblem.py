@@ -1,92 +1,145 @@
-"""A second-stage program, solved at given first-stage values, and the cut that it gives."""
+"""One subproblem of the second stage, solved at given values of its linking variables."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from pypsa_iges.ambiguity.support import Support
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import LiveLP, Solution
+from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.program import INF, Program, picker, rows
+from pypsa_iges.twostage.scenarios import Scenarios
 
-NEAR = 1e-5  # MW by which first-stage values may miss feasibility, as solvers' answers do
+NO_COST = 1e-6  # round-off in a subproblem's cost
+LINKING_TOLERANCE = 1e-5  # MW by which the master's values may miss feasibility
 BINARY_WEIGHT = 1e5  # a binary switches far more than 1 MW
 
 Refine = Callable[[Solution], bool]
 
 
-class Verdict(NamedTuple):
-    """`constant + gradient x` is a lower bound, for all links x, that is exact at the point.
+class Key(NamedTuple):
+    """The snapshots that a subproblem covers, and the outage under which it does, if any."""
 
-    It bounds the cost, or if the point is not `feasible` the distance to one that is.
+    period: range
+    outage: str = ""
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """The program's first columns stand for the master's columns `linking`, and the rest for
+    copies of the base columns `copied`. Its rows' limits move by `uncertain_rhs` xi.
     """
 
+    key: Key
+    program: Program
+    uncertain_rhs: sparse.csr_array
+    convex: OuterApproximation
+    support: Support
+    scenarios: Scenarios
+    linking: np.ndarray
+    copied: np.ndarray
+    declared: np.recarray  # for each copy
+    origin: np.ndarray  # for each row, the base row that it copies, or -1
+
+    def start(self, x: np.ndarray) -> np.ndarray:
+        """The program's columns at the master's point, with every copy at its base value."""
+        return x[np.r_[self.linking, self.copied]]
+
+
+class Cut(NamedTuple):
+    """`constant + gradient x`, in the linking variables x.
+
+    An optimality cut lies below the cost at `xi`, or without one below the worst expected cost.
+    A feasibility cut must not be positive.
+    """
+
+    optimality: bool
+    constant: float
+    gradient: np.ndarray
+    xi: np.ndarray | None
+    sensitivity: np.ndarray  # for each row, the cut's rise if its uncertain part doubled
+
+
+class Result(NamedTuple):
+    """`cost` is infinite where the point is not feasible. The plane then bounds the distance to
+    one that is.
+    """
+
+    cost: float
     feasible: bool
-    value: float
     constant: float
     gradient: np.ndarray
     x: np.ndarray
     row_duals: np.ndarray
 
+    def cut(self, xi: np.ndarray | None, sensitivity: np.ndarray) -> Cut:
+        return Cut(self.feasible, self.constant, self.gradient, xi, sensitivity)
 
-class LinkedLP:
-    """A program whose first `links` columns are fixed from outside, or free where NaN."""
 
-    def __init__(self, program: Program, links: int, clock: Clock | None) -> None:
-        self.lp = LiveLP(program, clock)
-        self.measuring = False  # whether the objective is a distance, and not the cost
-        self._links = np.arange(links)
-        self._link_bounds = program.lower[:links], program.upper[:links]
-        self._weights = np.where(program.integer[:links], BINARY_WEIGHT, 1.0)
+class SubproblemLP(LiveLP):
+    """A program whose first columns are fixed at `point`, or free where that is NaN."""
 
-    def hold(self, point: np.ndarray, play: Any = 0.0) -> None:
-        free, (lower, upper) = np.isnan(point), self._link_bounds
+    def __init__(self, program: Program, point: np.ndarray, clock: Clock | None) -> None:
+        super().__init__(program, clock)
+        self.in_phase_one = False  # whether the objective is a distance, and not the cost
+        self._point, self._linking = point, np.arange(len(point))
+        self._bounds = program.lower[self._linking], program.upper[self._linking]
+        self._weights = np.where(program.integer[self._linking], BINARY_WEIGHT, 1.0)
+        self._fix_linking()
+
+    def _fix_linking(self, play: Any = 0.0) -> None:
+        point, (lower, upper) = self._point, self._bounds
+        free = np.isnan(point)
         limits = np.where(free, lower, point - play), np.where(free, upper, point + play)
-        self.lp.set_bounds(self._links, *limits)
+        self.set_bounds(self._linking, *limits)
 
-    def cost_at(self, point: np.ndarray, refine: Refine, play: Any = 0.0) -> Verdict | None:
-        """None if the point is not feasible. `refine` adds the lazy rows that are broken."""
-        self.hold(point, play)
-        found = self.lp.converge(refine)
-        if not found.optimal:
+    def result_if_feasible(self, refine: Refine) -> Result | None:
+        """`refine` adds the lazy rows that are violated, and says whether there were any."""
+        if not (found := self.converge(refine)).optimal:
             return None
-        return _verdict(
-            True, found, found.column_duals[self._links] * ~np.isnan(point), found.x[self._links]
-        )
+        gradient = found.column_duals[self._linking] * ~np.isnan(self._point)
+        return _result(True, found, gradient, found.x[self._linking])
 
-    def judge(self, point: np.ndarray, refine: Refine) -> Verdict:
-        if (verdict := self.cost_at(point, refine)) is not None:
-            return verdict
-        found, gradient = self._distance(point, refine)
+    def result(self, refine: Refine = lambda _: False) -> Result:
+        if (result := self.result_if_feasible(refine)) is not None:
+            return result
+        found, gradient = self._phase_one(refine)
+        if found.optimal and found.objective <= LINKING_TOLERANCE:
+            self._fix_linking(play=2 * LINKING_TOLERANCE / self._weights)
+            result = self.result_if_feasible(refine)
+        self._fix_linking()
         if found.condition == "infeasible":
-            return Verdict(False, INF, 1.0, gradient, np.zeros(0), np.zeros(self.lp.height))
+            return Result(INF, False, 1.0, gradient, np.zeros(0), np.zeros(self.height))
         if not found.optimal:
-            raise ArithmeticError(f"HiGHS ended a second stage as {found.condition}.")
-        if found.objective <= NEAR:
-            verdict = self.cost_at(point, refine, play=2 * NEAR / self._weights)
-        return verdict or _verdict(False, found, gradient, np.nan_to_num(point))
+            raise ArithmeticError(f"HiGHS ended a subproblem as {found.condition}.")
+        return result or _result(False, found, gradient, np.nan_to_num(self._point))
 
-    def _distance(self, point: np.ndarray, refine: Refine) -> tuple[Solution, np.ndarray]:
+    def _phase_one(self, refine: Refine) -> tuple[Solution, np.ndarray]:
         """The least step from the point to one that is feasible, and that distance's gradient."""
-        lp, given = self.lp, np.flatnonzero(~np.isnan(point))
-        cost = lp.costs()
-        steps = lp.add_columns(2 * len(given), 0, cost=np.tile(self._weights[given], 2))
-        up, down = (picker(each, lp.width) for each in steps.reshape(2, -1))
-        near = lp.add_rows(rows(picker(given, lp.width) - up + down, point[given], point[given]))
-        lp.set_bounds(given, -INF, INF)
-        lp.set_costs(np.arange(len(cost)), 0)
-        self.measuring = True
-        found, gradient = lp.converge(refine), np.zeros(len(point))
-        self.measuring = False
-        lp.set_costs(np.arange(len(cost)), cost)
-        lp.set_row_bounds(near, -INF, INF)
-        lp.set_bounds(steps, 0, 0)
+        point, cost = self._point, self.costs()
+        given = np.flatnonzero(~np.isnan(point))
+        steps = self.add_columns(2 * len(given), 0, cost=np.tile(self._weights[given], 2))
+        up, down = (picker(each, self.width) for each in steps.reshape(2, -1))
+        moved = picker(given, self.width) - up + down
+        near = self.add_rows(rows(moved, point[given], point[given]))
+        self.set_bounds(given, -INF, INF)
+        self.set_costs(np.arange(len(cost)), 0)
+        self.in_phase_one = True
+        found, gradient = self.converge(refine), np.zeros(len(point))
+        self.in_phase_one = False
+        self.set_costs(np.arange(len(cost)), cost)
+        self.set_row_bounds(near, -INF, INF)
+        self.set_bounds(steps, 0, 0)
         if found.optimal:
             gradient[given] = found.row_duals[near]
         return found, gradient
 
 
-def _verdict(feasible: bool, found: Solution, gradient: np.ndarray, point: np.ndarray) -> Verdict:
+def _result(feasible: bool, found: Solution, gradient: np.ndarray, point: np.ndarray) -> Result:
     gradient = np.where(np.abs(gradient) < 1e-9, 0.0, gradient)
-    constant = found.objective - gradient @ point
-    return Verdict(feasible, found.objective, constant, gradient, found.x, found.row_duals)
+    cost, constant = found.objective if feasible else INF, found.objective - gradient @ point
+    return Result(cost, feasible, constant, gradient, found.x, found.row_duals)

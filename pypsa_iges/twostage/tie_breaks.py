@@ -3,41 +3,55 @@
 Without them the master would leave each reserve band empty until a cut forced it open.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from pypsa_iges.lp.live import LiveLP
-from pypsa_iges.lp.program import picker, rows
-from pypsa_iges.twostage.decomposition import Allowances
+from pypsa_iges.lp.program import Program, picker, rows
+from pypsa_iges.twostage.decomposition import ReserveBands
 
-REWARD = 2e-5  # of a typical price, for each MW of band
+
+@dataclass(frozen=True)
+class Settings:
+    # For 1 MW of band, as a multiple of a typical price.
+    reward: float = 2e-5
 
 
 class TieBreaks(NamedTuple):
-    """`apart` are the columns by which second-stage constants lie above and below the base."""
+    """`offsets` are the columns by which non-adjustable copies lie above and below the base."""
 
+    columns: np.ndarray
     cost: np.ndarray
-    apart: np.ndarray
+    offsets: np.ndarray
 
 
-def add_tie_breaks(lp: LiveLP, bands: Allowances, price: float) -> TieBreaks:
-    """Wide bands, bands that hold the base dispatch, and constants that equal it."""
-    constant = bands.low == bands.high
-    spanning = ~constant & bands.spanning
-    apart = lp.add_columns(2 * constant.sum(), 0).reshape(2, -1)
-    outside = lp.add_columns(2 * spanning.sum(), 0).reshape(2, -1)
+def with_tie_breaks(
+    program: Program, bands: ReserveBands, reward: float
+) -> tuple[Program, TieBreaks]:
+    """For wide bands, bands that hold the base dispatch, and non-adjustable copies that equal it.
 
-    def difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return picker(first, lp.width) - picker(second, lp.width)
+    `reward` is for 1 MW of band. The program gets the columns and rows, but not the costs.
+    """
+    fixed = bands.nonadjustable
+    spanning = ~fixed & bands.spanning
+    program, offsets = program.with_columns(2 * fixed.sum(), 0)
+    program, outside = program.with_columns(2 * spanning.sum(), 0)
+    above, below = outside.reshape(2, -1)
 
-    lp.add_rows(
-        rows(difference(bands.low[constant], bands.base[constant]) - difference(*apart), 0, 0)
-    )
+    def difference(first: np.ndarray, second: np.ndarray) -> sparse.csr_array:
+        return picker(first, program.width) - picker(second, program.width)
+
+    apart = difference(bands.low[fixed], bands.base[fixed]) - difference(*offsets.reshape(2, -1))
     base, low, high = (each[spanning] for each in bands[:3])
-    for room, slack in zip((difference(high, base), difference(base, low)), outside, strict=True):
-        lp.add_rows(rows(room + picker(slack, lp.width), 0))
-    cost = np.zeros(lp.width)
-    cost[bands.high[~constant]], cost[bands.low[~constant]] = -1, 1
-    cost[apart], cost[outside] = 2, 3
-    return TieBreaks(REWARD * price * cost, apart)
+    program = program.with_rows(
+        rows(apart, 0, 0),
+        rows(difference(high, base) + picker(above, program.width), 0),
+        rows(difference(base, low) + picker(below, program.width), 0),
+    )
+    cost = np.zeros(program.width)
+    cost[bands.high[~fixed]], cost[bands.low[~fixed]] = -1, 1
+    cost[offsets], cost[outside] = 2, 3
+    columns = np.flatnonzero(cost)
+    return program, TieBreaks(columns, reward * cost[columns], offsets.reshape(2, -1))

@@ -1,123 +1,155 @@
-"""The best affine rule of one block at given first-stage values: an upper bound on its worst case.
+"""Verification of robust feasibility: each subproblem's best affine decision rule.
 
-Rows enter only at the points of the support where they are broken, until none is broken anywhere.
+Its worst expected cost is an upper bound on the subproblem's. Rows enter only where they are
+violated, until none is violated anywhere on the support. The cuts hold for affine redispatch
+alone, so they never count towards a lower bound.
+
+Ben-Tal, Goryashko, Guslitzer and Nemirovski, "Adjustable robust solutions of uncertain linear
+programs", Math. Program. 99, 2004; by the cutting sets of Mutapcic and Boyd, Optim. Methods Softw.
+24(3), 2009.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from pypsa_iges.lp import outer_approximation
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.cushions import Cushions
 from pypsa_iges.lp.live import Solution
 from pypsa_iges.lp.program import INF, Program, Rows, picker, rows
-from pypsa_iges.twostage.affine_rule import RuleForm
-from pypsa_iges.twostage.counterpart import everywhere
-from pypsa_iges.twostage.decomposition import Block
-from pypsa_iges.twostage.scenarios import NO_COST, Cut
-from pypsa_iges.twostage.separation import broken_rows, worst_points
-from pypsa_iges.twostage.subproblem import LinkedLP
+from pypsa_iges.twostage.affine_rule import AffineRule
+from pypsa_iges.twostage.benders import BendersCuts, Evaluation, Separator
+from pypsa_iges.twostage.counterpart import robust_counterpart
+from pypsa_iges.twostage.pessimisation import violated_convex, violated_rows
+from pypsa_iges.twostage.subproblem import NO_COST, Subproblem, SubproblemLP
 
-MOST_POINTWISE = 4  # terms of a rule
-MOVE_COST = 1e-5  # of the cheapest lost load
-CUSHION_SHARE = 1e-5  # of the rule's cost, that one cushion may add
+Coefficients = np.ndarray | None  # see `AffineRule.coefficients`; None if there is no rule
+COST_TOLERANCE = 1e-5  # share of the rule's cost that one back-off may add
 
 
-class Certificate(NamedTuple):
-    """`value` is infinite, and there are no `coefficients`, if no rule exists."""
+@dataclass(frozen=True)
+class Settings:
+    # A rule with more coefficients than this is restricted to participation factors.
+    full_rule_up_to: float = 4000
+    # On each MW that the rule moves, as a share of the cheapest lost load. It keeps the reserves
+    # narrow, and the solver from wandering.
+    move_cost: float = 1e-5
+    # A full rule with more terms than this takes each violated row's whole robust counterpart.
+    pointwise_up_to: float = 4
+    # Where no scenario sheds, first try the much easier program of rules that never do.
+    try_without_shedding: bool = True
+    tangents: outer_approximation.Settings = field(default_factory=outer_approximation.Settings)
 
-    value: float
-    cuts: list[Cut]
-    coefficients: np.ndarray | None
+
+class RuleVerification(Separator[Coefficients]):
+    """A point must have been through `benders` first."""
+
+    phase = "affine rule"
+
+    def __init__(self, benders: BendersCuts, settings: Settings) -> None:
+        super().__init__(benders.separation)
+        self._benders, self._settings = benders, settings
+
+    def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[Coefficients]]:
+        subproblem, settings = self.subproblems[k], self._settings
+        terms = subproblem.support.dimension
+        restricted = terms > 4 and len(subproblem.copied) * terms > settings.full_rule_up_to
+        costless = settings.try_without_shedding and self._benders.latest[k].cost == 0
+        start = subproblem.start(x)
+        return partial(verify, subproblem, start, restricted, costless, settings, self.clock)
 
 
-def certify(
-    block: Block,
-    links: np.ndarray,
-    base: np.ndarray,
-    narrow: bool,
-    hopeful: bool,
+def verify(
+    subproblem: Subproblem,
+    start: np.ndarray,
+    restricted: bool,
+    costless: bool,
+    settings: Settings,
     clock: Clock | None,
-) -> Certificate:
-    """With `hopeful`, first try the much easier program of rules that never shed."""
-    form = RuleForm(block, base if narrow else None)
-    program, moves = _with_moves(form, base)
-    linked = LinkedLP(program, len(links), clock)
-    lazy = _LazyRows(form, linked, narrow)
-    flows = np.maximum(block.parabolas.root @ np.r_[links, base], 0)
-    which = np.flatnonzero(flows)
-    lazy.cushions.add(block.parabolas.tangents(which, flows[which]), which, flows[which])
-    verdict = None
-    if hopeful:
-        shed = form.columns[:, block.program.cost[form.links :] != 0].ravel()
-        linked.lp.set_bounds(shed, np.maximum(program.lower[shed], 0), 0)
-        linked.lp.persistent = False
-        verdict = linked.cost_at(links, lambda found: found.optimal and lazy.refine(found))
-        linked.lp.persistent = True
-        linked.lp.set_bounds(shed, program.lower[shed], program.upper[shed])
-    if not (verdict := verdict or linked.judge(links, lazy.refine)).feasible:
-        if narrow and not verdict.gradient[~block.program.integer[: form.links]].any():
-            # No other dispatch would suit the narrow rule either.
-            return certify(block, links, base, False, hopeful, clock)
-        return Certificate(INF, [Cut(*verdict[:4], None, form.growth(verdict.row_duals))], None)
-    value, rule = form.cost(verdict.x), form.coefficients(verdict.x)
-    if value <= NO_COST:
-        return Certificate(0.0, [], rule)
-    # A cut must count neither moves nor cushions. Lazy rows that are missing leave it valid.
-    linked.lp.set_costs(moves, 0)
-    lazy.cushions.strip(True)
-    verdict = linked.judge(links, lambda _: False)
-    return Certificate(value, [Cut(*verdict[:4], None, form.growth(verdict.row_duals))], rule)
+) -> Evaluation[Coefficients]:
+    """`costless` says that a rule without any cost is likely."""
+    linking, base = np.split(start, [len(subproblem.linking)])
+    rule = AffineRule(subproblem, base if restricted else None)
+    program, moves = _with_moves(rule, base, settings.move_cost)
+    lp = SubproblemLP(program, linking, clock)
+    lazy = _CuttingSet(rule, lp, start, restricted, settings)
+    result = None
+    if costless:
+        shed = rule.columns[:, subproblem.program.cost[rule.linking :] != 0].ravel()
+        lp.set_bounds(shed, np.maximum(program.lower[shed], 0), 0)
+        lp.persistent = False
+        result = lp.result_if_feasible(lambda found: found.optimal and lazy.refine(found))
+        lp.persistent = True
+        lp.set_bounds(shed, program.lower[shed], program.upper[shed])
+    if not (result := result or lp.result(lazy.refine)).feasible:
+        if restricted and not result.gradient[~program.integer[: rule.linking]].any():
+            # No other dispatch would suit the restricted rule either.
+            return verify(subproblem, start, False, costless, settings, clock)
+        return Evaluation(INF, [result.cut(None, rule.sensitivity(result.row_duals))], None)
+    cost, coefficients = rule.cost(result.x), rule.coefficients(result.x)
+    if cost <= NO_COST:
+        return Evaluation(0.0, [], coefficients)
+    # A cut must count neither moves nor back-offs. Lazy rows that are missing leave it valid.
+    lp.set_costs(moves, 0)
+    lazy.tangents.set_exact(True)
+    result = lp.result()
+    return Evaluation(cost, [result.cut(None, rule.sensitivity(result.row_duals))], coefficients)
 
 
-class _LazyRows:
-    """Adds each broken row at its worst point, or with many terms for the whole support at once."""
+class _CuttingSet:
+    """Adds each violated row at its worst point, or for the whole support at once."""
 
-    def __init__(self, form: RuleForm, linked: LinkedLP, narrow: bool) -> None:
-        self._form, self._linked = form, linked
-        self.cushions = Cushions(linked.lp, form.block.parabolas.size)
-        listed = not form.dual.equal.any()
-        self._at_once = listed and not narrow and form.support.dimension > MOST_POINTWISE
+    def __init__(
+        self,
+        rule: AffineRule,
+        lp: SubproblemLP,
+        start: np.ndarray,
+        restricted: bool,
+        settings: Settings,
+    ) -> None:
+        self._rule, self._lp, convex = rule, lp, rule.subproblem.convex
+        listed = not rule.dual.equal.any()
+        many = rule.support.dimension > settings.pointwise_up_to
+        self._at_once = listed and many and not restricted
+        self.tangents = outer_approximation.BackedOffTangents(lp, convex.size, settings.tangents)
+        which = np.flatnonzero(roots := convex.roots(start))
+        self.tangents.add(convex.tangents(which, roots[which]), which, roots[which])
 
     def refine(self, found: Solution) -> bool:
         if not found.optimal:
-            return self.cushions.ease(found, 0)
-        form, parabolas = self._form, self._form.block.parabolas
-        value = found.objective if self._linked.measuring else form.cost(found.x)
-        eased = value > NO_COST and self.cushions.ease(
-            found, 0 if self._linked.measuring else CUSHION_SHARE * value
-        )
-        centre, slopes = found.x[: form.block.program.width], form.slopes(found.x)
-        added = self._linked.lp.add_rows(self._held(*broken_rows(form, centre, slopes)))
-        which, points, roots = worst_points(parabolas, form.support, centre, slopes)
-        self.cushions.add(
-            self._held(parabolas.tangents(which, roots), 0 * points, points), which, roots
-        )
+            return self.tangents.set_exact(True)
+        rule, lp, convex = self._rule, self._lp, self._rule.subproblem.convex
+        cost = found.objective if lp.in_phase_one else rule.cost(found.x)
+        tolerated = 0 if lp.in_phase_one else COST_TOLERANCE * cost
+        eased = cost > NO_COST and self.tangents.drop_costly(found, tolerated)
+        centre, slopes = found.x[: rule.subproblem.program.width], rule.slopes(found.x)
+        added = lp.add_rows(self._enforced(*violated_rows(rule, centre, slopes)))
+        which, points, roots = violated_convex(convex, rule.support, centre, slopes)
+        tangents = self._enforced(convex.tangents(which, roots), 0 * points, points)
+        self.tangents.add(tangents, which, roots)
         return eased or len(added) + len(which) > 0
 
-    def _held(self, limits: Rows, exposure: np.ndarray, points: np.ndarray) -> Rows:
+    def _enforced(self, limits: Rows, uncertain_rhs: np.ndarray, points: np.ndarray) -> Rows:
         if not limits.size:
             return limits
         if self._at_once:
-            found, floor = everywhere(self._form, limits, exposure, self._linked.lp.width)
-            self._linked.lp.add_columns(len(floor), floor)
+            found, floor = robust_counterpart(self._rule, limits, uncertain_rhs, self._lp.width)
+            self._lp.add_columns(len(floor), floor)
             return found
-        shift = (exposure * points).sum(axis=1)
-        return self._form.at_points(
-            Rows(limits.matrix, limits.lower + shift, limits.upper + shift), points
-        )
+        return self._rule.at_points(limits.shifted((uncertain_rhs * points).sum(axis=1)), points)
 
 
-def _with_moves(form: RuleForm, base: np.ndarray) -> tuple[Program, np.ndarray]:
-    """A slight cost on each move keeps reserves narrow, and the solver from wandering."""
-    block = form.block
-    cost, weights = block.program.cost, block.steered[block.steered > 0]
-    steered = form.columns[:, block.steered > 0]
+def _with_moves(rule: AffineRule, base: np.ndarray, share: float) -> tuple[Program, np.ndarray]:
+    """The rule's program with columns for how far it moves from the base, and those columns."""
+    cost, weights = rule.subproblem.program.cost, rule.subproblem.declared.move_weight
+    steered = rule.columns[:, weights > 0]
     level = np.zeros(steered.shape)
-    level[0] = base[block.steered > 0]
-    price = MOVE_COST * np.min(cost[cost > 0], initial=1 / MOVE_COST)
-    costs = price * np.tile(weights, 2 * len(steered))
-    program, moves = form.program.with_columns(2 * steered.size, 0, cost=costs)
+    level[0] = base[weights > 0]
+    price = np.min(share * cost[cost > 0], initial=1)
+    costs = price * np.tile(weights[weights > 0], 2 * len(steered))
+    program, moves = rule.program.with_columns(2 * steered.size, 0, cost=costs)
     up, down = (picker(each, program.width) for each in moves.reshape(2, -1))
     moved = picker(steered.ravel(), program.width) - up + down
     return program.with_rows(rows(moved, level.ravel(), level.ravel())), moves

@@ -10,10 +10,9 @@ import pytest
 from networks import assert_unchanged, assert_valid, clone, close, contents, run, solve
 
 import pypsa_iges as iges
-from pypsa_iges.algorithms import problem, search
+from pypsa_iges.algorithms import settings as methods
 from pypsa_iges.lp import clock
 from pypsa_iges.plugin import memory
-from pypsa_iges.twostage import benders
 
 
 def study(**settings):
@@ -21,9 +20,13 @@ def study(**settings):
     return iges.examples.add_study(iges.examples.six_bus(), **settings)
 
 
+def change(monkeypatch, method, **values):
+    monkeypatch.setattr(methods, "DEFAULTS", methods.DEFAULTS.changed(method, **values))
+
+
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr(problem, "SMALL_WIDTH", 0)
+    change(monkeypatch, "branch_and_bound", affordable_work=0)
 
 
 @pytest.fixture
@@ -121,8 +124,8 @@ def test_the_route_for_large_problems_brackets_the_optimum(settings, optimum, as
 
 
 def test_the_shortcuts_for_many_factors_and_loads_stay_safe(as_if_large, monkeypatch):
-    monkeypatch.setattr(benders, "MOST_FULL_COEFFICIENTS", 0)
-    monkeypatch.setattr(search, "MOST_FREE_CONSTANTS", 4)
+    change(monkeypatch, "verification", full_rule_up_to=0)
+    change(monkeypatch, "rens", most_free_copies=4)
     n = study(by="load")
     figures = solve(n, gap=1e-3)
     forecast = n.loads_t.p_set

@@ -21,7 +21,7 @@ from pypsa_iges.errors import FalseBoundWarning
 from pypsa_iges.lp import live, mip
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import Program, rows
-from pypsa_iges.studies import redispatch as replay
+from pypsa_iges.studies import redispatch
 
 HIGHS, SCIP = {}, {"solver_name": "scip", "display/verblevel": 0}
 both_solvers = pytest.mark.parametrize("solver", [HIGHS, SCIP], ids=["highs", "scip"])
@@ -279,7 +279,7 @@ def test_ctrl_c_ends_solves_on_threads_that_would_run_for_hours(study):
 @posix
 def test_ctrl_c_ends_a_replay_in_the_middle_of_its_batches(monkeypatch):
     solve(n := rising_by(one_bus([50], u={"p_nom": 100, "marginal_cost": 1}), 0.1))
-    done, row = [], replay.Replay.row
+    done, row = [], redispatch.Redispatch.row
 
     def slowly(self, x):
         done.append(x)
@@ -288,7 +288,7 @@ def test_ctrl_c_ends_a_replay_in_the_middle_of_its_batches(monkeypatch):
         time.sleep(0.3)
         return row(self, x)
 
-    monkeypatch.setattr(replay.Replay, "row", slowly)
+    monkeypatch.setattr(redispatch.Redispatch, "row", slowly)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt), ThreadPoolExecutor(1) as executor:
         iges.evaluate(n, pd.DataFrame({"L": np.zeros(200)}), executor=executor)

@@ -1,5 +1,10 @@
-"""A relaxation that closes in on the pipe law, by binaries that split ranges of flows."""
+"""Spatial branching: binaries that split the ranges of flows, so that the relaxation closes in.
 
+Nagarajan, Lu, Wang, Bent and Sundar, "An adaptive, multivariate partitioning algorithm for global
+optimization of nonconvex programs", J. Glob. Optim. 74, 2019.
+"""
+
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -8,36 +13,46 @@ from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
 
-SPLITS_AT_ONCE = 6
-LEAST_BREACH = 1e-2  # bar^2
-NEIGHBOURHOOD = 0.15  # share of an interval that is cut out on each side of the flow found
+LEAST_VIOLATION = 1e-2  # bar^2
+
+
+@dataclass(frozen=True)
+class Settings:
+    # Pipes that one round splits, the most violated first.
+    splits_at_once: int = 6
+    # The share of an interval that is cut out on each side of the flow found.
+    neighbourhood: float = 0.15
+    # Beyond this many, each MILP takes longer than the bound gains.
+    most_binaries: int = 150
 
 
 class Partition:
     """Between two split points a drop is at most the chord's. The other side is convex already."""
 
-    def __init__(self, lp: LiveLP, law: PipeLaw, bounds: Program) -> None:
-        self._lp, self._law = lp, law
+    def __init__(self, lp: LiveLP, law: PipeLaw, bounds: Program, settings: Settings) -> None:
+        self._lp, self._law, self._settings = lp, law, settings
         self._low, self._high = law.g(bounds.lower), law.g(bounds.upper)
         self._drops = law.drop_range(bounds.lower, bounds.upper)
         self._splits: dict[int, dict[float, int]] = {}  # curve: split point: "flow is above" binary
         self.binaries = np.zeros(0, int)
 
-    def split(self, x: np.ndarray) -> Rows:
-        """Add binaries round the flows whose drops are most overstated. Returns their rows."""
+    def split(self, x: np.ndarray) -> bool:
+        """Add binaries round the flows whose drops are most overstated. Were there any?"""
+        if len(self.binaries) > self._settings.most_binaries:
+            return False
         g, parts = self._law.g(x), [rows((0, 0))]
-        breach = np.abs(self._law.d(x)) - g**2
-        for curve in np.argsort(-breach)[:SPLITS_AT_ONCE]:
-            if breach[curve] > LEAST_BREACH:
+        violation = np.abs(self._law.d(x)) - g**2
+        for curve in np.argsort(-violation)[: self._settings.splits_at_once]:
+            if violation[curve] > LEAST_VIOLATION:
                 parts += self._split(curve, g[curve])
-        return stacked(*parts)
+        return len(self._lp.add_rows(stacked(*parts))) > 0
 
     def _split(self, curve: int, at: float) -> list[Rows]:
         low, high = self._low[curve], self._high[curve]
         splits = self._splits.setdefault(curve, {})
         old = np.array([low, *sorted(splits), high])
         k = np.clip(np.searchsorted(old, at), 1, len(old) - 1)
-        reach = NEIGHBOURHOOD * (old[k] - old[k - 1])
+        reach = self._settings.neighbourhood * (old[k] - old[k - 1])
         parts, new = [], []
         for point in (0.0, at - reach, at + reach):
             if low < point < high and min(abs(point - p) for p in (low, high, *splits)) > 1e-6:

@@ -1,50 +1,56 @@
-"""One block's scenarios with pipes that cannot throttle."""
+"""Each subproblem's scenarios with pipes that cannot throttle, by SLP.
 
+The law is curved, so these cuts hold only near their point and never count towards a bound.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from pypsa_iges.algorithms.heuristics.exact import ExactLP
-from pypsa_iges.ambiguity.distribution import worst_on_points
+from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import INF
-from pypsa_iges.twostage.decomposition import Block
-from pypsa_iges.twostage.scenarios import Cut, Examination, Scenarios, Tangents
-from pypsa_iges.twostage.subproblem import LinkedLP
+from pypsa_iges.twostage.benders import Evaluation, Separation, Separator, WorstCase, worst_case
+from pypsa_iges.twostage.subproblem import Result, Subproblem, SubproblemLP
 
-NO_COST = 1e-2  # above the cost that the linearisation puts on its own last step
-
-
-def law_of(block: Block, law: PipeLaw) -> PipeLaw:
-    """The block's own pipes, in its columns."""
-    own = np.isin(law.flow, block.copied) & (law.climb > 0)
-    position = np.zeros(block.copied.max() + 1, int)
-    position[block.copied] = len(block.links) + np.arange(len(block.copied))
-    return law.take(own).relocated(position)
+LAST_STEP_COST = 1e-2  # what SLP may still charge for its own last step
 
 
-def examine_exactly(
-    block: Block, law: PipeLaw, scenarios: Scenarios, start: np.ndarray, price: float, clock: Clock
-) -> Examination:
-    """`start` has the links and the base values. The law is curved, so cuts hold only near it."""
-    links, limits = start[: len(block.links)], block.program.rows
-    linked = LinkedLP(block.program, len(links), clock)
-    exposed = np.diff(block.exposure.indptr) > 0
-    exact = ExactLP(linked.lp, replace(block.program, rows=limits.take(~exposed)), law, price)
-    costs, cuts = [], []
-    for xi in scenarios.points:
-        shift = block.exposure @ xi
-        linked.lp.set_row_bounds(
-            np.flatnonzero(exposed), *((end + shift)[exposed] for end in limits[1:])
-        )
-        linked.hold(links)
-        met = exact.solve(start) is not None
-        verdict = linked.judge(links, lambda _: False)
-        costs.append(verdict.value * (verdict.value > NO_COST) if met else INF)
-        if costs[-1] > 0:
-            cuts.append(Cut(*verdict[:4], xi, verdict.row_duals[: limits.size] * shift))
-    if INF in costs:
-        return Examination(INF, cuts, None, Tangents())
-    worst = worst_on_points(block.support.ambiguity, scenarios.points, np.array(costs))
-    return Examination(worst.value, cuts, worst, Tangents())
+class ExactRecourse(Separator[WorstCase]):
+    def __init__(
+        self, separation: Separation, pipes: PipeLaw, price: float, settings: slp.Settings
+    ) -> None:
+        super().__init__(separation)
+        self._pipes, self._price, self._settings = pipes, price, settings
+
+    def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[WorstCase]]:
+        subproblem = self.subproblems[k]
+        position = np.zeros(subproblem.copied.max() + 1, int)
+        position[subproblem.copied] = len(subproblem.linking) + np.arange(len(subproblem.copied))
+        law = self._pipes.take(np.isin(self._pipes.flow, subproblem.copied)).relocated(position)
+        start = subproblem.start(x)
+        return partial(_solve, subproblem, start, law, self._price, self._settings, self.clock)
+
+
+def _solve(
+    subproblem: Subproblem,
+    start: np.ndarray,
+    law: PipeLaw,
+    price: float,
+    settings: slp.Settings,
+    clock: Clock,
+) -> Evaluation[WorstCase]:
+    program, points = subproblem.program, subproblem.scenarios.points
+    lp = SubproblemLP(program, start[: len(subproblem.linking)], clock)
+    certain = program.rows.take(np.diff(subproblem.uncertain_rhs.indptr) == 0)
+    method = slp.SLP(lp, replace(program, rows=certain), law, price, settings)
+
+    def solve(_: int) -> Result:
+        met, result = method.local_optimum(start) is not None, lp.result()
+        return result._replace(cost=result.cost * (result.cost > LAST_STEP_COST) if met else INF)
+
+    # This cost is not convex, so the corners say nothing of the other scenarios.
+    return worst_case(subproblem, subproblem.scenarios._replace(corners=len(points)), lp, solve)

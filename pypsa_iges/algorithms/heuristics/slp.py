@@ -1,85 +1,145 @@
-"""Sequential linear programming on the pipe law."""
+"""Sequential linear programming (SLP) on the pipe law, with an l1 penalty and trust regions.
+
+Zhang, Kim and Lasdon, "An improved successive linear programming algorithm", Manage. Sci. 31(10),
+1985. After each LP, Newton's method puts the flows back on the law.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.formulation.weymouth.law import PipeLaw
-from pypsa_iges.lp.live import LiveLP
-from pypsa_iges.lp.program import INF, picker, rows
+from pypsa_iges.formulation.weymouth.newton import GasFlow
+from pypsa_iges.lp.live import MOST_ITERATIONS, LiveLP
+from pypsa_iges.lp.program import INF, Program, picker, rows
 
-# Costs, as multiples of a typical price for 1 MW.
-FIRST_PENALTY, LAST_PENALTY = 10.0, 1e6  # for 1 bar^2 off a tangent
-STEP_COST = 1e-5  # breaks ties in favour of staying put
-LEAP_COST = 0.3  # for a step beyond the trust radius
-MISS = 1e-5  # bar^2
+LARGEST_PENALTY = 1e6  # times the price
+SLACK_TOLERANCE = 1e-5  # bar^2
 
 
-class Linearisation:
+@dataclass(frozen=True)
+class Settings:
+    """Costs are multiples of a typical price for 1 MW."""
+
+    # For 1 bar^2 off a tangent. It rises tenfold for as long as a slack is in use.
+    first_penalty: float = 10.0
+    # For 1 MW of change in a flow. It breaks ties in favour of staying put.
+    step_cost: float = 1e-5
+    # For 1 MW beyond the trust radius.
+    overstep_cost: float = 0.3
+    # Steps that only the pipes hold up, after which every trust radius shrinks.
+    patience: float = 14
+
+
+class SLP:
     """Rows in a live program that hold each pipe on its tangent at the last point.
 
-    Both the tangents and the trust radii may be broken at a price, so they never make the program
-    infeasible. A pipe gets a radius only once its flow swings back and forth.
+    Tangents and trust radii have elastic slacks, so they never make the program infeasible. A pipe
+    gets a radius only once its flow swings back and forth.
+
+    `program` has the limits that a point must meet. The balances may be left out of it, since
+    Newton's method keeps them.
     """
 
-    def __init__(self, lp: LiveLP, law: PipeLaw, price: float) -> None:
-        self._lp, self._law, self._price = lp, law, price
-        count = law.size
-        self.misses, self._steps, self._leaps = (lp.add_columns(2 * count, 0) for _ in range(3))
+    def __init__(
+        self, lp: LiveLP, program: Program, law: PipeLaw, price: float, settings: Settings
+    ) -> None:
+        self._lp, self._law, self._price, self._settings = lp, law, price, settings
+        self._cost, self.gas_flow, count = lp.costs(), GasFlow(program, law), law.size
+        self._slacks, self._steps, self._oversteps = (
+            lp.add_columns(2 * count, 0) for _ in range(3)
+        )
 
         def both_ways(columns: np.ndarray) -> np.ndarray:
             return picker(columns[:count], lp.width) - picker(columns[count:], lp.width)
 
-        tangents = law.lines(np.ones(count), -INF, INF, lp.width).matrix + both_ways(self.misses)
-        self.tangents = lp.add_rows(rows(tangents))
-        moves = picker(law.flow, lp.width) - both_ways(self._steps) - both_ways(self._leaps)
+        tangents = law.lines(np.ones(count), -INF, INF, lp.width).matrix + both_ways(self._slacks)
+        self._tangents = lp.add_rows(rows(tangents))
+        moves = picker(law.flow, lp.width) - both_ways(self._steps) - both_ways(self._oversteps)
         self._moves = lp.add_rows(rows(moves))
         self._flow, self._last_step, self._radius = np.zeros((3, count))
-        self._penalty = self._leap_cost = 0.0
+        self._penalty = self._overstep_cost = 0.0
+        self.last = np.zeros(0)  # the latest point, on the pipe law
 
-    def switch_off(self) -> None:
-        self._lp.set_row_bounds(np.r_[self.tangents, self._moves], -INF, INF)
+    def points(
+        self,
+        tolerance: Callable[[float], float],
+        refine: Callable[[np.ndarray], bool] = lambda _: False,
+        repair: Callable[[], bool] = lambda: False,
+        floor: float = -INF,
+        leeway: float = 1,
+    ) -> Iterator[np.ndarray]:
+        """Iterate from the last `linearise`, and yield each point at which SLP has converged.
 
-    def start(self, x: np.ndarray, firm: bool = False) -> None:
-        """Begin at the flows in x. `firm` starts at the highest price for leaving a tangent."""
+        The cost has converged once it moves by no more than `tolerance(cost)`, or is that near its
+        `floor`. `leeway` widens the tolerances on the limits. `refine(x)` may change the program,
+        and says whether x must wait for that. `repair()` says whether it has changed a program
+        that had no solution.
+        """
+        previous, waited, stuck = INF, 0, 0
+        for step in range(MOST_ITERATIONS):
+            if not (found := self._lp.solve()).optimal:
+                if repair():
+                    continue
+                return
+            x = self.last = self.gas_flow.solve(found.x[: len(self._cost)])
+            violation, value = self.gas_flow.violation(x), float(self._cost @ x)
+            logger.debug("SLP step %d: cost %.2f, violation %.2g", step, value, violation)
+            if not refine(x):
+                steady = min(abs(value - previous), value - floor) <= tolerance(value)
+                if steady and violation <= leeway:
+                    yield x
+                else:
+                    waited += 1
+            slack = np.abs(np.subtract(*found.x[self._slacks].reshape(2, -1))).max(initial=0)
+            stuck = stuck + 1 if slack > SLACK_TOLERANCE and self._penalty >= LARGEST_PENALTY else 0
+            if stuck > 5:
+                return
+            if slack > SLACK_TOLERANCE:
+                self._penalty = min(10 * self._penalty, LARGEST_PENALTY)
+            previous = value
+            self._resize_radii(x, shrink=waited > self._settings.patience)
+            self._move_to(x)
+
+    def local_optimum(self, start: np.ndarray) -> np.ndarray | None:
+        """For a cost that cannot be below 0. None if no flow within the limits was found."""
+        self.linearise(start, firm=True)
+        return next(self.points(lambda cost: 1e-5 * cost + 1e-3, floor=0), None)
+
+    def linearise(self, x: np.ndarray, firm: bool = False) -> None:
+        """Begin at the flows in x. `firm` makes the tangents as good as hard, and steps free."""
         self._last_step, self._radius = np.zeros(self._law.size), np.full(self._law.size, INF)
-        self._penalty, self._leap_cost = LAST_PENALTY if firm else FIRST_PENALTY, LEAP_COST
+        self._penalty = LARGEST_PENALTY if firm else self._settings.first_penalty
+        self._overstep_cost = self._settings.overstep_cost
         self._move_to(x)
+        if firm:
+            self.drop_trust_region()
 
-    def release(self) -> None:
-        """Keep the tangents, and drop the trust radii and the cost of a step."""
+    def drop_trust_region(self) -> None:
+        """Until the next step."""
         self._lp.set_row_bounds(self._moves, -INF, INF)
 
-    def missed(self, x: np.ndarray) -> np.ndarray:
-        """How far above its tangent each drop would have to be."""
-        return np.subtract(*x[self.misses].reshape(2, -1))
-
-    @property
-    def exhausted(self) -> bool:
-        """Whether leaving a tangent cannot be made any dearer."""
-        return self._penalty >= LAST_PENALTY
-
-    def advance(self, x: np.ndarray, hurry: bool) -> None:
-        """Move to the flows in x. With `hurry` every radius shrinks, to end the search."""
+    def _resize_radii(self, x: np.ndarray, shrink: bool) -> None:
         step = x[self._law.flow] - self._flow
         size, swings = np.abs(step), step * self._last_step < 0
         held = ~swings & (size > 0.9 * self._radius)
         swings &= size > 0.3 * np.abs(self._last_step)
         self._radius = np.where(swings, size / 2, np.where(held, 1.5 * self._radius, self._radius))
-        if hurry:
+        if shrink:
             self._radius = np.minimum(self._radius, size / 3)
-            self._leap_cost = min(2 * self._leap_cost, 1e3)
-        if np.abs(self.missed(x)).max(initial=0) > MISS:
-            self._penalty = min(10 * self._penalty, LAST_PENALTY)
+            self._overstep_cost = min(2 * self._overstep_cost, 1e3)
         self._last_step = step
-        self._move_to(x)
 
     def _move_to(self, x: np.ndarray) -> None:
         lp, law = self._lp, self._law
         slope, level = law.tangent(x)
         self._flow = x[law.flow]
-        lp.set_entries(self.tangents, law.flow, -slope * law.weight)
-        lp.set_row_bounds(self.tangents, level, level)
+        lp.set_entries(self._tangents, law.flow, -slope * law.weight)
+        lp.set_row_bounds(self._tangents, level, level)
         lp.set_row_bounds(self._moves, self._flow, self._flow)
         lp.set_bounds(self._steps, 0, np.tile(self._radius, 2))
-        lp.set_costs(self.misses, self._penalty * self._price)
-        lp.set_costs(self._steps, STEP_COST * self._price)
-        lp.set_costs(self._leaps, self._leap_cost * self._price)
+        lp.set_costs(self._slacks, self._penalty * self._price)
+        lp.set_costs(self._steps, self._settings.step_cost * self._price)
+        lp.set_costs(self._oversteps, self._overstep_cost * self._price)

@@ -1,20 +1,22 @@
 """The Taylor cuts in their limit: given a direction, flow^2 / K^2 is at most the drop."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.pressure import FORWARD
 from pypsa_iges.formulation.weymouth.law import PipeLaw
-from pypsa_iges.lp.outer_approximation import Parabolas
-from pypsa_iges.lp.program import Program, Rows, picker, rows, stacked
-from pypsa_iges.twostage.decomposition import Recourse
+from pypsa_iges.lp.outer_approximation import OuterApproximation
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
+from pypsa_iges.twostage.recourse import Declaration
 
 IDLE = 1e-7  # MW
 
 
 @dataclass(frozen=True)
-class Directions:
+class FlowDirections:
     """`fixed` is 1 or -1 for a pipe that has one way only, and 0 for one with a binary.
 
     `least` and `most` bound the flows of both stages.
@@ -33,9 +35,9 @@ class Directions:
 
     def of(self, x: np.ndarray) -> np.ndarray:
         """1 or -1 for each pipe."""
-        way = self.fixed.copy()
-        way[way == 0] = np.where(x[self.binaries] >= 0.5, 1, -1)
-        return way
+        direction = self.fixed.copy()
+        direction[direction == 0] = np.where(x[self.binaries] >= 0.5, 1, -1)
+        return direction
 
     def signs(self, width: int, shift: int = 0) -> Rows:
         """Flow only along the direction. `shift` takes the flows from the second stage."""
@@ -46,7 +48,7 @@ class Directions:
             rows(flow + picker(self.binaries, width, least), lower=least),
         )
 
-    def parabolas(self, width: int, shift: int = 0) -> Parabolas:
+    def convex(self, width: int, shift: int = 0) -> OuterApproximation:
         parts = []
         for sign, against in ((1, -self.drop_range[0]), (-1, self.drop_range[1])):
             which = sign * self.fixed >= 0
@@ -58,48 +60,31 @@ class Directions:
             height = sign * (law.drop_matrix(width) - picker(binaries, width, big_m))
             parts.append((picker(law.flow, width, sign * law.weight), height, big_m * (sign > 0)))
         roots, heights, offsets = zip(*parts, strict=True)
-        return Parabolas(
+        return OuterApproximation(
             sparse.vstack(roots, "csr"), sparse.vstack(heights, "csr"), np.concatenate(offsets)
         )
 
-    def added_to(self, recourse: Recourse) -> Recourse:
-        width, law = len(recourse.lower), self.law
-        parabolas = self.parabolas(2 * width, width)
-        more = stacked(self.signs(2 * width, width), parabolas.at_zero())
-        lower, upper = recourse.lower.copy(), recourse.upper.copy()
-        lower[law.flow] = np.where(self.fixed > 0, np.maximum(lower[law.flow], 0), lower[law.flow])
-        upper[law.flow] = np.where(self.fixed < 0, np.minimum(upper[law.flow], 0), upper[law.flow])
-        exposure = sparse.vstack(
-            [recourse.exposure, sparse.csr_array((more.size, recourse.exposure.shape[1]))], "csr"
-        )
-        return replace(
-            recourse,
-            rows=stacked(recourse.rows, more),
-            exposure=exposure,
-            lower=lower,
-            upper=upper,
-            parabolas=parabolas,
-            origin=np.r_[recourse.origin, np.full(more.size, -1)],
-            local=np.r_[recourse.local, np.ones(more.size, bool)],
-        )
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each flow, from a direction that needs no binary."""
+        return np.where(self.fixed > 0, 0, -INF), np.where(self.fixed < 0, 0, INF)
 
 
 def with_directions(
-    program: Program, law: PipeLaw, base: Program, either_stage: Program
-) -> tuple[Program, Directions]:
-    """Add a binary for each pipe whose way is not settled by the bounds of the other programs."""
-    law = law.take(law.climb > 0)
-    least, most = either_stage.lower[law.flow], either_stage.upper[law.flow]
-    forward = (least >= -IDLE) | (base.lower[law.flow] > 10 * IDLE)
-    backward = (most <= IDLE) | (base.upper[law.flow] < -10 * IDLE)
+    m: Matrices, pipes: PipeLaw, base: Program, either_stage: Program
+) -> tuple[Matrices, FlowDirections]:
+    """Add a binary for each pipe whose direction the bounds of the two programs leave open."""
+    least, most = either_stage.lower[pipes.flow], either_stage.upper[pipes.flow]
+    forward = (least >= -IDLE) | (base.lower[pipes.flow] > 10 * IDLE)
+    backward = (most <= IDLE) | (base.upper[pipes.flow] < -10 * IDLE)
     fixed = np.where(forward, 1, np.where(backward, -1, 0))
-    program, binaries = program.with_columns(int((fixed == 0).sum()), 0, 1, integer=True)
-    drops = law.drop_range(either_stage.lower, either_stage.upper)
-    return program, Directions(law, fixed, binaries, least, most, drops)
+    index = m.column_index.take(pipes.flow[fixed == 0], FORWARD)
+    m, binaries = m.with_columns(index, Declaration(stage=1), lower=0, upper=1, integer=True)
+    drops = pipes.drop_range(either_stage.lower, either_stage.upper)
+    return m, FlowDirections(pipes, fixed, binaries, least, most, drops)
 
 
-def one_way(program: Program, law: PipeLaw, ways: np.ndarray) -> Directions:
-    """Directions that are all given."""
-    least, most = program.lower[law.flow], program.upper[law.flow]
-    drops = law.drop_range(program.lower, program.upper)
-    return Directions(law, ways, np.zeros(0, int), least, most, drops)
+def given_directions(program: Program, pipes: PipeLaw, fixed: np.ndarray) -> FlowDirections:
+    least, most = program.lower[pipes.flow], program.upper[pipes.flow]
+    drops = pipes.drop_range(program.lower, program.upper)
+    return FlowDirections(pipes, fixed, np.zeros(0, int), least, most, drops)

@@ -38,7 +38,7 @@ class Hull:
             parts.append(self._side(sign, straight, slope, signed_square(low) - slope * low - 1e-7))
         return stacked(*parts)
 
-    def broken(self, x: np.ndarray, tolerance: float) -> Rows:
+    def separate(self, x: np.ndarray, tolerance: float) -> Rows:
         """The tangents that cut x off."""
         parts = []
         for sign, (_, high) in self._ranges.items():

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from pypsa_iges.lp.program import Rows, picker, rows
+from pypsa_iges.lp.program import Program, Rows, picker, rows
 
 LEAST_SLOPE = 2e-3  # of a tangent, so that an idle pipe in a loop still has one flow
 
@@ -31,11 +32,14 @@ class PipeLaw:
     inlet: np.ndarray
     outlet: np.ndarray
     climb: np.ndarray
-    hour: np.ndarray
 
     @property
     def size(self) -> int:
         return len(self.flow)
+
+    @property
+    def pipes(self) -> "PipeLaw":
+        return self.take(self.climb > 0)
 
     def take(self, which: np.ndarray) -> "PipeLaw":
         return PipeLaw(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -68,3 +72,17 @@ class PipeLaw:
     def drop_range(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         inlet, outlet, climb = self.inlet, self.outlet, self.climb
         return lower[inlet] - climb * upper[outlet], upper[inlet] - climb * lower[outlet]
+
+    def with_flow_ranges(self, program: Program, throttling: bool) -> Program:
+        """No pipe carries more than its widest drop drives, nor, unless it throttles, less."""
+        drops = self.drop_range(program.lower, program.upper)
+        least, most = (signed_root(d) / self.weight for d in drops)
+        if throttling:
+            least, most = np.minimum(least, 0), np.maximum(most, 0)
+        lower, upper = program.lower[self.flow], program.upper[self.flow]
+        return program.with_bounds(self.flow, np.maximum(lower, least), np.minimum(upper, most))
+
+    def grids(self, width: int) -> np.ndarray:
+        """A label for each column, shared by the pressures that pipes join in one hour."""
+        joins = sparse.coo_array((np.ones(self.size), (self.inlet, self.outlet)), (width, width))
+        return connected_components(joins, directed=False)[1]

@@ -5,10 +5,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
-from pypsa_iges.formulation.weymouth.squared import grids
+from pypsa_iges.lp.live import MOST_ITERATIONS
 from pypsa_iges.lp.program import Program, entries, picker
 
-MOST_STEPS = 60
 PRESSURE_TOLERANCE = 1e-3  # in scaled bar^2: below 1e-6 of any pressure above a third of the top
 FLOW_TOLERANCE = 1e-6
 
@@ -17,10 +16,10 @@ class GasFlow:
     """Puts a solution of `program` on the pipe law, and says whether it then still holds."""
 
     def __init__(self, program: Program, law: PipeLaw) -> None:
-        self._pipes, self._plain = law.take(law.climb > 0), law.take(law.climb == 0)
+        self._pipes, self._plain = law.pipes, law.take(law.climb == 0)
         pipes, self._program = self._pipes, program
         self._nodes = np.unique(np.r_[pipes.inlet, pipes.outlet])
-        self._grid = grids(pipes, program.width)[self._nodes]
+        self._grid = pipes.grids(program.width)[self._nodes]
         self._drops = pipes.drop_matrix(program.width)[:, self._nodes]
         ends = picker(pipes.inlet, program.width) - picker(pipes.outlet, program.width)
         self._incidence = ends[:, self._nodes].T.tocsr()
@@ -32,7 +31,7 @@ class GasFlow:
         self._column_tolerance = tolerance[self._moved]
         self._row_tolerance = abs(self._rows.matrix) @ tolerance
 
-    def settle(self, x: np.ndarray) -> np.ndarray:
+    def solve(self, x: np.ndarray) -> np.ndarray:
         """The same injections, and in each grid the same pressure at the tightest node."""
         x, pipes, nodes = x.copy(), self._pipes, self._nodes
         lower, upper = self._program.lower[nodes], self._program.upper[nodes]
@@ -41,7 +40,7 @@ class GasFlow:
         free = np.ones(len(nodes), bool)
         free[order[np.unique(self._grid[order], return_index=True)[1]]] = False
         balance, drops = self._incidence[free], self._drops[:, free]
-        for _ in range(MOST_STEPS):
+        for _ in range(MOST_ITERATIONS):
             g = pipes.g(x)
             residual = signed_square(g) - pipes.d(x)
             if np.abs(residual).max(initial=0) < 4e-12:
@@ -54,14 +53,14 @@ class GasFlow:
         x[self._plain.flow] = np.sqrt(np.maximum(x[self._plain.inlet], 0)) / self._plain.weight
         return x
 
-    def excess(self, x: np.ndarray) -> float:
-        """The worst breach of a limit or of the law, in multiples of its tolerance."""
+    def violation(self, x: np.ndarray) -> float:
+        """The worst violation of a limit or of the law, in multiples of its tolerance."""
         at, program = self._moved, self._program
         outside = np.maximum(program.lower[at] - x[at], x[at] - program.upper[at])
         residual = np.abs(signed_square(self._pipes.g(x)) - self._pipes.d(x))
-        breaches = (
+        violations = (
             outside / self._column_tolerance,
             self._rows.violation(x) / self._row_tolerance,
             residual / 1e-9,
         )
-        return float(np.concatenate(breaches).max(initial=0))
+        return float(np.concatenate(violations).max(initial=0))

@@ -1,70 +1,39 @@
-"""What either method returns."""
+"""The best schedule and the best bound so far, and when they are near enough."""
 
 import logging
 import warnings
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.errors import FalseBoundWarning
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.program import INF, Program
-from pypsa_iges.twostage.decomposition import Split
+from pypsa_iges.lp.program import INF
 
 logger = logging.getLogger("pypsa_iges")
 
 BOUND_TOLERANCE = 1e-6  # of all costs and revenues, by which round-off may lift a bound
-
-
-class Rules(NamedTuple):
-    """The second stage's answer: for each block, its rule and its worst expected cost."""
-
-    split: Split
-    first_stage: np.ndarray
-    coefficients: list[np.ndarray]
-    penalties: np.ndarray
-
-    @property
-    def penalty(self) -> float:
-        """Shedding that cannot vary is paid in the master."""
-        constants = self.split.allowances.constants
-        fixed = self.split.master.cost[constants] @ self.first_stage[constants]
-        return float(self.penalties.sum() + fixed)
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """`x` has the model's columns, and `point` the same schedule in the columns of `pricing`."""
-
-    x: np.ndarray
-    base_cost: float
-    directions: np.ndarray
-    rules: Rules | None
-    pricing: Program
-    point: np.ndarray
-    scale: np.ndarray | None = None  # of the pressures, where `point` and the rules square them
-
-    @property
-    def penalty(self) -> float:
-        return 0.0 if self.rules is None else self.rules.penalty
-
-    @property
-    def objective(self) -> float:
-        return self.base_cost + self.penalty
+LEAST_GAP = 1e-7
+INNER_SHARE = 0.03  # of the gap, that an inner loop may leave
+MOST_MILPS = 40  # in any one loop; only a guard against cycling
 
 
 @dataclass
 class Outcome:
-    """The best schedule and the best bound so far."""
+    """`wanted` is the gap that the caller asks for, and `aim` the one at which the search stops."""
 
     clock: Clock
+    wanted: float
     schedule: Schedule | None = None
     bound: float = -INF
     condition: str = "other"
     quiet: bool = False
     hurried: bool = False  # whether a step was cut short to leave time for the rest
     prices: np.ndarray | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self.wanted = self.aim = max(self.wanted, LEAST_GAP)
 
     @property
     def objective(self) -> float:
@@ -76,18 +45,38 @@ class Outcome:
             return INF
         return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1.0)
 
-    def conclude(self, wanted: float) -> None:
-        """Settle the condition, given the gap that was asked for."""
+    @property
+    def done(self) -> bool:
+        return self.gap <= self.aim
+
+    def within_aim(self, high: float, low: float) -> bool:
+        return high - low <= self.aim * max(abs(low), 1.0)
+
+    def tolerance(self, value: float) -> float:
+        """By how much an inner loop may miss a cost of this size."""
+        return max(INNER_SHARE * self.aim * max(abs(value), 1.0), 1e-4)
+
+    def raise_bound(self, bound: float, step: str) -> None:
+        self.bound = max(self.bound, bound)
+        self.log(step)
+
+    def offer(self, schedule: Schedule, step: str) -> None:
+        if schedule.objective < self.objective:
+            self.schedule = schedule
+        self.log(step)
+
+    def conclude(self) -> None:
+        """Set the final condition."""
         if self.schedule is not None and self.bound > self.objective:
-            self._settle_crossed_bound(self.schedule)
-        if self.gap <= wanted:
+            self._check_crossed_bound(self.schedule)
+        if self.gap <= max(self.wanted, 10 * LEAST_GAP):
             self.condition = "optimal"
         elif self.schedule is not None and self.condition not in ("time_limit", "user_interrupt"):
             self.condition = "time_limit" if self.hurried else "suboptimal"
         elif self.condition == "other":
             logger.warning("No schedule was found, but none was proven impossible either.")
 
-    def _settle_crossed_bound(self, schedule: Schedule) -> None:
+    def _check_crossed_bound(self, schedule: Schedule) -> None:
         cost = schedule.pricing.cost
         turnover = np.abs(cost * schedule.point[: len(cost)]).sum() + schedule.penalty
         if self.bound - self.objective <= BOUND_TOLERANCE * max(turnover, self.objective, 100):

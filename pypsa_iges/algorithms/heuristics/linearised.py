@@ -1,0 +1,90 @@
+"""The master with each pipe on a tangent to its law, and with the cuts of every pool."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.algorithms.heuristics.exact_recourse import ExactRecourse
+from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
+from pypsa_iges.algorithms.heuristics.rounding import Rounding
+from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.lp.program import Program
+from pypsa_iges.twostage import verification
+from pypsa_iges.twostage.benders import BendersCuts, Separator
+from pypsa_iges.twostage.master import MasterLP
+
+Tolerance = Callable[[float], float]
+ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides a MILP
+
+
+class LinearisedMaster:
+    """Its value is no bound on anything. `verifiers` give the second stage's cost from above."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        benders: BendersCuts,
+        settings: slp.Settings,
+        rules: verification.Settings,
+        exact_recourse: bool,
+    ) -> None:
+        self.problem, self.benders, price = problem, benders, problem.price
+        self.rules = verification.RuleVerification(benders, rules)
+        self.verifiers: list[Separator] = [self.rules]
+        if exact_recourse:
+            pipes = problem.law.pipes
+            self.verifiers.append(ExactRecourse(benders.separation, pipes, price, settings))
+        pools = [each.pool for each in (benders, *self.verifiers)]
+        self.lp = MasterLP(problem.master, pools, benders.clock)
+        self.slp = slp.SLP(self.lp, problem.first_stage, problem.law, price, settings)
+        self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded)
+
+    def relaxed_point(self, start: np.ndarray, tolerance: Tolerance) -> np.ndarray | None:
+        """SLP with the integers relaxed, to a point that is nearly feasible."""
+        return next(self._points(start, np.zeros(0, int), tolerance, rough=True), None)
+
+    def feasible_points(
+        self, start: np.ndarray, fixed: np.ndarray, tolerance: Tolerance
+    ) -> Iterator[np.ndarray]:
+        """SLP with the `fixed` integers as in `start`. The others are rounded on the way."""
+        return self._points(start, fixed, tolerance, rough=False)
+
+    def _points(
+        self, start: np.ndarray, fixed: np.ndarray, tolerance: Tolerance, rough: bool
+    ) -> Iterator[np.ndarray]:
+        problem, x = self.problem, self.slp.gas_flow.solve(start)
+        self.linearise(x, fixed)
+        directions = DirectionTracker(self.lp, problem.first_stage, problem.directions, x, fixed)
+
+        def refine(x: np.ndarray) -> bool:
+            changed = problem.separate_costs(x, self.benders.pool) | directions.follow(x)
+            changed = not rough and (self._round(x) or changed)
+            return self.benders.separate(x) > tolerance(problem.master.cost(x)) or changed
+
+        return self.slp.points(tolerance, refine, directions.undo, leeway=ROUGH if rough else 1)
+
+    def linearise(self, x: np.ndarray, fixed: np.ndarray, firm: bool = False) -> None:
+        """Start afresh at x, with tie-breaks and with only these integers fixed."""
+        program = self.problem.first_stage
+        free = np.r_[self.problem.integers.all, self.problem.law.flow]
+        self.lp.set_bounds(free, program.lower[free], program.upper[free])
+        self.lp.set_bounds(fixed, x[fixed].round(), x[fixed].round())
+        self.slp.linearise(x, firm)
+        self.break_ties(True)
+
+    def _round(self, x: np.ndarray) -> bool:
+        """Fix the binaries that neither value suits, and say whether there were any."""
+        unsuited = self._rounding.round(x)
+        self.lp.set_bounds(unsuited, x[unsuited], x[unsuited])
+        return len(unsuited) > 0
+
+    def break_ties(self, on: bool) -> None:
+        columns, cost, _ = self.problem.ties
+        self.lp.set_costs(columns, self.problem.master.program.cost[columns] + on * cost)
+
+    def as_mip(self, integer: np.ndarray) -> Program:
+        """On the last tangents, and free to move far from them."""
+        self.slp.drop_trust_region()
+        self.break_ties(False)
+        return self.lp.program(integer)

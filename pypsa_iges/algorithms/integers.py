@@ -1,0 +1,45 @@
+"""The first stage's integer columns, by how they are decided."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_iges.lp.program import Program, entries
+from pypsa_iges.twostage.subproblem import Subproblem
+
+INTEGER_TOLERANCE = 1e-6
+
+
+class Integers(NamedTuple):
+    """`directions` follow the flows, `rounded` follow the dispatch, and a MILP sets `branched`."""
+
+    all: np.ndarray
+    directions: np.ndarray
+    rounded: np.ndarray
+    branched: np.ndarray
+    commitments: np.ndarray  # among the branched
+
+    @classmethod
+    def of(
+        cls,
+        program: Program,
+        declared: np.recarray,
+        directions: np.ndarray,
+        subproblems: list[Subproblem],
+    ) -> "Integers":
+        """A binary is rounded only if it costs nothing and shares no row with another integer."""
+        shared = entries(program.rows.matrix, program.integer) > 1
+        free = (entries(program.rows.matrix.T.tocsr(), shared) == 0) & (program.cost == 0)
+        free &= (program.lower == 0) & (program.upper == 1)
+        for subproblem in subproblems:
+            free[subproblem.linking] = False
+        rounded = np.flatnonzero(declared.rounded & free[: len(declared)])
+        every = np.flatnonzero(program.integer)
+        branched = np.setdiff1d(every, np.r_[rounded, directions])
+        commitments = np.intersect1d(branched, np.flatnonzero(declared.commitment))
+        return cls(every, directions, rounded, branched, commitments)
+
+
+def assignment(values: np.ndarray) -> bytes:
+    """A key under which to remember that these integer values have been tried."""
+    return values.round().astype(int).tobytes()

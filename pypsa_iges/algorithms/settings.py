@@ -1,0 +1,31 @@
+"""The settings of all methods in one place. Each is explained in its method's module.
+
+They change the time that a run takes and how near it gets, never whether a schedule or a bound is
+valid. `benchmarks/run.py settings` turns each off in turn.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pypsa_iges.algorithms import milp
+from pypsa_iges.algorithms.bounds import branch_and_bound, spatial_branching
+from pypsa_iges.algorithms.heuristics import rens, slp
+from pypsa_iges.twostage import benders, tie_breaks, verification
+
+
+@dataclass(frozen=True)
+class Settings:
+    slp: slp.Settings
+    rens: rens.Settings
+    milp: milp.Settings
+    branch_and_bound: branch_and_bound.Settings
+    spatial_branching: spatial_branching.Settings
+    benders: benders.Settings
+    tie_breaks: tie_breaks.Settings
+    verification: verification.Settings
+
+    def changed(self, method: str, **values: Any) -> "Settings":
+        return replace(self, **{method: replace(getattr(self, method), **values)})
+
+
+DEFAULTS = Settings(**{name: kind() for name, kind in Settings.__annotations__.items()})

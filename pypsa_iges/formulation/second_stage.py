@@ -1,0 +1,82 @@
+"""The second stage (53)-(57), derived from the rows of the day-ahead model.
+
+Every law is thereby written once, and a caller's own constraints become robust with the rest.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_iges.components import lookup
+from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.weymouth.directions import FlowDirections
+from pypsa_iges.lp.program import Rows, picker, rows, stacked
+from pypsa_iges.twostage.decomposition import Decomposition, Period, decompose
+from pypsa_iges.twostage.recourse import Recourse
+
+
+def second_stage(
+    m: Matrices, uncertain_rhs: sparse.csr_array, directions: FlowDirections | None = None
+) -> Recourse:
+    """With `directions`, each pipe carries at most what its drop drives, along its direction."""
+    stage = Recourse.of(m.program, m.column_index.hour, m.declared, uncertain_rhs, m.base_only)
+    stage = _within_cost_curves(m, stage).with_rows(stacked(rows((0, 0)), *_corrective_ramps(m)))
+    if directions is None:
+        return stage
+    width = m.program.width
+    convex = directions.convex(2 * width, shift=width)
+    along = stacked(directions.signs(2 * width, shift=width), convex.at_zero())
+    stage = stage.with_rows(along, unbanded=True).within(directions.law.flow, *directions.bounds)
+    return replace(stage, convex=convex)
+
+
+def decomposed(
+    m: Matrices,
+    uncertain_rhs: sparse.csr_array,
+    periods: list[Period],
+    directions: FlowDirections | None = None,
+) -> Decomposition:
+    """The first stage and its subproblems. The only system so far is the intact one."""
+    return decompose(m.program, {"": second_stage(m, uncertain_rhs, directions)}, periods)
+
+
+def _within_cost_curves(m: Matrices, stage: Recourse) -> Recourse:
+    """PyPSA's piecewise cost also holds the dispatch between 0 and the nominal size."""
+    variables = dict.fromkeys((*lookup.COMMITTABLE, "Store"), "p") | {"StorageUnit": "p_dispatch"}
+    for component, variable in variables.items():
+        if len(names := lookup.piecewise(m.n, component, "marginal_cost")):
+            size = lookup.static(m.n, component, "e_nom" if component == "Store" else "p_nom")
+            at = m.columns(f"{component}-{variable}", names)
+            stage = stage.within(at, np.zeros(1), size[names].to_numpy())
+    return stage
+
+
+def _corrective_ramps(m: Matrices) -> list[Rows]:
+    """Each unit and supplier stays within `corrective_ramp` x `p_nom` of its base dispatch."""
+    found, width = [], m.program.width
+    for component in lookup.COMMITTABLE:
+        names = lookup.having(m.n, component, "corrective_ramp")
+        if names.empty:
+            continue
+        table = m.n.c[component].static.loc[names]
+        ramp = lookup.series(m.n, component, "corrective_ramp", names, m.snapshots).to_numpy()
+        unlimited = np.isinf(table.p_nom) & ~table.p_nom_extendable
+        limited = np.isfinite(ramp) & ~unlimited.to_numpy(bool)
+        dispatch = m.columns(f"{component}-p", names)[limited]
+        built, status = (
+            np.broadcast_to(m.columns(f"{component}-{key}", names), ramp.shape)[limited]
+            for key in ("p_nom", "status")
+        )
+        # Only the modules that run can move, however many are built.
+        modular = np.broadcast_to(names.isin(lookup.modular(m.n, component)), ramp.shape)[limited]
+        built = np.where(modular, -1, built)
+        size = lookup.rating(m.n, component)[names].to_numpy()
+        room = (np.where(limited, ramp, 0) * np.nan_to_num(size, posinf=0))[limited]
+        # A unit that is off cannot move. Saying so makes the linear relaxation far tighter.
+        scaled_by = np.where(built >= 0, built, status)
+        weight = np.where(built >= 0, ramp[limited], room) * (scaled_by >= 0)
+        move = picker(dispatch + width, 2 * width) - picker(dispatch, 2 * width)
+        grows, fixed = picker(np.maximum(scaled_by, 0), 2 * width, weight), room * (scaled_by < 0)
+        found += [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
+    return found

@@ -1,0 +1,37 @@
+"""The stage and role of PyPSA's own variables. Ours are declared where they are defined."""
+
+from networkx.utils import UnionFind
+
+from pypsa_iges.components import lookup
+from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.twostage.recourse import Declaration
+
+PASSIVE = Declaration(stage=2, passive=True)
+_BY_SUFFIX = {
+    ("-status",): Declaration(stage=1, commitment=True),
+    ("-start_up", "-shut_down", "-maintenance", "-maintenance_start"): Declaration(stage=1),
+    ("Store-e", "StorageUnit-state_of_charge"): Declaration(stage=2, state=True),
+    ("Line-s", "Transformer-s"): PASSIVE,
+}
+
+
+def declare_pypsa_variables(a: Assembly) -> None:
+    for variable in a.model.variables:
+        for suffixes, declaration in _BY_SUFFIX.items():
+            if variable.endswith(suffixes):
+                a.declare(variable, declaration)
+    for component, names in lookup.units(a.n).items():
+        a.declare(f"{component}-p", Declaration(stage=2, move_weight=1), names)
+    a.declare("Link-p", PASSIVE, _passive_gas_links(a))
+
+
+def _passive_gas_links(a: Assembly) -> list[str]:
+    """All pipes, and the compressors that close no loop: one that does has a choice."""
+    pipes, stations = lookup.pipelines(a.n), lookup.compressors(a.n)
+    ends = a.n.c.links.static.loc[pipes.append(stations), ["bus0", "bus1"]]
+    joined, passive = UnionFind(), []
+    for name, inlet, outlet in ends.itertuples():
+        if name in pipes or joined[inlet] != joined[outlet]:
+            passive.append(name)
+        joined.union(inlet, outlet)
+    return passive

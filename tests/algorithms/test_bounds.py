@@ -1,0 +1,70 @@
+"""The relaxation, branch and bound, and spatial branching, each run alone."""
+
+import numpy as np
+from networks import close, empty, one_bus, one_pipe
+from toys import parts
+
+import pypsa_iges as iges
+from pypsa_iges.algorithms.bounds.branch_and_bound import Settings
+
+
+def unit_and_peaker():
+    """The relaxation runs half of the unit, for 500 + 300. All of it costs 500 + 600."""
+    unit = {"p_nom": 100, "marginal_cost": 10, "committable": True, "stand_by_cost": 600}
+    return one_bus([50], unit=unit, peaker={"p_nom": 100, "marginal_cost": 30})
+
+
+def two_sources():
+    """Both at 50 bar, so their equal pipes carry equal flows, unless the dear one may throttle."""
+    n = empty()
+    iges.add_gas_node(n, ["A", "B", "Z"], [50, 50, 30], 50)
+    iges.add_pipeline(n, ["from A", "from B"], ["A", "B"], ["Z", "Z"], weymouth=10)
+    iges.add_gas_supplier(n, ["cheap", "dear"], ["A", "B"], 2000, [10, 30])
+    n.add("Load", "town", bus="Z", p_set=300.0)
+    return n
+
+
+def test_the_hull_is_exact_for_one_full_pipe():
+    search = parts(one_pipe([500.0]))
+    search.relaxation.solve(with_benders_cuts=False)
+    close(search.outcome.bound, 400 * 10 + 100 * 30)
+
+
+def test_fixing_integers_leaves_no_trace_in_the_bound():
+    search = parts(unit_and_peaker())
+    status = search.problem.integers.commitments
+    off = search.relaxation.tighten(status, np.zeros(1), with_benders_cuts=False)
+    close(search.problem.master.cost(off), 1500)
+    search.relaxation.solve(with_benders_cuts=False)
+    close(search.outcome.bound, 800)
+
+
+def test_the_heuristics_leave_no_trace_in_the_bound():
+    search = parts(unit_and_peaker())
+    search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)
+    search.relaxation.solve(with_benders_cuts=True)
+    close([search.outcome.bound, search.outcome.objective], [800, 1100])
+
+
+def test_branching_proves_the_integer_optimum_and_offers_it():
+    search = parts(unit_and_peaker())
+    x, _ = next(search.branching.candidates(floor=-np.inf))
+    close([search.outcome.bound, *x[search.problem.integers.commitments]], [1100, 1])
+
+
+def test_spatial_branching_closes_the_gap_that_throttling_leaves():
+    search, optimum = parts(two_sources(), gap=1e-4), 150 * (10 + 30)
+    search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)
+    assert search.outcome.bound < 0.9 * optimum
+    list(search.branching.candidates(search.rens.floor))
+    assert len(search.relaxation.partition.binaries)
+    close([search.outcome.bound, search.outcome.objective], optimum, 1e-4)
+
+
+def test_dear_branching_is_skipped_where_it_could_not_close_the_gap():
+    search = parts(unit_and_peaker(), branch_and_bound=Settings(affordable_work=0))
+    search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)
+    assert not list(search.branching.candidates(floor=900))
+    close(search.outcome.bound, 800)
+    assert not list(search.branching.candidates(floor=800))
+    close(search.outcome.bound, 1100)

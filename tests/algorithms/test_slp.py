@@ -1,0 +1,56 @@
+"""SLP on two parallel pipes. Columns: their flows, two squared pressures, and dear local gas."""
+
+import numpy as np
+from networks import close
+from toys import law, program
+
+from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
+from pypsa_iges.algorithms.heuristics.rounding import Rounding
+from pypsa_iges.algorithms.heuristics.slp import SLP, Settings
+from pypsa_iges.formulation.weymouth.directions import FlowDirections
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.program import INF
+
+PIPES = law([0, 1], [2, 2], [3, 3], [1 / 2, 1 / 3])
+
+
+def optimum(load, first_pipe=INF, least_inlet=900):
+    lower, upper = [-INF, -INF, least_inlet, 900, 0], [first_pipe, INF, 2500, 1600, INF]
+    toy = program([0, 0, 0, 0, 1], ([1, 1, 0, 0, 1], load, load), lower=lower, upper=upper)
+    return SLP(LiveLP(toy), toy, PIPES, 1, Settings()).local_optimum(np.array([9.0, 9, 0, 0, 0]))
+
+
+def test_the_pressure_limits_cap_the_flow():
+    close(optimum(300), [80, 120, 2500, 900, 100])
+
+
+def test_a_limit_on_one_pipe_holds_its_neighbour_back():
+    close(optimum(300, first_pipe=20)[[0, 1, 4]], [20, 30, 250])
+
+
+def test_no_point_is_given_where_the_pressures_drive_more_than_the_load():
+    assert optimum(100, least_inlet=2500) is None
+
+
+def test_rounding_takes_the_value_that_suits_and_names_a_binary_that_none_does():
+    # Each amount is 0, or from 4 to 10, as its binary says.
+    limits = [
+        (np.kron([1, -end], np.eye(3)[k]), *side)
+        for k in range(3)
+        for end, side in ((4, (0, INF)), (10, (-INF, 0)))
+    ]
+    x = np.array([0, 5, 1, 0.6, 0.4, 0.2])
+    unsuited = Rounding(program(np.zeros(6), *limits).rows, np.arange(3, 6)).round(x)
+    assert (x[3:].tolist(), unsuited.tolist()) == ([0, 1, 0], [5])
+
+
+def test_a_direction_follows_its_flow_and_stays_once_a_reversal_is_undone():
+    toy = program(np.zeros(4), lower=[-9, 0, 0, 0], upper=[9, 1, 1, 1])
+    lp, binary, none = LiveLP(toy), np.array([3]), np.zeros(0, int)
+    directions = FlowDirections(law([0], [1], [2], [1]), np.zeros(1), binary, -9, 9, ())
+    tracker = DirectionTracker(lp, toy, directions, np.array([5.0, 0, 0, 1]), none)
+    assert tracker.follow(x := np.array([-5.0, 0, 0, 1]))
+    assert x[3] == lp.program().upper[3] == 0
+    assert tracker.undo()
+    assert lp.program().lower[[0, 3]].tolist() == [0, 1]
+    assert not tracker.undo()

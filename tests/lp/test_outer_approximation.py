@@ -1,0 +1,38 @@
+"""Outer approximation of x^2 <= y."""
+
+import numpy as np
+from networks import close
+from scipy import sparse
+from toys import program
+
+from pypsa_iges.lp.epigraph import with_epigraphs
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.outer_approximation import BackedOffTangents, OuterApproximation, Settings
+
+SQUARE = OuterApproximation(sparse.csr_array([[1.0, 0]]), sparse.csr_array([[0, 1.0]]), np.zeros(1))
+
+
+def test_the_cut_is_the_tangent_and_only_a_violated_point_gets_one():
+    cut = SQUARE.separate(np.array([3.0, 4.0]))
+    close([*cut.matrix.toarray()[0], *cut.upper], [6, -1, 9])
+    assert (
+        SQUARE.separate(np.array([3.0, 9.0])).size == SQUARE.separate(np.array([-3.0, 0])).size == 0
+    )
+
+
+def test_tangents_converge_to_a_quadratic_costs_minimum():
+    with_cost, costs = with_epigraphs(program([-6], upper=10), np.ones(1))
+    lp = LiveLP(with_cost)
+    found = lp.converge(lambda found: len(lp.add_rows(costs.separate(found.x))) > 0)
+    close(found.objective, -9)
+
+
+def test_a_back_off_that_costs_something_is_dropped():
+    lp = LiveLP(program([-1, 0], upper=[10, 9]))
+    tangents, which, at = BackedOffTangents(lp, 1, Settings()), np.array([0]), np.array([3.0])
+    tangents.add(SQUARE.tangents(which, at), which, at)
+    found = lp.solve()
+    assert found.x[0] < 2.9
+    assert not tangents.drop_costly(found, 1)
+    assert tangents.drop_costly(found, 0)
+    close(lp.solve().x[0], 3)

@@ -1,0 +1,58 @@
+"""Affine rules, their verification and their robust counterpart, on `reserve_market`."""
+
+import numpy as np
+import pytest
+from networks import close
+from scipy import sparse
+from toys import ambiguity, quick, reserve_market, seeds
+
+from pypsa_iges.ambiguity.support import Support
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.outer_approximation import OuterApproximation
+from pypsa_iges.lp.program import INF
+from pypsa_iges.twostage.affine_rule import AffineRule
+from pypsa_iges.twostage.counterpart import deterministic_equivalent
+from pypsa_iges.twostage.pessimisation import violated_convex
+from pypsa_iges.twostage.verification import Settings, verify
+
+
+def verified(reserve, settings=None, restricted=False, **market):
+    (subproblem,) = reserve_market(1, **market).subproblems
+    start = subproblem.start(np.array([10.0, 0, reserve]))
+    return verify(subproblem, start, restricted, True, settings or Settings(), None)
+
+
+@pytest.mark.parametrize(
+    "how", [{}, {"restricted": True}, {"settings": Settings(pointwise_up_to=0)}], ids=str
+)
+def test_the_best_rule_sheds_in_proportion_to_the_excess(how):
+    cost, (cut,), coefficients = verified(1, **how)
+    close(coefficients, [[10, 1, -0.75], [0, 0, 0.75]])  # output and shedding by 1, xi and phi
+    close([cost, cut.constant + cut.gradient @ [10, 1], cut.gradient[1]], [75, 75, -25])
+
+
+def test_a_point_without_any_rule_is_cut_off():
+    cost, (cut,), coefficients = verified(1, most_shed=1)
+    assert (cost, coefficients, cut.optimality) == (INF, None, False)
+    assert cut.constant + cut.gradient @ [10, 1] > 1 > 1e-6 > cut.constant + cut.gradient @ [10, 3]
+
+
+@pytest.mark.parametrize(("price", "objective"), [(20, 90), (30, 110)])
+def test_the_deterministic_equivalent_has_the_optimum(price, objective):
+    first_stage, subproblems, _ = reserve_market(price)
+    whole, _ = deterministic_equivalent(first_stage, [AffineRule(each) for each in subproblems])
+    close(LiveLP(whole).solve().objective, objective)
+
+
+@quick
+@seeds
+def test_pessimisation_agrees_with_all_vertices(seed):
+    random, support, count = np.random.default_rng(seed), Support(ambiguity(4)), 12
+    slopes = random.normal(size=(2 * count, 8)) / 4
+    centre = np.r_[random.uniform(0, 5, count), np.zeros(count)]
+    values = centre + support.ambiguity.lifted(support.vertices(81)) @ slopes.T
+    needed = (np.maximum(values[:, :count], 0) ** 2 - values[:, count:]).max(axis=0)
+    margin, each = random.choice([-1e-3, 1e-3], count), sparse.eye_array(2 * count, format="csr")
+    convex = OuterApproximation(each[:count], each[count:], needed + margin)
+    violated, _, _ = violated_convex(convex, support, centre, slopes)
+    assert violated.tolist() == np.flatnonzero(margin < 0).tolist()
