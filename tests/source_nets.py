@@ -55,6 +55,10 @@ def line(net, start, end, max_i_ka=1.0, **columns):
     )
 
 
+def put(table, column, value):
+    return lambda net: net[table].__setitem__(column, value)
+
+
 def solve(n, **options):
     """Our deterministic schedule."""
     status, _ = n.optimize(

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -116,6 +116,12 @@ class Conversion:
         self.buses = pd.Series()  # our bus for each supplied source bus
         self.coupled: dict[str, list[int]] = {}  # rows that a Link stands for
         self.held: dict[str, pd.Index] = {}  # Generators at their set points
+
+    def check_options(self) -> None:
+        """Refuse anything but True or False for an option that is a flag."""
+        for name in (field.name for field in fields(self) if field.type is bool):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"`{name}` is {value!r}. Give True or False.")
 
     def table(self, table: str) -> pd.DataFrame:
         """A source table, without the rows that a coupling stands for."""

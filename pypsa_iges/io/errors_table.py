@@ -5,9 +5,10 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
-from pypsa_iges.errors import InputError, did_you_mean, name_list
+from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io import sample_index, tables
-from pypsa_iges.io.tables import series, stated_units
+from pypsa_iges.io.tables import series
+from pypsa_iges.io.tables.stated_units import MASS_FLOW, SHARE
 
 
 def read_errors(
@@ -57,32 +58,26 @@ def read_errors(
 
 
 def _check_columns(table: series.Table, known: list[str], unknown: str) -> None:
-    origin, names = table.origin, pd.Series(table.names, dtype=object)
-    if names.empty:
-        nearest = "".join(did_you_mean(x, known) for x in table.unknown[:1])
+    origin, nearest = table.origin, table.nearest(known)
+    if not table.names:
         raise InputError(
             f"{origin}: none of the columns {name_list(table.cells)} is a load or a generator. "
             f"Rename each that names no load; the network has {name_list(known, 3)}.{nearest}"
         )
-    if len(twice := names[names.duplicated(keep=False)]):
-        raise InputError(f"{origin}: the columns {name_list(twice.index)} repeat a name. Keep one.")
+    table.require_distinct_names()
     # Remarks may be skipped, but numbers under an unknown name are likely a misspelt load's.
-    for heading in table.unknown if unknown == "raise" else ():
-        nearest = did_you_mean(stated_units.split_heading(heading)[0], known)
+    if table.unknown and unknown == "raise":
         raise InputError(
-            f"{origin}: the column {heading!r} is not a load or a generator of the network."
-            f"{nearest} Rename or delete it, or give unknown='ignore'."
+            f"{origin}: the column {table.unknown[0]!r} is not a load or a generator of the "
+            f"network.{nearest} Rename or delete it, or give unknown='ignore'."
         )
     if table.unknown:
         table.note(f"Skipped the column {name_list(table.unknown)}: no load or generator.")
     if table.values.empty:
         raise InputError(f"{origin} has a header and no rows. Add a row for each sample.")
     for base, remedy in (
-        (
-            stated_units.SHARE,
-            "is a share, and the table does not say of what. Multiply by the forecast",
-        ),
-        (stated_units.MASS_FLOW, "is a mass flow. Multiply kg/s by the heating value in MJ/kg"),
+        (SHARE, "is a share, and the table does not say of what. Multiply by the forecast"),
+        (MASS_FLOW, "is a mass flow. Multiply kg/s by the heating value in MJ/kg"),
     ):
         if headings := table.in_unit(base):
             raise InputError(f"{origin}: the column {name_list(headings)} {remedy}, to give MW.")

@@ -7,11 +7,12 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.editing import set_series
-from pypsa_iges.errors import InputError, did_you_mean, name_key, name_list
+from pypsa_iges.errors import InputError, name_key, name_list
 from pypsa_iges.io.pandapipes.fluid import stored_fluids
 from pypsa_iges.io.solved_snapshot import text_column
-from pypsa_iges.io.tables import profile_table, stated_units
+from pypsa_iges.io.tables import profile_table
 from pypsa_iges.io.tables.series import Table
+from pypsa_iges.io.tables.stated_units import ENERGY, POWER, SHARE, named
 
 UNITS = ("MW", "kW", "kg/s", "factor")
 
@@ -81,16 +82,13 @@ def _columns(
 ) -> pd.DataFrame:
     """For each name that has a column: its `heading`, and the `name` or group that this means."""
     if table.unknown:
-        nearest = did_you_mean(stated_units.split_heading(table.unknown[0])[0], known)
         raise InputError(
             f"{table.origin}: the column {name_list(table.unknown)} is no name, `profile` or "
-            f"carrier of a {component}. Rename or drop it.{nearest}"
+            f"carrier of a {component}. Rename or drop it.{table.nearest(known)}"
         )
+    table.require_distinct_names()
     given, matches = table.values.columns, table.names
     by_known = {meant: heading for heading, meant in matches.items()}
-    if len(by_known) < len(matches):
-        twice = [heading for heading, meant in matches.items() if by_known[meant] != heading]
-        raise InputError(f"{table.origin}: the column {name_list(twice)} comes twice. Keep one.")
     narrowest = [next((by_known[x] for x in row if x in by_known), None) for row in headings.values]
     columns = pd.Series(narrowest, headings.index, dtype=object).dropna()
     if len(idle := given.difference(columns)):
@@ -104,13 +102,11 @@ def _columns(
 def _units(table: Table, unit: str | None) -> dict[str, str | None]:
     """What each column's values are in by now. Those that state a unit are in its base."""
     found: dict[str, str | None] = {}
-    given = stated_units.named(unit)
+    given = named(unit)
     for heading, stated in table.units.items():
-        bases = {stated_units.POWER if x.base == stated_units.ENERGY else x.base for x in stated}
+        bases = {POWER if x.base == ENERGY else x.base for x in stated}
         # Per cent are factors, and MWh in an hour are MW.
-        agrees = given is None or all(
-            x.base == stated_units.SHARE or x.per == given.per for x in stated
-        )
+        agrees = given is None or all(x.base == SHARE or x.per == given.per for x in stated)
         if given and stated and not (agrees and bases == {given.base}):
             raise InputError(
                 f"{table.origin}: the column {heading!r} states its own unit, and `unit` is "

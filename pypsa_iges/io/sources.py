@@ -91,6 +91,11 @@ def filled_tables(net: Any) -> list[str]:
     ]
 
 
+def of_table(rows: pd.DataFrame, table: str) -> pd.DataFrame:
+    """Of rows by table and index, those of one table, if any."""
+    return rows[rows.index.isin([table], level="table")].droplevel("table")
+
+
 def refuse_rows(table: str, wrong: pd.Series, problem: str) -> None:
     """Raise for the flagged rows of a table of the source net."""
     if wrong.any():

@@ -23,8 +23,6 @@ _FOLLOWED = {"sink": _FLOW, "source": _FLOW, "load": _POWER, "sgen": _POWER, "ge
 
 def read_controllers(source: Conversion, wanted: bool) -> Series:
     """The series, if `wanted`, on the snapshots, which they may set. The rest is reported."""
-    if not isinstance(wanted, bool):
-        raise InputError(f"`time_series` is {wanted!r}. Give True or False.")
     controllers = source.table("controller")
     live = flags(controllers, "in_service", True)
     source.leave_out("controller", ~live, "out of service")

@@ -22,6 +22,7 @@ from source_nets import (  # noqa: E402
     pipe,
     pipeflow,
     power_net,
+    put,
     solve,
 )
 
@@ -168,10 +169,6 @@ def test_a_net_that_pipeflow_cannot_supply_imports_and_sheds():
     assert "pipeflow finds no solution" in notes(n, "assumed")
     iges.add_load_shedding(n)
     assert gauge(solve(n))[1] == pytest.approx(0, abs=0.01)
-
-
-def put(table, column, value):
-    return lambda net: net[table].__setitem__(column, value)
 
 
 @pytest.mark.parametrize(

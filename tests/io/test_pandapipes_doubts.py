@@ -9,13 +9,9 @@ import pypsa_iges as iges
 pp = pytest.importorskip("pandapipes")
 from pandapipes.pf.pipeflow_setup import default_options  # noqa: E402
 from pandapipes.properties.fluids import FluidPropertyInterExtra  # noqa: E402
-from source_nets import one_pipe  # noqa: E402
+from source_nets import one_pipe, put  # noqa: E402
 
 from pypsa_iges.cli import main  # noqa: E402
-
-
-def put(table, column, value):
-    return lambda net: net[table].__setitem__(column, value)
 
 
 def options(**given):

@@ -12,7 +12,7 @@ import pypsa_iges as iges
 
 pp = pytest.importorskip("pandapower")
 import pandapower.networks  # noqa: E402
-from source_nets import assert_same_tables, by_source, line, notes, power_net, solve  # noqa: E402
+from source_nets import assert_same_tables, by_source, line, notes, power_net, put, solve  # noqa: E402
 
 
 @cache
@@ -229,10 +229,6 @@ def test_a_net_without_a_slack_is_fed_by_its_units():
     net = power_net(in_service=False)
     pp.create_gen(net, 0, 0.0, min_p_mw=0.0, max_p_mw=60.0)
     assert optimum(iges.from_pandapower(net)) == pytest.approx(50)
-
-
-def put(table, column, value):
-    return lambda net: net[table].__setitem__(column, value)
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def test_mass_flows_take_the_heating_value_of_their_net():
         ({"gas": [1]}, {}, "stands for a group"),
         ({"a": [1, np.nan]}, {}, "row 1, column 'a': the value is missing"),
         ({"a": ["high"]}, {}, "is not a number"),
-        ({"a": [1], "A": [2]}, {}, "comes twice"),
+        ({"a": [1], "A": [2]}, {}, "repeat a name"),
         ({"c": [1]}, {"unit": "factor"}, "nothing to scale"),
         ({"H0": [1], "home": [1]}, {"unit": "MW"}, "would go unused"),
         ({"home": [1]}, {"unit": "kg/s"}, "heating value is unknown"),

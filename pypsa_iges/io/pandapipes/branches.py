@@ -8,7 +8,7 @@ from pypsa_iges.io.conversion import power_range
 from pypsa_iges.io.pandapipes import friction, pipe_law
 from pypsa_iges.io.pandapipes.gas_import import GasImport
 from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, OperatingPoint
-from pypsa_iges.io.sources import extra_columns, flags, numbers
+from pypsa_iges.io.sources import extra_columns, flags, numbers, of_table
 
 NO_FLOW = 1e-7  # kg/s; the tolerance of our pipeflow runs
 _OVERRIDES = ("p_nom", "p_min_pu", "marginal_cost")
@@ -20,7 +20,7 @@ def add_branches(source: GasImport, point: OperatingPoint) -> None:
     every = point.branches[point.branches.bus0 != point.branches.bus1]
     for table in BRANCH_TABLES:
         rows = source.table(table)
-        state = every[every.index.isin([table], level="table")].droplevel("table")
+        state = of_table(every, table)
         lost = pd.Series(~rows.index.isin(state.index), rows.index)
         source.leave_out(table, lost, "cut off from every supply, or with both ends at one node")
         if state.empty:
@@ -91,8 +91,7 @@ def _compressors(source: GasImport, rows: pd.DataFrame, state: pd.DataFrame) -> 
 
 
 def _pumps(source: GasImport, rows: pd.DataFrame, state: pd.DataFrame) -> pd.DataFrame:
-    weight = pipe_law.gravity_term(state, source.fluid)
-    ratio = (state.p1 / state.p0 * (1 + weight) + weight).where(state.active, 1.0)
+    ratio = pipe_law.station_ratio(state, source.fluid).where(state.active, 1.0)
     detail = "compressors at the ratio that pipeflow finds; their curve is not followed"
     source.warn("pump", state.flow >= -NO_FLOW, detail)
     return _boosters(source, "pump", state, ratio)

@@ -59,6 +59,7 @@ def from_pandapipes(
 
 def convert_gas(source: GasImport) -> None:
     """Add every element of the net, which is changed on the way."""
+    source.check_options()
     check_net(source.net)
     net, fluid = source.net, source.fluid
     known = {"junction", "junction_geodata", "controller", *BRANCH_TABLES, *NODE_TABLES}

@@ -51,6 +51,12 @@ def gravity_term(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
     return density * GRAVITY * state.climb / PASCAL_PER_BAR / (state.p0 + state.p1)
 
 
+def station_ratio(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
+    """The pressure ratio that pandapipes gives a station, which leaves out the gas's weight."""
+    weight = gravity_term(state, fluid)
+    return state.p1 / state.p0 * (1 + weight) + weight
+
+
 def _area(state: pd.DataFrame) -> pd.Series:
     return np.pi * state.diameter**2 / 4
 

@@ -44,8 +44,7 @@ def add_stations(
     rigid = UnionFind()
     held: dict[str, int] = {}
 
-    weight = pipe_law.gravity_term(state, fluid)
-    state = state.assign(ratio=state.p1 / state.p0 * (1 + weight) + weight)
+    state = state.assign(ratio=pipe_law.station_ratio(state, fluid))
     state["passed"] = -solved.at("Link", "p1", state.index) / fluid.hhv
     state["role"] = _roles(solved, state, feeds.p.abs().max() / fluid.hhv)
     for row, bus in suppliers.bus[is_grid | pinned].items():

@@ -25,9 +25,7 @@ class PowerImport(Conversion):
     costs: Costs = field(init=False)
 
     def check_options(self) -> None:
-        for name in ("committable", "keep_dispatch"):
-            if not isinstance(value := getattr(self, name), bool):
-                raise InputError(f"`{name}` is {value!r}. Give True or False.")
+        super().check_options()
         if not isinstance(self.segments, Integral) or self.segments < 1:
             raise InputError(f"`segments` is {self.segments!r}. Give a whole number, 1 or more.")
         loading = self.max_loading_percent

@@ -10,7 +10,7 @@ from pypsa import Network
 
 from pypsa_iges.io.pandapower.power_import import PowerImport
 from pypsa_iges.io.solved_snapshot import text_column
-from pypsa_iges.io.sources import flags, numbers, refuse_rows
+from pypsa_iges.io.sources import flags, numbers, of_table, refuse_rows
 from pypsa_iges.io.zones import zones
 
 _TABLES = ("ext_grid", "gen")
@@ -40,22 +40,18 @@ def find_slacks(source: PowerImport) -> pd.DataFrame:
 
 def further_slacks(slacks: pd.DataFrame, table: str) -> pd.DataFrame:
     """The slacks of one table that are not the first in their island."""
-    return _of(slacks[slacks.island.duplicated()], table)
-
-
-def _of(slacks: pd.DataFrame, table: str) -> pd.DataFrame:
-    return slacks[slacks.index.isin([table], level="table")].droplevel("table")
+    return of_table(slacks[slacks.island.duplicated()], table)
 
 
 def hold_angles(source: PowerImport, slacks: pd.DataFrame) -> None:
     """Tie each further slack's bus to that of the first in its island."""
-    turned = _of(slacks.drop_duplicates("island"), "ext_grid").angle != 0
+    turned = of_table(slacks.drop_duplicates("island"), "ext_grid").angle != 0
     source.assume("ext_grid", turned, "angles count from theirs, not from their `va_degree`")
     if source.keep_dispatch:  # they are held at their power, and n.lpf() knows no limits
         return
     freed = slacks.free & slacks.groupby("island").bus.transform("nunique").gt(1)
     detail = "`controllable`, so dispatched as in rundcopp, whatever their `va_degree`"
-    source.warn("ext_grid", _of(slacks.assign(freed=freed), "ext_grid").freed, detail)
+    source.warn("ext_grid", of_table(slacks.assign(freed=freed), "ext_grid").freed, detail)
     slacks = slacks[~slacks.free]
     first = slacks.drop_duplicates("island").set_index("island")
     for table in _TABLES:

@@ -9,8 +9,8 @@ from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapipes.export import gas_grids
 from pypsa_iges.io.pandapower.export import ac_grid
 from pypsa_iges.io.simulation.differences import Findings, Simulation
-from pypsa_iges.io.simulation.gas import simulate_gas
-from pypsa_iges.io.simulation.power import simulate_power
+from pypsa_iges.io.simulation.pipeflow import simulate_gas
+from pypsa_iges.io.simulation.power_flow import simulate_power
 from pypsa_iges.io.solved_snapshot import SolvedSnapshot, scheduled_snapshots
 from pypsa_iges.io.sources import quiet_simulators
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_iges.errors import InputError, name_key, name_list
-from pypsa_iges.io.tables import clock_changes, labels, quantities, shapes, stated_units
+from pypsa_iges.errors import InputError, did_you_mean, name_key, name_list
+from pypsa_iges.io.tables import clock_changes, labels, quantities, shapes
 from pypsa_iges.io.tables.cells import Sheet, read_sheet
 from pypsa_iges.io.tables.labels import Labels
 from pypsa_iges.io.tables.names import match_names, repeated
 from pypsa_iges.io.tables.numbers import parse_numbers, with_decimal
-from pypsa_iges.io.tables.stated_units import Unit
+from pypsa_iges.io.tables.stated_units import ENERGY, Unit, in_title, named, split_heading
 from pypsa_iges.io.tables.time_axis import HOUR, Times, read_times
 
 logger = logging.getLogger("pypsa_iges")
@@ -39,7 +39,17 @@ class Table(Sheet):
     def energies(self) -> list[str]:
         """The headings of the columns that still hold energy, for lack of times."""
         has_lengths = self.times is not None and pd.notna(self.times.step)
-        return [] if has_lengths else self.in_unit(stated_units.ENERGY)
+        return [] if has_lengths else self.in_unit(ENERGY)
+
+    def require_distinct_names(self) -> None:
+        """Refuse two headings that mean one name."""
+        names = pd.Series(self.names, dtype=object)
+        if twice := name_list(names.index[names.duplicated(keep=False)]):
+            raise InputError(f"{self.origin}: the columns {twice} repeat a name. Keep one.")
+
+    def nearest(self, known: list[str]) -> str:
+        """The sentence that offers a name for the first unknown heading, if one is near."""
+        return "".join(did_you_mean(split_heading(x)[0], known) for x in self.unknown[:1])
 
     def log_notes(self) -> None:
         """Warn of what was assumed or left out."""
@@ -118,7 +128,7 @@ def _labels_and_unknown(rest: pd.DataFrame, sheet: Sheet) -> tuple[Labels, list[
 def as_columns(table: pd.DataFrame, headings: list[str]) -> pd.DataFrame:
     """A DataFrame laid out as a file is, with the levels of its index under these headings."""
     index = table.index
-    if table.columns.nlevels == 2 and all(map(stated_units.named, table.columns.unique(1))):
+    if table.columns.nlevels == 2 and all(map(named, table.columns.unique(1))):
         table = table.set_axis([f"{name} [{unit}]" for name, unit in table.columns], axis=1)
     table = table.rename(columns=str).reset_index(drop=True)
     for level, heading in enumerate(headings):
@@ -153,13 +163,13 @@ def _require_unique(cells: pd.DataFrame, sheet: Sheet) -> None:
 def _names(headings: pd.Index, known: list[str]) -> tuple[dict[str, str], dict[str, list[str]]]:
     """The known name for each heading that has one, and the unit that the heading states."""
     whole = match_names(headings, known)
-    split = {x: (x, None) if x in whole else stated_units.split_heading(x) for x in headings}
+    split = {x: (x, None) if x in whole else split_heading(x) for x in headings}
     found = match_names([name for name, _ in split.values()], known)
     # `time [h]` is no load, even if one is called `time`.
     names = {
         x: found[name]
         for x, (name, unit) in split.items()
-        if name in found and (unit is None or stated_units.named(unit) or not labels.role(x))
+        if name in found and (unit is None or named(unit) or not labels.role(x))
     }
     return names, {x: [unit] if (unit := split[x][1]) else [] for x in names}
 
@@ -183,7 +193,7 @@ def _without_unit_row(cells: pd.DataFrame, stated: dict[str, list[str]]) -> pd.D
     first = cells[list(stated)].iloc[0].astype(object)
     numbers, is_text = parse_numbers(first)
     texts = first[is_text]
-    is_unit = any(stated_units.named(x) or re.fullmatch(r"[(\[].*[)\]]", str(x)) for x in texts)
+    is_unit = any(named(x) or re.fullmatch(r"[(\[].*[)\]]", str(x)) for x in texts)
     beside = cells.drop(columns=list(stated)).iloc[0].tolist()
     is_unit |= len(texts) > 0 and set(map(str, beside)) == {""}
     if numbers.notna().any() or not is_unit:
@@ -195,7 +205,7 @@ def _without_unit_row(cells: pd.DataFrame, stated: dict[str, list[str]]) -> pd.D
 
 def _unit_around(text: str, sheet: Sheet) -> list[str]:
     """The unit in a title, a footnote, or the heading of the times."""
-    mentioned = stated_units.in_title(text)
+    mentioned = in_title(text)
     if len(mentioned) > 1:
         raise InputError(
             f"{sheet.origin}: the lines around the table mention {name_list(mentioned)}. Put each "
@@ -216,7 +226,7 @@ def _with_times(table: Table) -> Table:
             keep = ~(is_blank & clock_changes.is_skipped(times.clock, table.timezone))
             values = values[keep].copy()
             row_labels = Labels(*(None if x is None else x[keep] for x in row_labels))
-    times, energies = read_times(row_labels, table), table.in_unit(stated_units.ENERGY)
+    times, energies = read_times(row_labels, table), table.in_unit(ENERGY)
     if energies and times is not None and pd.notna(times.step):
         hours = (times.over_midnight().lengths() / HOUR).to_numpy()
         values[energies] = values[energies].div(hours, axis=0)

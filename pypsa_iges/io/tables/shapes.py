@@ -3,10 +3,11 @@
 import pandas as pd
 
 from pypsa_iges.errors import InputError, name_key, name_list
-from pypsa_iges.io.tables import labels, stated_units
+from pypsa_iges.io.tables import labels
 from pypsa_iges.io.tables.cells import Sheet
 from pypsa_iges.io.tables.names import match_names
 from pypsa_iges.io.tables.numbers import parse_numbers
+from pypsa_iges.io.tables.stated_units import named, split_heading
 from pypsa_iges.io.tables.times import as_text, has_clocks, has_dates
 
 _UNIT_HEADINGS = ("unit", "units", "einheit")
@@ -32,18 +33,18 @@ def pop_units(table: pd.DataFrame) -> pd.Series:
 def _share_of_names(cells: pd.Series, known: list[str]) -> float:
     """Of the distinct cells, those that are a name, with or without a unit."""
     given = [x for x in as_text(cells.drop_duplicates()) if x][:200]
-    bare = [stated_units.split_heading(x)[0] if not x[-1].isdigit() else x for x in given]
+    bare = [split_heading(x)[0] if not x[-1].isdigit() else x for x in given]
     found = match_names([*given, *bare], known)
-    named = sum(x in found or y in found for x, y in zip(given, bare, strict=True))
-    return named / max(len(given), 1)
+    count = sum(x in found or y in found for x, y in zip(given, bare, strict=True))
+    return count / max(len(given), 1)
 
 
-def name_column(table: pd.DataFrame, known: list[str], named: list[str]) -> str | None:
+def name_column(table: pd.DataFrame, known: list[str], headed: list[str]) -> str | None:
     """The column whose cells are names, if the table is not one with a column for each name.
 
-    `named` are the headings that are names. In long form the values' heading may be one by chance.
+    `headed` are the headings that are names. In long form the values' heading may be one by chance.
     """
-    if len(named) > 1 or table.shape[1] < 2:
+    if len(headed) > 1 or table.shape[1] < 2:
         return None
     shares = {}
     for heading, cells in table.items():
@@ -51,13 +52,13 @@ def name_column(table: pd.DataFrame, known: list[str], named: list[str]) -> str 
         if is_text and name_key(heading).startswith(_REMARK_HEADINGS):
             continue
         is_headed = name_key(heading) in ("name", "load", "generator", "id", "variable")
-        if is_text or (is_headed and not named):
+        if is_text or (is_headed and not headed):
             shares[heading] = _share_of_names(cells, known)
     # On a tie the column with more names wins: that of the loads over that of their carriers.
     best = max(shares, key=lambda x: (shares[x], table[x].nunique()), default=None)
     if best is None or not shares[best]:
         return None
-    if named and best != named[0] and (shares[best] < 1 or table[best].nunique() < 2):
+    if headed and best != headed[0] and (shares[best] < 1 or table[best].nunique() < 2):
         return None
     return best
 
@@ -82,13 +83,8 @@ def widen(table: pd.DataFrame, by: str, known: list[str], sheet: Sheet) -> pd.Da
         if line != rest.index[0] or not parse_numbers(pd.Series([cell]))[1].all():
             raise InputError(f"{sheet.origin}, line {line}: {by!r} is blank. Name it in each row.")
         stated = stated.where(stated != "", cell)  # a row of units
-    unit = value if stated_units.named(value) else stated_units.split_heading(value)[1] or ""
-    if (
-        unit
-        and (
-            other := (stated != "") & (stated.map(stated_units.named) != stated_units.named(unit))
-        ).any()
-    ):
+    unit = value if named(value) else split_heading(value)[1] or ""
+    if unit and (other := (stated != "") & (stated.map(named) != named(unit))).any():
         both = name_list([unit, stated[other].iloc[0]])
         where = f"{sheet.origin}, column {value!r}"
         raise InputError(f"{where} is said to be in {both}. Keep one unit.")
@@ -122,7 +118,7 @@ def _heading(name: str, unit: str) -> str:
 
 def _value_column(rest: pd.DataFrame, by: str, sheet: Sheet) -> str:
     numeric = [x for x in rest if holds_numbers(rest[x])]
-    headed = [x for x in numeric if name_key(stated_units.split_heading(x)[0]) in _VALUE_HEADINGS]
+    headed = [x for x in numeric if name_key(split_heading(x)[0]) in _VALUE_HEADINGS]
     if len(chosen := headed or numeric) != 1:
         found = f"the columns {name_list(chosen)} all hold" if chosen else "no column holds"
         raise InputError(
