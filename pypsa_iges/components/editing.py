@@ -1,6 +1,6 @@
 """What every builder needs: all-or-nothing edits, and arguments as columns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,22 +14,26 @@ from pypsa_iges.components.checks import check_components, refuse_buses
 from pypsa_iges.errors import InputError, name_list
 
 _NEVER_EMPTY = ("p_nom", "p_min_pu", "p_max_pu", "marginal_cost", "efficiency")
+_BUILT = ("Bus", "Carrier", "Generator", "Link", "Load")
 
 
 @contextmanager
-def all_or_nothing(n: Network) -> Iterator[None]:
-    """Undo every change to the network if the body raises."""
-    components = [n.c[name] for name in ("Bus", "Carrier", "Generator", "Link", "Load")]
+def all_or_nothing(n: Network, touched: Iterable[str] = _BUILT) -> Iterator[None]:
+    """If the body raises, undo its changes to these components, the snapshots and `n.meta`."""
+    components = [n.c[name] for name in touched]
     statics = [c.static.copy() for c in components]
     stores = [store for c in components for store in (c.dynamic, getattr(c, "piecewise", {}))]
     tables = [{key: table.copy() for key, table in store.items()} for store in stores]
-    saved_meta = n.meta
+    saved_meta, snapshots, weightings = n.meta, n.snapshots, n.snapshot_weightings.copy()
     try:
         yield
         meta.write(n)
     except BaseException:
         for c, static in zip(components, statics, strict=True):
             c.static = static
+        if not n.snapshots.equals(snapshots):
+            n.set_snapshots(snapshots)
+            n.snapshot_weightings = weightings
         for store, saved in zip(stores, tables, strict=True):
             store.clear()
             store.update(saved)

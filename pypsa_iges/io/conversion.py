@@ -29,10 +29,6 @@ UNIT_COLUMNS = (
 )
 DEFAULT_PRICE = 1.0  # for each MWh, as in pandapower's OPF: the objective then counts energy
 _LOWEST_PRICE = 0.5
-_TOUCHED = (
-    *("Bus", "Carrier", "Generator", "Link", "Load"),
-    *("Line", "Transformer", "ShuntImpedance", "StorageUnit", "Store"),
-)
 # A CSV reader turns these names into blanks or booleans.
 _MISREAD = {"na", "n/a", "#n/a", "<na>", "null", "none", "true", "false"}
 
@@ -43,25 +39,11 @@ def importing(n: Network | None) -> Iterator[tuple[Network, list[Note]]]:
     n = Network() if n is None else n
     if not isinstance(n, Network):
         raise InputError(f"`n` is a {type(n).__name__}. Give a pypsa.Network, or leave it out.")
-    saved = [(n.c[name], n.c[name].static.copy()) for name in _TOUCHED]
-    saved_meta, weightings = n.meta, n.snapshot_weightings.copy()
-    series = [(c.dynamic, dict(c.dynamic)) for c in n.components.values()]
     notes: list[Note] = []
-    try:
+    with editing.all_or_nothing(n, n.all_components):
         with quiet_simulators():
             yield n, notes
         record(n, notes)
-    except BaseException:
-        for component, static in saved:
-            component.static = static
-        if not n.snapshots.equals(weightings.index):
-            n.set_snapshots(weightings.index)
-            n.snapshot_weightings = weightings
-        for dynamic, tables in series:
-            dynamic.clear()
-            dynamic.update(tables)
-        n.meta = saved_meta
-        raise
 
 
 def free_net_name(n: Network, name: str | None, default: str) -> str:
