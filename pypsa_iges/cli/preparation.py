@@ -100,7 +100,7 @@ def _loads(n: Network, given: Any) -> list[str]:
     loads = n.c.loads.static.index
     if not isinstance(given, str) or given in loads:
         return _names(given, loads, "load")
-    group, carriers = name_key(given), n.c.loads.static.bus.map(lookup.bus_carriers(n))
+    group, carriers = name_key(given), lookup.load_carriers(n)
     if group == "all":
         return list(loads)
     if len(chosen := loads[carriers.map(name_key) == group]):

@@ -9,10 +9,9 @@ from pypsa import Network
 from pypsa_iges.components import lookup
 from pypsa_iges.results.summary import summary
 from pypsa_iges.results.text import COST_PARTS, cell, count, number, percent
-from pypsa_iges.results.view import ScheduleView
+from pypsa_iges.results.view import NOISE, ScheduleView
 
 MOST_ROWS, MOST_SNAPSHOTS = 16, 6
-_NOTICEABLE_MW = 1e-6
 
 
 def contents(n: Network) -> dict[str, int]:
@@ -125,9 +124,9 @@ def _demand(schedule: ScheduleView) -> pd.DataFrame:
             continue
         forecast = rows[f"{carrier}, forecast"] = schedule.forecast(loads).sum(axis=1)
         moved, shed = schedule.scheduled(loads).sum(axis=1), schedule.shed(loads).sum(axis=1)
-        if (moved - forecast).abs().max() > _NOTICEABLE_MW:
+        if (moved - forecast).abs().max() > NOISE:
             rows[f"{carrier}, after response"] = moved
-        if shed.max() > _NOTICEABLE_MW:
+        if shed.max() > NOISE:
             rows[f"{carrier}, shed"] = shed
     return pd.DataFrame(rows, schedule.snapshots).map(_figure)
 

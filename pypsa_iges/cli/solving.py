@@ -102,9 +102,9 @@ def _no_schedule(n: Network, condition: str) -> Answer:
     if not _is_diagnosed(condition):
         unknown = Exit.FAILED, f"The solver stopped without a schedule ({condition})."
         return Answer.failure(*_WITHOUT_SCHEDULE.get(condition, unknown), condition=condition)
-    verdict = "No schedule was found." if condition == "other" else "No schedule exists."
+    headline = "No schedule was found." if condition == "other" else "No schedule exists."
     causes = diagnose(n)
-    message = f"{verdict}\n{printout.bullets(list(causes.message))}".rstrip()
+    message = f"{headline}\n{printout.bullets(list(causes.message))}".rstrip()
     return Answer.failure(Exit.INFEASIBLE, message, condition=condition, diagnosis=causes)
 
 

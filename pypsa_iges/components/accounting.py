@@ -116,5 +116,5 @@ def _upstream(graph: nx.DiGraph, buses: Iterable[str]) -> set[str]:
 
 def _stores(n: Network) -> pd.DataFrame:
     """Those whose depletion PyPSA counts."""
-    stores = n.c.stores.static.loc[lookup.active(n, "Store")]
+    stores = lookup.active_table(n, "Store")
     return stores[~stores["e_cyclic"].astype(bool)]

@@ -66,7 +66,7 @@ def _magnitudes(n: Network) -> None:
                 high = (values > most) & np.isfinite(values)
                 caution(component, high, f"`{column}` is above {most}. {cause}")
     for component in (*lookup.COMMITTABLE, "StorageUnit"):
-        table = n.c[component].static.loc[lookup.active(n, component)]
+        table = lookup.active_table(n, component)
         # With a `p_nom` of 1, a profile in MW is a known idiom.
         sized = table.index[(table["p_nom"] > 1) | table["p_nom_extendable"]]
         for column in ("p_min_pu", "p_max_pu") if len(sized) else ():
@@ -75,7 +75,7 @@ def _magnitudes(n: Network) -> None:
 
 
 def _efficiencies(n: Network) -> None:
-    links, carrier = n.c.links.static.loc[lookup.active(n, "Link")], lookup.bus_carriers(n)
+    links, carrier = lookup.active_table(n, "Link"), lookup.bus_carriers(n)
     energy = carrier.index[carrier.isin([ELECTRICITY, GAS])]
     for port, buses in {"": links["bus1"], **lookup.further_ports(n)}.items():
         efficiency = lookup.series(n, "Link", f"efficiency{port}", buses.index)
@@ -84,7 +84,7 @@ def _efficiencies(n: Network) -> None:
         most[fed_by_energy & (port == "")] = _HIGHEST_COEFFICIENT_OF_PERFORMANCE
         most[fed_by_energy & buses.isin(energy)] = 1
         caution("Link", efficiency > most, f"`efficiency{port}` makes energy of nothing. {_SHARE}")
-    processes = n.c.processes.static.loc[lookup.active(n, "Process")]
+    processes = lookup.active_table(n, "Process")
     ports = processes.filter(regex=r"^bus\d+$").isin(energy)
     rates = [
         lookup.series(n, "Process", port.replace("bus", "rate"), ports.index).fillna(0)
@@ -99,7 +99,7 @@ def _efficiencies(n: Network) -> None:
 
 
 def _gas_links(n: Network) -> None:
-    links, nodes = n.c.links.static.loc[lookup.active(n, "Link")], lookup.gas_nodes(n)
+    links, nodes = lookup.active_table(n, "Link"), lookup.gas_nodes(n)
     with_law = links.index.isin([*lookup.pipelines(n), *lookup.compressors(n)])
     caution(
         "Link",
@@ -116,7 +116,7 @@ def _gas_links(n: Network) -> None:
 
 
 def _loads(n: Network) -> None:
-    loads = n.c.loads.static.loc[lookup.active(n, "Load")]
+    loads = lookup.active_table(n, "Load")
     has_series = loads.index.isin(n.c.loads.dynamic["p_set"].columns)
     nothing = (loads["p_set"] == 0) & ~has_series
     if has_series.any() or nothing.all():
@@ -220,7 +220,7 @@ def _unknown_attributes(n: Network, component: str) -> None:
 
 def caution_useful_emissions(n: Network) -> None:
     """The second stage does not keep segments in order, so it can burn more than a curve says."""
-    drawn = [n.c[c].static["bus0"][lookup.active(n, c)] for c in ("Link", "Process")]
+    drawn = [lookup.active_table(n, c)["bus0"] for c in ("Link", "Process")]
     stepped = lookup.having(n, "Link", "heat_rate_2")
     for port, buses in accounting.emission_ports(n).items():
         caution(
@@ -240,5 +240,5 @@ def caution_frozen_storage(n: Network) -> None:
     for component in ("StorageUnit", "Store"):
         caution(component, lookup.active(n, component), problem.format("it"))
     for component in ("Link", "Process"):
-        delays = n.c[component].static.filter(regex=r"^delay\d*$").loc[lookup.active(n, component)]
+        delays = lookup.active_table(n, component).filter(regex=r"^delay\d*$")
         caution(component, delays.T > 0, problem.format("with a `delay` it"))

@@ -30,7 +30,7 @@ def add_load_shedding(
     """
     names = as_names(n.c.loads.static.index if loads is None else loads)
     require_existing(n, "Load", names)
-    is_gas = n.c.loads.static.bus[names].map(lookup.bus_carriers(n)) == lookup.GAS
+    is_gas = lookup.load_carriers(n)[names] == lookup.GAS
     value = pd.Series(np.nan, index=names)
     for argument, given, chosen in (("electricity", electricity, ~is_gas), ("gas", gas, is_gas)):
         if chosen.any():

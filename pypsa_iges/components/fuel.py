@@ -147,7 +147,7 @@ def make_gas_fired(
     require_existing(n, "Generator", names)
     _require_convertible(n, names)
     kept, buses = _columns_to_keep(n, names), n.c.generators.static.bus[names]
-    curved = names.intersection(lookup.static(n, "Generator", "heat_rate_1").dropna().index)
+    curved = names.intersection(lookup.with_fuel_curve(n, "Generator"))
     for cost in _FIXED_FUELS.values():
         if isinstance(kept.get(cost), pd.Series):  # these came from the old fuel price
             kept[cost] = kept[cost].mask(names.isin(curved), 0.0)
@@ -244,7 +244,7 @@ def _attach_curve(
         simple = curve.drop(columns=["heat_rate_1", "segment_end_1"]).fillna(0).eq(0).all(axis=1)
         names = names[~simple]
     other = "Link" if component == "Generator" else "Generator"
-    if len(shared := names.intersection(lookup.static(n, other, "heat_rate_1").dropna().index)):
+    if len(shared := names.intersection(lookup.with_fuel_curve(n, other))):
         raise InputError(f"{name_list(shared)} names a Generator and a Link. Rename one of them.")
     if names.empty:
         return

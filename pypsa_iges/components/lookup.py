@@ -71,6 +71,11 @@ def active(n: Network, component: str) -> pd.Index:
     return table.index[table["active"].astype(bool)] if "active" in table else table.index
 
 
+def active_table(n: Network, component: str) -> pd.DataFrame:
+    """Their rows of PyPSA's static table."""
+    return n.c[component].static.loc[active(n, component)]
+
+
 def having(n: Network, component: str, *columns: str) -> pd.Index:
     """The active names with a value in any of these columns."""
     names = active(n, component)
@@ -113,7 +118,7 @@ def rating(n: Network, component: str) -> pd.Series:
 
 def further_ports(n: Network) -> dict[str, pd.Series]:
     """For each port of links beyond the first two, such as `"2"`, its users' buses."""
-    links = n.c.links.static.loc[active(n, "Link")]
+    links = active_table(n, "Link")
     ports = [c[3:] for c in links.columns.astype(str) if re.fullmatch(r"bus([2-9]|\d\d+)", c)]
     return {port: links[f"bus{port}"][links[f"bus{port}"].fillna("") != ""] for port in ports}
 
@@ -142,9 +147,14 @@ def bus_carriers(n: Network) -> pd.Series:
     return carrier.mask(electric, ELECTRICITY).mask(gas, GAS)
 
 
+def load_carriers(n: Network) -> pd.Series:
+    """For each load what `bus_carriers` says of its bus; NaN if there is no such bus."""
+    return n.c.loads.static["bus"].map(bus_carriers(n))
+
+
 def gas_units(n: Network) -> pd.Index:
     """Active links that turn gas into electricity."""
-    links, carrier = n.c.links.static.loc[active(n, "Link")], bus_carriers(n)
+    links, carrier = active_table(n, "Link"), bus_carriers(n)
     fired = (links.bus0.map(carrier) == GAS) & (links.bus1.map(carrier) == ELECTRICITY)
     return links.index[fired]
 
@@ -152,6 +162,11 @@ def gas_units(n: Network) -> pd.Index:
 def fuelled(n: Network, component: str) -> pd.Index:
     """Active units with a fuel curve."""
     return having(n, component, "heat_rate_1")
+
+
+def with_fuel_curve(n: Network, component: str) -> pd.Index:
+    """Units with a fuel curve, active or not."""
+    return static(n, component, "heat_rate_1").dropna().index
 
 
 def responders(n: Network) -> pd.Index:
@@ -167,10 +182,8 @@ def shedders(n: Network) -> pd.Index:
 
 def fuel_generators(n: Network) -> pd.Index:
     """The `<unit> fuel` generators, whether or not their unit is active."""
-    curves = [static(n, c, "heat_rate_1").dropna().index for c in UNIT_COMPONENTS]
-    return n.c.generators.static.index.intersection(
-        [name + FUEL for names in curves for name in names]
-    )
+    names = [name + FUEL for component in UNIT_COMPONENTS for name in with_fuel_curve(n, component)]
+    return n.c.generators.static.index.intersection(names)
 
 
 def plants(n: Network) -> pd.Index:

@@ -13,6 +13,7 @@ from pypsa_iges.errors import InputError, NotSolvedError, name_list
 from pypsa_iges.results.summary import run_info
 
 AT_LIMIT = 1e-4  # relative distance within which a flow or a pressure counts as at its limit
+NOISE = 1e-6  # MW; less is not shown
 STATUS_DIGITS = 4  # a linearised status is a fraction; beyond these it is round-off
 _OUTPUT_FACTOR = {"Generator": "sign", "Link": "efficiency"}
 _FACTS = ["bus", "carrier"]
@@ -120,7 +121,7 @@ class ScheduleView:
 
     def converters(self) -> pd.Index:
         """Active links from one carrier to another, such as gas-fired units."""
-        links = self.n.c.links.static.loc[lookup.active(self.n, "Link")]
+        links = lookup.active_table(self.n, "Link")
         return links.index[links.bus0.map(self.bus_carrier) != links.bus1.map(self.bus_carrier)]
 
     @cached_property

@@ -266,8 +266,9 @@ def test_the_network_and_the_tables_cannot_share_a_workbook(call, small):
     assert "its own file" in call("solve", small, "-o", "a.xlsx", "--tables", "a.xlsx")["error"]
 
 
-def test_a_time_zone_reaches_the_reader_of_errors(call, write, small):
-    call("solve", small, "-o", "a.nc")
+def test_a_warning_reaches_a_quiet_user_and_a_time_zone_the_reader(call, write, small, capfd):
+    assert main(["solve", str(small), "-o", "a.nc", "--gap", "5", "-q"]) == 0
+    assert "Warning: `gap` is 5" in capfd.readouterr().err
     answer = call("evaluate", "a.nc", write("L\n1\n", "errors.csv"), "--timezone", "Europe/Bern")
     assert "Europe/Bern" in answer["error"]
 

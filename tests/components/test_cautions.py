@@ -6,7 +6,6 @@ import pytest
 from networks import clone, coupled, hourly, rising_by, run
 
 import pypsa_iges as iges
-from pypsa_iges.cli import main
 
 
 @pytest.fixture(scope="module")
@@ -92,8 +91,3 @@ def test_the_hooks_warn_too_and_of_storage_that_cannot_answer(sound, caplog):
     run(n, gap=5)
     for message in ("`efficiency`", "for 5 %, give 0.05", "'battery': it keeps one course"):
         assert message in caplog.text
-
-
-def test_the_command_line_names_a_gap_in_per_cent(capsys):
-    assert main(["solve", "six_bus", "--deterministic", "--gap", "5", "-q"]) == 0
-    assert "Warning: `gap` is 5" in capsys.readouterr().err

@@ -1,13 +1,12 @@
 """Schedules made with a fitted set keep their promise on the samples."""
 
 import runpy
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from networks import one_bus, solve
+from networks import fired, one_bus, solve
 
 import pypsa_iges as iges
 
@@ -31,31 +30,21 @@ def test_the_penalty_is_the_samples_mean_when_a_cut_off_lies_at_the_limit(method
     assert replay.shedding_cost.tolist() == pytest.approx(costs, abs=1e-4)
 
 
-@pytest.fixture(scope="module")
-def fitted_schedule():
-    """The peak hour of six_bus. One of its two components gets cut-offs, and one only a range."""
-
-    @cache
-    def solved(method):
-        n = iges.examples.six_bus()
-        n.set_snapshots(n.snapshots[1:])
-        iges.examples.add_study(n, lost_load_share=0.1)
-        peak, rng = n.loads_t.p_set.iloc[0], np.random.default_rng(1)
-        weather, is_gas = rng.uniform(-0.1, 0.1, (40, 2)), peak.index.str.startswith("N")
-        errors = pd.DataFrame(weather[:, is_gas.astype(int)] * peak.to_numpy(), columns=peak.index)
-        assert iges.fit_uncertainty(n, errors, variance=0.5).factors.cutoffs.tolist() == [3, 0]
-        return n, errors, solve(n, gap=1e-3, **METHODS[method])["penalty"]
-
-    return solved
-
-
-@pytest.mark.parametrize("redispatch", ["optimal", "rule"])
 @pytest.mark.parametrize("method", METHODS)
-def test_the_fitting_samples_cost_no_more_than_the_penalty(fitted_schedule, method, redispatch):
-    n, errors, penalty = fitted_schedule(method)
-    replay = iges.evaluate(n, errors, redispatch=redispatch, progress=False)
-    assert set(replay.status) == {"ok"}
-    assert 0 < replay.shedding_cost.mean() <= penalty + 1e-4
+def test_the_fitting_samples_cost_no_more_than_the_penalty(method):
+    """The peak hour of six_bus. One of its two components gets cut-offs, and one only a range."""
+    n = iges.examples.six_bus()
+    n.set_snapshots(n.snapshots[1:])
+    iges.examples.add_study(n, lost_load_share=0.1)
+    peak, rng = n.loads_t.p_set.iloc[0], np.random.default_rng(1)
+    weather, is_gas = rng.uniform(-0.1, 0.1, (40, 2)), peak.index.str.startswith("N")
+    errors = pd.DataFrame(weather[:, is_gas.astype(int)] * peak.to_numpy(), columns=peak.index)
+    assert iges.fit_uncertainty(n, errors, variance=0.5).factors.cutoffs.tolist() == [3, 0]
+    penalty = solve(n, gap=1e-3, **METHODS[method])["penalty"]
+    for redispatch in ("optimal", "rule"):
+        samples = iges.evaluate(n, errors, redispatch=redispatch, progress=False)
+        assert set(samples.status) == {"ok"}, redispatch
+        assert 0 < samples.shedding_cost.mean() <= penalty + 1e-4, redispatch
 
 
 def relative_errors():
@@ -74,7 +63,9 @@ def test_the_history_study_maps_errors_and_keeps_its_halves_apart():
 
 @pytest.mark.slow
 def test_the_history_study_compares_six_schedules(tmp_path):
-    iges.examples.six_bus().export_to_csv_folder(tmp_path / "case")
+    n = fired([100, 130])
+    iges.add_gas_unit(n, "unit", "G", "B", 135, 2)
+    n.export_to_csv_folder(tmp_path / "case")
     relative_errors().to_csv(tmp_path / "errors.csv")
     study = runpy.run_path(str(STUDY))["study"]
     report, table = study(tmp_path / "case", tmp_path / "errors.csv", gap=0.01)

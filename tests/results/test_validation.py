@@ -1,6 +1,7 @@
 """The validator passes a sound result and catches each planted fault."""
 
 import ast
+import inspect
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 from networks import clone, close, coupled, hourly, one_pipe, solve
 
 import pypsa_iges as iges
+from pypsa_iges.results import validation
+from pypsa_iges.results.validation.violations import Checks
 
 
 @pytest.fixture(scope="module")
@@ -169,6 +172,16 @@ def test_bad_requests_are_refused(sound):
         iges.validate(sound, tolerance=-1)
     with pytest.raises(iges.InputError, match="noon"):
         iges.validate(sound, snapshots=["noon"])
+
+
+def test_every_check_is_listed():
+    written = {
+        function
+        for _, module in inspect.getmembers(validation, inspect.ismodule)
+        for _, function in inspect.getmembers(module, inspect.isfunction)
+        if function.__annotations__ == {"solved": validation.Solved, "return": Checks}
+    }
+    assert written == set(validation.CHECKS)
 
 
 def test_the_validator_shares_no_code_with_the_model():

@@ -147,7 +147,7 @@ def _groups(n: Network, settings: Settings) -> tuple[pd.Series, pd.Series]:
     if by == "load":
         of_load, of_output = list(loads), list(generators)
     elif by == "carrier":
-        of_load = list(n.c.loads.static.bus[loads].map(lookup.bus_carriers(n)))
+        of_load = list(lookup.load_carriers(n)[loads])
         refuse("Load", pd.Series(of_load, loads).isna(), "`bus` is not a bus. Add the bus first.")
         of_output = [name or "generator" for name in n.c.generators.static.carrier[generators]]
     else:

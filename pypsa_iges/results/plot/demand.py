@@ -14,7 +14,7 @@ from pypsa_iges.components.lookup import RESPONSE, Names, as_names
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import BLUE, INK, ORANGE, RED, label, rounded
-from pypsa_iges.results.view import ScheduleView
+from pypsa_iges.results.view import NOISE, ScheduleView
 
 
 def response(n: Network, snapshots: Any = None, loads: Names | None = None) -> Figure:
@@ -42,7 +42,7 @@ def _draw_profiles(ax: Axes, schedule: ScheduleView, carrier: str, loads: pd.Ind
         ("added", BLUE, np.maximum(before, after), before),
         ("shed", RED, after, after - schedule.shed(loads).sum(axis=1)),
     ):
-        if (top - bottom).max() > 1e-6:
+        if (top - bottom).max() > NOISE:
             alpha = 0.9 if name == "shed" else 0.3
             canvas.steps(ax, top, bottom, color=colour, alpha=alpha, lw=0, label=name)
     who = label(loads[0]) if len(loads) == 1 else f"{canvas.heading(carrier)} load"

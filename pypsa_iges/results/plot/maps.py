@@ -16,7 +16,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import INK, ORANGE, RED, label
 from pypsa_iges.results.plot.layout import open_sides, positions
-from pypsa_iges.results.view import AT_LIMIT, ScheduleView
+from pypsa_iges.results.view import AT_LIMIT, NOISE, ScheduleView
 
 MOST_SIDE_BY_SIDE = 30  # buses; larger grids each take the full width
 MOST_NAMED, MOST_FLOWS_PRINTED, MOST_ARROWS = 60, 16, 400
@@ -171,7 +171,7 @@ def _draw_couplings(
 ) -> None:
     """A line behind the grids for each link between carriers; solid while it runs."""
     links = schedule.n.c.links.static.loc[schedule.converters()]
-    running = schedule.result("Link", "p0", links.index).iloc[0].abs() > 1e-6
+    running = schedule.result("Link", "p0", links.index).iloc[0].abs() > NOISE
     for name, link in links.iterrows():
         start, end = [(*places.loc[bus],) for bus in (link.bus0, link.bus1)]
         here, there = [axes[schedule.bus_carrier[bus]].transData for bus in (link.bus0, link.bus1)]

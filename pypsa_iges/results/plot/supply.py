@@ -16,11 +16,10 @@ from pypsa_iges.components.lookup import Names, as_names
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import BLUE, GREY, INK, RED, label
-from pypsa_iges.results.view import ScheduleView
+from pypsa_iges.results.view import NOISE, ScheduleView
 
 MOST_LAYERS = 8
 PANELS_IN_A_ROW = 4
-NOISE = 1e-6  # MW
 # Red stands for shedding and grey for the rest, so neither is among these.
 PALETTE = [colormaps["tab10"](i) for i in (0, 1, 2, 4, 9, 5, 8, 6)]
 
