@@ -39,8 +39,11 @@ MESHED = {"deviation": None, "hours": 1, "gap": 1e-5}
 SETTINGS = (
     ("slp.first_penalty", 1e6, SMALL, {}),
     ("slp.step_cost", 0, SMALL, {}),
-    ("slp.overstep_cost", 0, SMALL, {}),
+    ("slp.radius_penalty", 0, SMALL, {}),
     ("slp.patience", NEVER, SMALL, {}),
+    ("rens.rough", 1, SMALL, {}),
+    ("rens.surprise", 0, SMALL, {}),
+    ("fix_and_solve.least_gain", 0, SMALL, {}),
     ("tie_breaks.reward", 0, SMALL, {}),
     ("benders.threads_from", NEVER, SMALL, {}),
     ("verification.move_cost", 0, SMALL, {}),
@@ -54,6 +57,7 @@ SETTINGS = (
     ("spatial_branching.most_binaries", NEVER, SMALL, MESHED),
     ("milp.most_nodes", None, LARGE, {}),
     ("rens.most_free_copies", NEVER, LARGE, {}),
+    ("rens.coarsest", 1, LARGE, {}),
     ("rens.wide_gap", 0, LARGE, {}),
 )
 

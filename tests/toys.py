@@ -87,4 +87,4 @@ def parts(n, gap=1e-6, **methods):
     outcome, chosen = Outcome(Clock(), gap), replace(DEFAULTS, **methods)
     problem = formulate(matrices(n), None, Options(), chosen.tie_breaks)
     search = Search(problem, Options(), MipSolver(), outcome, chosen)
-    return SimpleNamespace(problem=problem, **vars(search))
+    return SimpleNamespace(problem=problem, run=search.run, **vars(search))

@@ -21,19 +21,19 @@ MOST_MILPS = 40  # in any one loop; only a guard against cycling
 
 @dataclass
 class Outcome:
-    """`wanted` is the gap that the caller asks for, and `aim` the one at which the search stops."""
+    """The search stops at `target_gap`, which may lie below the gap that the caller requests."""
 
     clock: Clock
-    wanted: float
+    requested_gap: float
     schedule: Schedule | None = None
     bound: float = -INF
     condition: str = "other"
     quiet: bool = False
-    hurried: bool = False  # whether a step was cut short to leave time for the rest
+    cut_short: bool = False  # whether a step was cut short to leave time for the rest
     prices: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        self.wanted = self.aim = max(self.wanted, LEAST_GAP)
+        self.requested_gap = self.target_gap = max(self.requested_gap, LEAST_GAP)
 
     @property
     def objective(self) -> float:
@@ -47,14 +47,14 @@ class Outcome:
 
     @property
     def done(self) -> bool:
-        return self.gap <= self.aim
+        return self.gap <= self.target_gap
 
-    def within_aim(self, high: float, low: float) -> bool:
-        return high - low <= self.aim * max(abs(low), 1.0)
+    def within_target(self, high: float, low: float) -> bool:
+        return high - low <= self.target_gap * max(abs(low), 1.0)
 
     def tolerance(self, value: float) -> float:
         """By how much an inner loop may miss a cost of this size."""
-        return max(INNER_SHARE * self.aim * max(abs(value), 1.0), 1e-4)
+        return max(INNER_SHARE * self.target_gap * max(abs(value), 1.0), 1e-4)
 
     def raise_bound(self, bound: float, step: str) -> None:
         self.bound = max(self.bound, bound)
@@ -69,10 +69,10 @@ class Outcome:
         """Set the final condition."""
         if self.schedule is not None and self.bound > self.objective:
             self._check_crossed_bound(self.schedule)
-        if self.gap <= max(self.wanted, 10 * LEAST_GAP):
+        if self.gap <= max(self.requested_gap, 10 * LEAST_GAP):
             self.condition = "optimal"
         elif self.schedule is not None and self.condition not in ("time_limit", "user_interrupt"):
-            self.condition = "time_limit" if self.hurried else "suboptimal"
+            self.condition = "time_limit" if self.cut_short else "suboptimal"
         elif self.condition == "other":
             logger.warning("No schedule was found, but none was proven impossible either.")
 

@@ -1,25 +1,24 @@
 """The problem as `method="auto"` sees it: squared pressures, a master, and its subproblems."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pypsa_iges.algorithms.integers import Integers
 from pypsa_iges.algorithms.options import Options
-from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.second_stage import decomposed
+from pypsa_iges.formulation.second_stage import decomposed, systems
 from pypsa_iges.formulation.weymouth.directions import FlowDirections, with_directions
 from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.formulation.weymouth.propagation import in_either_stage, propagated
 from pypsa_iges.formulation.weymouth.squared import SquaredModel, square_pressures
 from pypsa_iges.lp.epigraph import COST_TOLERANCE, with_epigraphs
 from pypsa_iges.lp.outer_approximation import OuterApproximation
-from pypsa_iges.lp.presolve import fold_single_rows, implied_bounds
-from pypsa_iges.lp.program import Program, Rows, picker
+from pypsa_iges.lp.presolve import fold_single_rows
+from pypsa_iges.lp.program import Program, picker
 from pypsa_iges.twostage import tie_breaks
 from pypsa_iges.twostage.decomposition import Decomposition, decompose
 from pypsa_iges.twostage.master import MasterProblem, Pool
@@ -34,12 +33,12 @@ class Problem:
     Neither holds the pipe law: the relaxation adds its hull, and SLP its tangents.
     """
 
-    m: Matrices
-    squared: SquaredModel
+    m: Matrices  # the model as the hook left it
+    squared: SquaredModel  # the same in scaled squares, which all below are in
     implied: Program  # with the bounds that the model's rows imply
     directions: FlowDirections
     decomposition: Decomposition
-    first_stage: Program
+    first_stage: Program  # the base schedule, its reserve bands, and its quadratic costs' epigraphs
     integers: Integers
     quadratic_costs: OuterApproximation
     ties: tie_breaks.TieBreaks
@@ -68,17 +67,17 @@ def formulate(
     m, law, extra_load = squared.m, squared.law, np.zeros(0, int)
     if options.prices == "robust":
         m, extra_load = _with_extra_load(m)
-    implied = _implied(m.program, law)
+    implied = propagated(m.program, law)
     if hours is None:
         m, directions = with_directions(m, law.pipes, implied, implied)
         decomposition = decompose(m.program, {}, [])
     else:
-        _warn_of_nonlinear_rows(squared)
         rhs = uncertain_rhs.by_factor(m, hours)
-        either_stage = _implied(_either_stage(m, rhs, hours), law, throttling=True)
+        box = product([hour.ambiguity for hour in hours])
+        either_stage = in_either_stage(list(systems(m).values()), law, rhs, box)
         m, directions = with_directions(m, law.pipes, implied, either_stage)
         periods = uncertain_rhs.periods(m.n, hours, options.foresight, hull=True)
-        decomposition = decomposed(m, rhs, periods, directions)
+        decomposition = decomposed(m, rhs, periods, squared, directions)
     program, subproblems, bands = decomposition
     program, costs = with_epigraphs(program, m.quadratic)
     first_stage, _ = fold_single_rows(program)
@@ -102,30 +101,6 @@ def formulate(
 def _typical_price(m: Matrices) -> float:
     costs = np.abs(m.program.cost[~m.program.integer & (m.column_index.hour >= 0)])
     return float(np.quantile(costs[costs > 0], 0.25)) if costs.any() else 1.0
-
-
-def _implied(program: Program, law: PipeLaw, throttling: bool = False) -> Program:
-    program = law.with_flow_ranges(fold_single_rows(program)[0], throttling)
-    lower, upper = implied_bounds(program)
-    # Crossed bounds mean that there is no schedule, which the first LP will prove.
-    return program if (lower > upper + 1e-5).any() else replace(program, lower=lower, upper=upper)
-
-
-def _either_stage(m: Matrices, rhs: sparse.csr_array, hours: list[HourlyUncertainty]) -> Program:
-    """Rows that the base and the second stage both meet, whatever the deviation."""
-    box = product([hour.ambiguity for hour in hours])
-    box = replace(box, lower=np.minimum(box.lower, 0), upper=np.maximum(box.upper, 0))
-    (least, most), (matrix, lower, upper) = box.range_of(rhs), m.program.rows
-    return replace(m.program, rows=Rows(matrix, lower + least, upper + most).take(~m.base_only))
-
-
-def _warn_of_nonlinear_rows(squared: SquaredModel) -> None:
-    if squared.nonlinear:
-        logger.warning(
-            "The constraints %s mix pressures with other terms, and hold in the base schedule "
-            'only. With method="paper" they hold in the second stage too.',
-            squared.nonlinear,
-        )
 
 
 def _with_extra_load(m: Matrices) -> tuple[Matrices, np.ndarray]:

@@ -38,7 +38,7 @@ def robust_prices(
 def _converge(master: LinearisedMaster, schedule: Schedule) -> Solution:
     tolerance = TOLERANCE * max(abs(schedule.objective), 1)
     master.lp.set_bounds(master.problem.ties.offsets.ravel(), 0, INF)
-    master.linearise(schedule.point, master.problem.integers.all, firm=True)
+    master.linearise(schedule.point, master.problem.integers.all, hard=True)
     for _ in range(MOST_ITERATIONS):
         x = _solved(master).x
         violation = master.benders.separate(x)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pypsa_iges.lp.program import Program
 from pypsa_iges.twostage.decomposition import Decomposition
+from pypsa_iges.twostage.subproblem import Subproblem
 
 
 class DecisionRules(NamedTuple):
@@ -16,6 +17,12 @@ class DecisionRules(NamedTuple):
     first_stage: np.ndarray
     coefficients: list[np.ndarray]
     penalties: np.ndarray
+
+    @property
+    def intact(self) -> list[tuple[Subproblem, np.ndarray]]:
+        """The subproblems without an outage, which come first, and their coefficients."""
+        pairs = zip(self.decomposition.subproblems, self.coefficients, strict=True)
+        return [(each, coefficients) for each, coefficients in pairs if not each.key.outage]
 
     @property
     def nonadjustable(self) -> tuple[np.ndarray, np.ndarray]:

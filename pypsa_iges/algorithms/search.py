@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from pypsa_iges.algorithms.bounds.branch_and_bound import BranchAndBound
 from pypsa_iges.algorithms.bounds.relaxation import Relaxation
-from pypsa_iges.algorithms.heuristics.completion import Completion
+from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
 from pypsa_iges.algorithms.heuristics.rens import Rens
-from pypsa_iges.algorithms.milp import Milp
+from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import Problem
@@ -15,6 +15,8 @@ from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
 from pypsa_iges.twostage.benders import BendersCuts, Separation
+
+CLOSED_GAP = 2e-6
 
 
 class Search:
@@ -30,7 +32,7 @@ class Search:
         outcome: Outcome,
         settings: Settings,
     ) -> None:
-        self.outcome, self.milp = outcome, Milp(solver, outcome, settings.milp)
+        self.outcome, self.milp = outcome, LimitedMilp(solver, outcome, settings.milp)
         for_prices, rules = options.prices == "robust", settings.verification
         if for_prices or options.foresight:
             rules = replace(rules, full_rule_up_to=INF)
@@ -44,17 +46,15 @@ class Search:
         self.master = LinearisedMaster(
             problem, benders, settings.slp, rules, options.exact_recourse
         )
-        self.completion = Completion(self.master, outcome)
-        self.rens = Rens(self.completion, self.milp, settings.rens)
+        self.fix_and_solve = FixAndSolve(self.master, outcome, settings.fix_and_solve)
+        self._wide_gap = settings.rens.wide_gap
+        self.rens = Rens(self.fix_and_solve, self.milp, settings.rens)
 
     def run(self) -> None:
-        outcome, relaxation, branching, rens = (
-            self.outcome,
-            self.relaxation,
-            self.branching,
-            self.rens,
-        )
-        outcome.aim = branching.aim()
+        outcome, relaxation, branching = self.outcome, self.relaxation, self.branching
+        # Where closing the gap takes only seconds, do not stop at the one requested.
+        if branching.affordable:
+            outcome.target_gap = min(outcome.target_gap, CLOSED_GAP)
 
         # 1. The convex relaxation gives a bound, and a point to start from.
         if (relaxed := relaxation.solve(with_benders_cuts=False)) is None:
@@ -62,21 +62,28 @@ class Search:
 
         # 2. SLP and RENS turn that point into a schedule. Most large runs end here.
         self.master.lp.start_from(relaxation.basis())
-        rens.run(relaxed, restrict=True)
-        if outcome.done or rens.near_enough:
+        relaxed_cost = self.rens.run(relaxed, restrict=True)
+        if outcome.done:
             return
 
-        # 3. Benders cuts bring the second stage into the bound.
+        # 3. Benders cuts bring the second stage into the bound. They need every copy free, and
+        # where RENS had to hold some, that is worth its time only for a wide gap.
+        narrow = outcome.gap < self._wide_gap * outcome.target_gap and not self.milp.thorough
+        if narrow and self.rens.restricts:
+            return
         if (relaxed := relaxation.solve(with_benders_cuts=True)) is None or outcome.done:
             return
 
-        # 4. Branching raises the bound further, and offers points of its own.
+        # 4. Branching raises the bound further, and offers points of its own. On the commitments
+        # alone it cannot close the part of the gap that lies below their relaxed cost.
         first = outcome.schedule
-        for x, fixed in branching.candidates(rens.floor):
-            self.completion.with_and_without_directions(x, fixed)
+        if branching.affordable or first is None:
+            self.fix_and_solve.run_each(branching.on_everything())
+        elif outcome.within_target(relaxed_cost, outcome.bound):
+            self.fix_and_solve.run_each(branching.on_commitments(first.point))
 
         # 5. The relaxation is blind to the cuts of decision rules, and may miss what they favour.
         best = outcome.schedule
         news = best is None or best is not first
-        if news and outcome.condition != "infeasible" and outcome.gap > outcome.wanted:
-            rens.run(relaxed if best is None else best.point, restrict=False)
+        if news and outcome.condition != "infeasible" and outcome.gap > outcome.requested_gap:
+            self.rens.run(relaxed if best is None else best.point, restrict=False)

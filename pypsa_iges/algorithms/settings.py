@@ -7,9 +7,9 @@ valid. `benchmarks/run.py settings` turns each off in turn.
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pypsa_iges.algorithms import milp
+from pypsa_iges.algorithms import limited_milp
 from pypsa_iges.algorithms.bounds import branch_and_bound, spatial_branching
-from pypsa_iges.algorithms.heuristics import rens, slp
+from pypsa_iges.algorithms.heuristics import fix_and_solve, rens, slp
 from pypsa_iges.twostage import benders, tie_breaks, verification
 
 
@@ -17,7 +17,8 @@ from pypsa_iges.twostage import benders, tie_breaks, verification
 class Settings:
     slp: slp.Settings
     rens: rens.Settings
-    milp: milp.Settings
+    fix_and_solve: fix_and_solve.Settings
+    milp: limited_milp.Settings
     branch_and_bound: branch_and_bound.Settings
     spatial_branching: spatial_branching.Settings
     benders: benders.Settings

@@ -9,7 +9,7 @@ from pypsa_iges.errors import InputError
 from pypsa_iges.files import replacing
 from pypsa_iges.io.errors_table import read_errors
 from pypsa_iges.io.tables import writing
-from pypsa_iges.results.out_of_sample import LABELS, costed, replay_figures
+from pypsa_iges.results.out_of_sample import LABELS, costed, evaluation_figures
 from pypsa_iges.results.report import write_report
 from pypsa_iges.results.summary import summary
 from pypsa_iges.studies.evaluate import evaluate
@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> Answer:
                 writing.write_workbook({"replay": table}, draft)
     if arguments.report:
         write_report(n, arguments.report, replay=table)
-    figures = replay_figures(table) | {"objective": summary(n)["objective"]}
+    figures = evaluation_figures(table) | {"objective": summary(n)["objective"]}
     text = printout.aligned({_LABELS[key]: figure for key, figure in figures.items()})
     if left_out := len(table) - len(costed(table)):
         text += f"\n\n{left_out:,} samples have no cost, and are not in these figures."

@@ -231,14 +231,14 @@ def caution_useful_emissions(n: Network) -> None:
         )
 
 
-def caution_frozen_storage(n: Network) -> None:
+def caution_frozen_storage(n: Network, states: list[tuple[str, pd.Index]]) -> None:
     """An affine decision rule that sees only its hour cannot vary an equality that spans hours."""
     problem = (
         "{} keeps one course under all deviations, and so may the units that feed it. "
         "The robust schedule is safe, but may cost more than it must; `foresight=True` frees it."
     )
-    for component in ("StorageUnit", "Store"):
-        caution(component, lookup.active(n, component), problem.format("it"))
+    for component, names in states:
+        caution(component, names, problem.format("it"))
     for component in ("Link", "Process"):
         delays = lookup.active_table(n, component).filter(regex=r"^delay\d*$")
         caution(component, delays.T > 0, problem.format("with a `delay` it"))

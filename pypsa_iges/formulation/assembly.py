@@ -74,6 +74,14 @@ class Assembly:
     def declare(self, variable: str, declaration: Declaration, names: Any = None) -> None:
         self.declarations.append((variable, declaration, names))
 
+    def states(self) -> list[tuple[str, pd.Index]]:
+        """The components whose variables are declared as states, each with its names."""
+        return [
+            (variable.partition("-")[0], self.model[variable].indexes["name"])
+            for variable, declaration, _ in self.declarations
+            if declaration.state
+        ]
+
     def add(self, name: str, constraint: Any, mask: Any = None, base_only: bool = False) -> None:
         """Add a constraint. Unless it is for the base alone, it holds in the second stage too."""
         if mask is None or mask.any():

@@ -121,6 +121,18 @@ class Matrices:
         """The rows of these buses, by snapshot and bus; -1 where there is none."""
         return self.rows(self.assembly.balance_labels(buses))
 
+    def callers_decisions(self) -> np.ndarray:
+        """Flags for the first-stage columns that are in none of the network's tables, nor ours."""
+        ours = {variable for variable, *_ in self.assembly.declarations}
+        theirs = [
+            name
+            for name in self.model.variables
+            if name not in ours
+            and name.partition("-")[0] not in self.n.all_components
+            and not name.startswith(("_sos_", "objective_constant"))
+        ]
+        return self.column_index.of(*theirs) & (self.declared.stage == 1)
+
     def _declared(self) -> np.recarray:
         """What nobody has declared is decided again if it is continuous and has a snapshot."""
         declared = declarations(Declaration(stage=2), self.program.width)

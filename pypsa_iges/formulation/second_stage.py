@@ -6,26 +6,50 @@ Every law is thereby written once, and a caller's own constraints become robust 
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pypsa_iges.components import lookup
+from pypsa_iges.errors import UnsupportedError, name_list
 from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
-from pypsa_iges.lp.program import Rows, picker, rows, stacked
+from pypsa_iges.formulation.weymouth.squared import SquaredModel
+from pypsa_iges.lp.program import Rows, entries, picker, rows, stacked
 from pypsa_iges.twostage.decomposition import Decomposition, Period, decompose
 from pypsa_iges.twostage.recourse import Recourse
 
 
+def systems(m: Matrices) -> dict[str, Matrices]:
+    """What a schedule must be able to run, by outage. "" is the intact system.
+
+    An outage is the same columns and rows, with other bounds, costs and `base_only` flags.
+    """
+    return {"": m}
+
+
 def second_stage(
-    m: Matrices, uncertain_rhs: sparse.csr_array, directions: FlowDirections | None = None
+    m: Matrices,
+    uncertain_rhs: sparse.csr_array,
+    squared: SquaredModel | None = None,
+    directions: FlowDirections | None = None,
 ) -> Recourse:
     """With `directions`, each pipe carries at most what its drop drives, along its direction."""
     stage = Recourse.of(m.program, m.column_index.hour, m.declared, uncertain_rhs, m.base_only)
     stage = _within_cost_curves(m, stage).with_rows(stacked(rows((0, 0)), *_corrective_ramps(m)))
-    if directions is None:
-        return stage
     width = m.program.width
-    convex = directions.convex(2 * width, shift=width)
+    if squared is not None and squared.in_pressures:
+        _refuse_squares(m)
+        copies = picker(width + np.arange(len(squared.scale)), 2 * width)
+        stage = stage.with_rows(
+            squared.unsquared._replace(matrix=squared.unsquared.matrix @ copies)
+        )
+    if squared is None or directions is None:
+        return stage
+    if squared.in_pressures:
+        convex = directions.cones(squared, 2 * width, shift=width)
+    else:
+        convex = directions.convex(2 * width, shift=width)
     along = stacked(directions.signs(2 * width, shift=width), convex.at_zero())
     stage = stage.with_rows(along, unbanded=True).within(directions.law.flow, *directions.bounds)
     return replace(stage, convex=convex)
@@ -35,10 +59,28 @@ def decomposed(
     m: Matrices,
     uncertain_rhs: sparse.csr_array,
     periods: list[Period],
+    squared: SquaredModel | None = None,
     directions: FlowDirections | None = None,
 ) -> Decomposition:
-    """The first stage and its subproblems. The only system so far is the intact one."""
-    return decompose(m.program, {"": second_stage(m, uncertain_rhs, directions)}, periods)
+    """The first stage, and a subproblem for each period of each system."""
+    stages = {
+        outage: second_stage(system, uncertain_rhs, squared, directions)
+        for outage, system in systems(m).items()
+    }
+    return decompose(m.program, stages, periods)
+
+
+def _refuse_squares(m: Matrices) -> None:
+    matrix, index = m.program.rows.matrix, m.column_index
+    plain, squares = (
+        pd.unique(m.row_index.family[(entries(matrix, index.of(each)) > 0) & ~m.base_only])
+        for each in (PRESSURE, SQUARED)
+    )
+    if len(squares):
+        raise UnsupportedError(
+            f"The constraint {name_list(plain)} needs `{PRESSURE}`, and {name_list(squares)} "
+            f"`{SQUARED}`. The second stage has only one of the two, so write both on the same."
+        )
 
 
 def _within_cost_curves(m: Matrices, stage: Recourse) -> Recourse:

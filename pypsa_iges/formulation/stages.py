@@ -7,19 +7,22 @@ from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.twostage.recourse import Declaration
 
 PASSIVE = Declaration(stage=2, passive=True)
-_BY_SUFFIX = {
-    ("-status",): Declaration(stage=1, commitment=True),
-    ("-start_up", "-shut_down", "-maintenance", "-maintenance_start"): Declaration(stage=1),
-    ("Store-e", "StorageUnit-state_of_charge"): Declaration(stage=2, state=True),
-    ("Line-s", "Transformer-s"): PASSIVE,
+_INTEGERS = {
+    "status": Declaration(stage=1, commitment=True),
+    **dict.fromkeys(
+        ("start_up", "shut_down", "maintenance", "maintenance_start"), Declaration(stage=1)
+    ),
+}
+_PYPSA = {
+    **{f"{c}-{name}": role for c in lookup.COMMITTABLE for name, role in _INTEGERS.items()},
+    **dict.fromkeys(("Store-e", "StorageUnit-state_of_charge"), Declaration(stage=2, state=True)),
+    **dict.fromkeys(("Line-s", "Transformer-s"), PASSIVE),
 }
 
 
 def declare_pypsa_variables(a: Assembly) -> None:
-    for variable in a.model.variables:
-        for suffixes, declaration in _BY_SUFFIX.items():
-            if variable.endswith(suffixes):
-                a.declare(variable, declaration)
+    for variable in filter(_PYPSA.get, a.model.variables):
+        a.declare(variable, _PYPSA[variable])
     for component, names in lookup.units(a.n).items():
         a.declare(f"{component}-p", Declaration(stage=2, move_weight=1), names)
     a.declare("Link-p", PASSIVE, _passive_gas_links(a))

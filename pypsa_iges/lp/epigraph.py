@@ -16,7 +16,7 @@ def with_epigraphs(program: Program, quadratic: np.ndarray) -> tuple[Program, Ou
     program, heights = program.with_columns(len(curved), lower=0, cost=1)
     size = np.sqrt(quadratic[curved])
     root, height = picker(curved, program.width, size), picker(heights, program.width)
-    costs = OuterApproximation(
+    costs = OuterApproximation.of_squares(
         sparse.vstack([root, -root], format="csr"),
         sparse.vstack([height, height], format="csr"),
         np.zeros(2 * len(curved)),

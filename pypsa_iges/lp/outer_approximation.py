@@ -1,19 +1,21 @@
-"""Outer approximation: convex quadratic constraints, enforced by the tangents that get violated.
+"""Outer approximation: convex constraints, enforced by the tangents that get violated.
 
 Kelley, "The cutting-plane method for solving convex programs", J. SIAM 8(4), 1960.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_iges.lp.live import LiveLP, Solution
-from pypsa_iges.lp.program import INF, Rows
+from pypsa_iges.lp.program import INF, Rows, scaled
 
 ROW_TOLERANCE = 3e-7  # just above the solver's own, so that a tangent once added counts as met
 SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
+LEAST_DIVISOR = 1e-4  # keeps the tangents at a cone's apex finite
 
 
 @dataclass(frozen=True)
@@ -24,29 +26,49 @@ class Settings:
 
 @dataclass(frozen=True)
 class OuterApproximation:
-    """Of the constraints max(root x, 0)^2 <= height x + offset, one for each row."""
+    """Of the constraints max(root x, 0)^2 / divisor x <= height x + offset, one for each row.
+
+    A row of `divisor` without entries stands for 1. With entries it makes a rotated cone, and its
+    columns must be among the height's. A tangent lies `at` a value of root x / divisor x.
+    """
 
     root: sparse.csr_array
     height: sparse.csr_array
     offset: np.ndarray
+    divisor: sparse.csr_array
+
+    @classmethod
+    def of_squares(cls, root: Any, height: Any, offset: np.ndarray) -> "OuterApproximation":
+        return cls(root, height, offset, sparse.csr_array(root.shape))
 
     @classmethod
     def none(cls, width: int) -> "OuterApproximation":
-        return cls(sparse.csr_array((0, width)), sparse.csr_array((0, width)), np.zeros(0))
+        empty = sparse.csr_array((0, width))
+        return cls(empty, empty, np.zeros(0), empty)
 
     @property
     def size(self) -> int:
         return len(self.offset)
 
     def take(self, which: np.ndarray) -> "OuterApproximation":
-        return OuterApproximation(self.root[which], self.height[which], self.offset[which])
+        return OuterApproximation(*(getattr(self, each.name)[which] for each in fields(self)))
 
     def mapped(self, columns: sparse.csr_array) -> "OuterApproximation":
         """The same constraints over new columns z, where x = columns z."""
-        return OuterApproximation(self.root @ columns, self.height @ columns, self.offset)
+        root, height, divisor = (each @ columns for each in (self.root, self.height, self.divisor))
+        return OuterApproximation(root, height, self.offset, divisor)
 
-    def roots(self, x: np.ndarray) -> np.ndarray:
-        return np.maximum(self.root @ x[: self.root.shape[1]], 0.0)
+    @cached_property
+    def _is_square(self) -> np.ndarray:
+        return np.diff(self.divisor.indptr) == 0
+
+    def divisors(self, x: np.ndarray) -> np.ndarray:
+        return self.divisor @ x[: self.root.shape[1]] + self._is_square
+
+    def touching(self, x: np.ndarray) -> np.ndarray:
+        """Where the tangents at x lie."""
+        root = np.maximum(self.root @ x[: self.root.shape[1]], 0.0)
+        return root / np.maximum(self.divisors(x), LEAST_DIVISOR)
 
     @cached_property
     def _both(self) -> sparse.csr_array:
@@ -60,7 +82,10 @@ class OuterApproximation:
         taken = np.arange(starts[-1]) + np.repeat(both.indptr[which] - starts[:-1], counts)
         data = 2 * np.repeat(at, counts) * both.data[taken].real - both.data[taken].imag
         matrix = sparse.csr_array((data, both.indices[taken], starts), (len(at), both.shape[1]))
-        return Rows(matrix, np.full(len(at), -INF), at**2 + self.offset[which])
+        if self.divisor.nnz:
+            matrix -= scaled(self.divisor[which], at**2)
+        upper = at**2 * self._is_square[which] + self.offset[which]
+        return Rows(matrix, np.full(len(at), -INF), upper)
 
     def at_zero(self) -> Rows:
         """The tangents that say that each height is not negative."""
@@ -70,9 +95,10 @@ class OuterApproximation:
         self, x: np.ndarray, tolerance: float = SQUARE_TOLERANCE
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which are violated by more than this share, and where their tangents belong."""
-        root, height = self.roots(x), self.height @ x[: self.root.shape[1]] + self.offset
-        which = np.flatnonzero(root**2 * (1 - tolerance) - height > ROW_TOLERANCE)
-        return which, root[which]
+        at, height = self.touching(x), self.height @ x[: self.root.shape[1]] + self.offset
+        needed = at * (self.root @ x[: self.root.shape[1]])
+        which = np.flatnonzero(needed * (1 - tolerance) - height > ROW_TOLERANCE)
+        return which, at[which]
 
     def separate(self, x: np.ndarray, tolerance: float = SQUARE_TOLERANCE) -> Rows:
         """The tangents that cut x off."""

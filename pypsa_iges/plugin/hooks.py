@@ -67,8 +67,6 @@ def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> 
         hours = [replace(h, ambiguity=replace(h.ambiguity, support_only=True)) for h in hours]
     if robust:
         caution_useful_emissions(n)
-    if robust and not options.foresight and len(snapshots) > 1:
-        caution_frozen_storage(n)
     refuse_too_large(n, snapshots, hours, options)
     assembly = build(
         n,
@@ -78,5 +76,7 @@ def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> 
         keep=options.keep,
         mga_slack=slack,
     )
+    if robust and not options.foresight and len(snapshots) > 1:
+        caution_frozen_storage(n, assembly.states())
     spare_topology(n)
     take_over(n.model, partial(run, Request(assembly, hours, options, time.monotonic() - start)))

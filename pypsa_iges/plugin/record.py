@@ -38,6 +38,9 @@ def write(
     tables = {"binding": binding_table(m, schedule, duals)}
     if m.assembly.budget is not None:  # the duals are not in currency
         tables["binding"] = tables["binding"].iloc[:0]
+    if (own := m.callers_decisions()).any():
+        decisions = {"variable": m.column_index.family[own], "value": schedule.x[own]}
+        tables["decisions"] = pd.DataFrame(decisions)
     if hours is not None and (rules := schedule.rules) is not None:
         tables["rule"] = rule_tables.rule_table(m, hours, schedule, rules, options.foresight)
         tables["worst_case"] = rule_tables.worst_case_table(m, hours, rules)
@@ -151,11 +154,11 @@ def _weymouth_error(m: Matrices, x: np.ndarray) -> float:
     inlet, outlet = (
         x[m.columns(PRESSURE, m.n.c.links.static.loc[pipes, end])] for end in ("bus0", "bus1")
     )
-    constant, climb = (
+    constant, elevation = (
         lookup.series(m.n, "Link", column, pipes, m.snapshots).to_numpy()
         for column in ("weymouth", "elevation_factor")
     )
-    outlet = outlet * np.sqrt(climb)
+    outlet = outlet * np.sqrt(elevation)
     drop = (inlet - outlet) * (inlet + outlet)
     error = np.abs(flow - constant * np.sign(drop) * np.sqrt(np.abs(drop))).max(initial=0)
     largest = np.abs(flow).max(initial=0)

@@ -38,11 +38,10 @@ def rule_table(
     base, values = rules.nonadjustable
     parts = [pd.DataFrame({"constant": values}, base)]
     names = term_names(hours, m.snapshots, foresight)
-    for subproblem, coefficients, terms in zip(
-        rules.decomposition.subproblems, rules.coefficients, names, strict=True
-    ):
+    for (subproblem, coefficients), terms in zip(rules.intact, names, strict=True):
         parts.append(pd.DataFrame(coefficients, subproblem.copied, terms))
-    table = pd.concat(parts).fillna(0.0).sort_index()
+    table = pd.concat(parts).fillna(0.0)
+    table = table[~table.index.duplicated()].sort_index()  # outages have copies of their own
     shown = [name for name, v in m.model.variables.items() if set(v.dims) <= {"snapshot", "name"}]
     table = table[m.column_index.of(*shown)[table.index]]
     table = table.div(schedule.scale[table.index], axis=0)
@@ -55,26 +54,22 @@ def rule_table(
 
 def reserves(schedule: Schedule, rules: DecisionRules) -> tuple[np.ndarray, np.ndarray]:
     """For each of the model's columns, the most that the rule raises it and lowers it."""
-    highest, lowest = schedule.x.copy(), schedule.x.copy()
+    up, down = np.zeros((2, len(schedule.x)))
     base, values = rules.nonadjustable
-    highest[base] = lowest[base] = values
-    for subproblem, coefficients in zip(
-        rules.decomposition.subproblems, rules.coefficients, strict=True
-    ):
-        highest[subproblem.copied] = coefficients[:, 0] + subproblem.support.largest(
-            coefficients[:, 1:]
-        )
-        lowest[subproblem.copied] = coefficients[:, 0] - subproblem.support.largest(
-            -coefficients[:, 1:]
-        )
-    moves = highest - schedule.x, schedule.x - lowest
-    return np.where(moves[0] > 1e-6, moves[0], 0.0), np.where(moves[1] > 1e-6, moves[1], 0.0)
+    ranges = [(base, values, values)]
+    for each, rule in zip(rules.decomposition.subproblems, rules.coefficients, strict=True):
+        above, below = (each.support.largest(sign * rule[:, 1:]) for sign in (1, -1))
+        ranges.append((each.copied, rule[:, 0] + above, rule[:, 0] - below))
+    for at, highest, lowest in ranges:
+        np.maximum.at(up, at, highest - schedule.x[at])
+        np.maximum.at(down, at, schedule.x[at] - lowest)
+    return up * (up > 1e-6), down * (down > 1e-6)
 
 
 def _worst_distributions(rules: DecisionRules) -> list[Distribution]:
     """Many distributions may be worst for a rule. Prefer one that is so for any redispatch."""
     found = []
-    for k, subproblem in enumerate(rules.decomposition.subproblems):
+    for k, (subproblem, _) in enumerate(rules.intact):
         worst, penalty = None, rules.penalties[k]
         if penalty > 0:
             worst = solve_subproblem(

@@ -41,7 +41,7 @@ def costed(table: pd.DataFrame) -> pd.DataFrame:
     return table[np.isfinite(table["total_cost"].astype(float))]
 
 
-def replay_figures(table: pd.DataFrame) -> dict[str, float]:
+def evaluation_figures(table: pd.DataFrame) -> dict[str, float]:
     """Samples without a cost are not in the means, and like any not "ok", not balanced."""
     samples = costed(table)
     shed, cost = samples["energy_shed"].astype(float), samples["total_cost"].astype(float)

@@ -19,7 +19,7 @@ from pypsa_iges.io.errors_table import read_errors
 from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.plugin.hooks import iges_deterministic, iges_dro
-from pypsa_iges.results.out_of_sample import costed, replay_figures
+from pypsa_iges.results.out_of_sample import costed, evaluation_figures
 from pypsa_iges.results.summary import summary
 from pypsa_iges.studies.evaluate import evaluate
 from pypsa_iges.studies.samples import as_days
@@ -82,7 +82,7 @@ def _compared_row(
     if n.objective is None:
         return {"condition": condition}
     figures, days = summary(n), evaluate(n, samples, **evaluation)
-    costs, outcomes = costed(days)["total_cost"], replay_figures(days)
+    costs, outcomes = costed(days)["total_cost"], evaluation_figures(days)
     return {
         "base_cost": figures["objective"] - figures["penalty"],
         "penalty": figures["penalty"],

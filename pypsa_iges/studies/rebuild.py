@@ -71,7 +71,7 @@ def prepare(n: Network, m: Matrices, exact: bool) -> tuple[Redispatch, np.ndarra
     short_cost = (values.max() if len(values) else np.nan) * weights[m.row_index.hour[balances]]
     imbalance_price = IMBALANCE_PRICE * np.nan_to_num(short_cost, nan=1)
     m, (short, surplus) = with_elastic_slacks(m, balances, imbalance_price)
-    fixed, base, pipes = _at_schedule(n, m, exact)
+    fixed, base, law = _at_schedule(n, m, exact)
     width, index = len(base), m.column_index
     copy_of, own = np.searchsorted(fixed.columns, width + np.arange(width)), fixed.columns % width
     when = np.array([f", {snapshot}" for snapshot in m.snapshots], object)
@@ -79,7 +79,7 @@ def prepare(n: Network, m: Matrices, exact: bool) -> tuple[Redispatch, np.ndarra
         program=fixed.program,
         uncertain_rhs=fixed.uncertain_rhs,
         convex=fixed.convex,
-        law=pipes and pipes.relocated(copy_of),
+        law=law and law.relocated(copy_of),
         base=np.nan_to_num(base)[own],
         shed=copy_of[shed],
         short=copy_of[short],
@@ -95,24 +95,17 @@ def prepare(n: Network, m: Matrices, exact: bool) -> tuple[Redispatch, np.ndarra
 def _at_schedule(
     n: Network, m: Matrices, exact: bool
 ) -> tuple[FixedRecourse, np.ndarray, PipeLaw | None]:
-    """The second stage, the first stage's values, and the pipes if their flow is to be exact.
-
-    A caller's own first-stage variables are in no table, and stay free.
-    """
-    base, stored, directions, pipes = (
-        read_schedule(n, m),
-        read_directions(n, m.snapshots),
-        None,
-        None,
-    )
+    """The second stage, the first stage's values, and the law if pipe flow is to be exact."""
+    base, stored = read_schedule(n, m), read_directions(n, m.snapshots)
+    squared = directions = law = None
     if FORWARD in m.model.variables:
         base[m.columns(FORWARD, lookup.pipelines(n)).ravel()] = stored > 0
     else:
         squared = square_pressures(m)
         m, base = squared.m, squared.from_model(base)
         if exact:
-            pipes = squared.law.pipes
+            law = squared.second_stage_law()
         else:
             directions = given_directions(m.program, squared.law.pipes, stored)
-    stage = second_stage(m, uncertain_rhs.by_source(m), directions)
-    return stage.at(m.program, base), base, pipes
+    stage = second_stage(m, uncertain_rhs.by_source(m), squared, directions)
+    return stage.at(m.program, base), base, law

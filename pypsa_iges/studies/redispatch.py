@@ -116,5 +116,5 @@ def _with_cuts(lp: LiveLP, stage: Redispatch) -> Callable[[], np.ndarray | None]
         tangents.set_exact(False)
         return found.x if (found := lp.converge(refine)).optimal else None
 
-    add_tangents(np.arange(convex.size), convex.roots(stage.base))
+    add_tangents(np.arange(convex.size), convex.touching(stage.base))
     return solve

@@ -1,13 +1,18 @@
 """A solved network's schedule, read back from its tables into the model's columns."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, meta
+from pypsa_iges.components.packing import unpack
+from pypsa_iges.errors import name_list
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.response import CURTAILED
 
+logger = logging.getLogger("pypsa_iges")
 _TABLE_NAMES = {
     **dict.fromkeys(("Line-s", "Transformer-s", "Link-p"), "p0"),
     "Transformer-phase_shift": "phase_shift_opt",
@@ -34,7 +39,24 @@ def read_schedule(n: Network, m: Matrices) -> np.ndarray:
     responders = lookup.responders(n)
     status, response = m.columns(CURTAILED, responders), m.columns("Generator-p", responders)
     x[status] = np.where(np.isnan(x[status]), x[response] > 0, x[status])
+    own = m.callers_decisions()
+    x[own] = _callers_values(n, m.column_index.family[own])
     return x
+
+
+def _callers_values(n: Network, families: np.ndarray) -> np.ndarray:
+    values, result = np.full(len(families), np.nan), meta.read(n, "result") or {}
+    packed = result.get("tables", {}).get("decisions")
+    for family, stored in unpack(packed).groupby("variable") if packed else ():
+        if (families == family).sum() == len(stored):
+            values[families == family] = stored["value"]
+    if unknown := name_list(pd.unique(families[np.isnan(values)])):
+        logger.warning(
+            "The schedule holds no values for your first-stage variable %s, so each sample may "
+            "choose its own, and may look too cheap. Solve again with the same variables.",
+            unknown,
+        )
+    return values
 
 
 def read_directions(n: Network, snapshots: pd.Index) -> np.ndarray:

@@ -59,6 +59,10 @@ class AffineRule:
     def _basis(
         self, terms: Any, moved: np.ndarray, base: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
+        """`given` and `features`, for the equalities `terms` y = `moved` z + a constant.
+
+        A mix of equalities in which all passive flows cancel is an island's balance.
+        """
         given = np.zeros((self.size, self.support.dimension))
         if base is None:
             return given, np.eye(self.support.dimension)
@@ -84,6 +88,7 @@ class AffineRule:
         return _cleaned(given), features[features.any(axis=1)]
 
     def _with_slopes(self, terms: sparse.csr_array) -> Program:
+        """y0 meets the rows at the centre, and each column of Y meets `terms` Y = `targets`."""
         subproblem, count = self.subproblem, len(self.features)
         centred = subproblem.program.rows.shifted(
             subproblem.uncertain_rhs @ self.support.ambiguity.mean

@@ -22,7 +22,7 @@ from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import Solution
 from pypsa_iges.lp.program import INF
 from pypsa_iges.lp.workers import run_all
-from pypsa_iges.twostage.master import MasterProblem, Plane, Pool
+from pypsa_iges.twostage.master import CutGroup, MasterProblem, Pool
 from pypsa_iges.twostage.scenarios import Scenarios, solve_scenarios
 from pypsa_iges.twostage.subproblem import NO_COST, Cut, Result, Subproblem, SubproblemLP
 
@@ -75,45 +75,47 @@ class Separator(ABC, Generic[Found]):
         if not self.subproblems:
             return 0.0
         with self.clock.phase(self.phase):
-            self._evaluate(x)
-            violations = np.array([self.latest[k].cost for k in range(len(self.subproblems))])
+            violations = np.array([each.cost for each in self.evaluate(x)])
             violations -= x[self.separation.master.penalties]
             for k in np.flatnonzero(violations > NO_COST).tolist():
                 self._collect(k)
         return float(violations.clip(min=0).sum())
 
-    def _evaluate(self, x: np.ndarray) -> None:
-        """Only the subproblems whose linking variables have moved."""
+    def evaluate(self, x: np.ndarray) -> list[Evaluation[Found]]:
+        """Each subproblem at x. Only those whose linking variables have moved are solved again."""
         moved = [
             k
             for k, each in enumerate(self.subproblems)
             if k not in self._points
             or not np.allclose(self._points[k], x[each.linking], 0, 1e-7, equal_nan=True)
         ]
-        large = self.subproblems[0].program.width > self.separation.settings.threads_from
+        large = self.separation.settings.threads_from < max(
+            (each.program.width for each in self.subproblems), default=0
+        )
         tasks = [(self.task(k, x),) for k in moved]
         found = run_all(call, tasks, self.separation.executor, large and len(moved) > 1)
         for k, evaluation in zip(moved, found, strict=True):
             self._points[k], self.latest[k] = x[self.subproblems[k].linking], evaluation
+        return [self.latest[k] for k in range(len(self.subproblems))]
 
     def _collect(self, k: int) -> None:
-        planes = defaultdict(list)
+        groups = defaultdict(list)
         for cut in self.latest[k].cuts:
             key = np.r_[cut.optimality, cut.gradient, cut.sensitivity * self.separation.for_prices]
-            planes[(key.round(7) + 0.0).tobytes()].append(cut)
-        self.pool += [Plane(k, cuts) for cuts in planes.values()]
+            groups[(key.round(7) + 0.0).tobytes()].append(cut)
+        self.pool += [CutGroup(k, cuts) for cuts in groups.values()]
         self.latest[k] = self.latest[k]._replace(cuts=[])
 
 
-class WorstCase(NamedTuple):
+class ScenarioSolutions(NamedTuple):
     """The worst distribution, unless all cost the same, and the solution in each scenario tried."""
 
     distribution: Distribution | None
     solutions: list[np.ndarray]
 
 
-class BendersCuts(Separator[WorstCase]):
-    def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[WorstCase]]:
+class BendersCuts(Separator[ScenarioSolutions]):
+    def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[ScenarioSolutions]]:
         subproblem = self.subproblems[k]
         earlier = self.latest[k].found.solutions if k in self.latest else []
         return partial(solve_subproblem, subproblem, x[subproblem.linking], earlier, self.clock)
@@ -121,11 +123,11 @@ class BendersCuts(Separator[WorstCase]):
 
 def solve_subproblem(
     subproblem: Subproblem, linking: np.ndarray, earlier: list[np.ndarray], clock: Clock | None
-) -> Evaluation[WorstCase]:
+) -> Evaluation[ScenarioSolutions]:
     """The outer approximation starts with tangents at the extremes of `earlier` solutions."""
     convex, lp = subproblem.convex, SubproblemLP(subproblem.program, linking, clock)
     if earlier:
-        roots = np.array([convex.roots(x) for x in earlier])
+        roots = np.array([convex.touching(x) for x in earlier])
         which = np.flatnonzero(roots.max(axis=0) > 1e-3)
         ends = np.r_[roots[:, which].max(axis=0), roots[:, which].min(axis=0)]
         lp.add_rows(convex.tangents(np.tile(which, 2), ends))
@@ -138,9 +140,10 @@ def solve_subproblem(
 
 def worst_case(
     subproblem: Subproblem, scenarios: Scenarios, lp: SubproblemLP, solve: Callable[[int], Result]
-) -> Evaluation[WorstCase]:
+) -> Evaluation[ScenarioSolutions]:
     """The worst expected cost on the scenarios, and a cut for each that costs."""
-    limits, uncertain_rhs, points = subproblem.program.rows, subproblem.uncertain_rhs, scenarios[0]
+    limits, uncertain_rhs = subproblem.program.rows, subproblem.uncertain_rhs
+    points = scenarios.points
     costs, cuts, solutions = [], [], []
     results = solve_scenarios(lp, limits, uncertain_rhs, points, solve)
     for xi, result in zip(points, results, strict=True):
@@ -151,6 +154,6 @@ def worst_case(
         if len(costs) == scenarios.corners and (not cuts or INF in costs):
             break
     if not cuts or INF in costs:
-        return Evaluation(INF if cuts else 0.0, cuts, WorstCase(None, solutions))
+        return Evaluation(INF if cuts else 0.0, cuts, ScenarioSolutions(None, solutions))
     worst = worst_on_points(subproblem.support.ambiguity, points, np.array(costs))
-    return Evaluation(worst.value, cuts, WorstCase(worst, solutions))
+    return Evaluation(worst.value, cuts, ScenarioSolutions(worst, solutions))

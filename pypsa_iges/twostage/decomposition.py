@@ -2,7 +2,11 @@
 
 A decision rule that sees only its own period can meet a row that spans periods only if each
 period's part of that row keeps within a band chosen beforehand. These reserve bands are first-stage
-decisions, and with them the split is exact.
+decisions, and with them the split is exact. For a ramp limit between two hours:
+
+    y2 - y1 <= R    becomes    high2 - low1 <= R        in the master
+                               low1 <= y1 <= high1      in the first hour's subproblem
+                               low2 <= y2 <= high2      in the second's
 """
 
 from collections.abc import Mapping
@@ -141,20 +145,13 @@ class _Splitter:
         return matrix
 
     def _nonadjustable(self) -> np.ndarray:
-        """The copies that cannot follow the deviations.
-
-        A state that a later period reads is one, since that period does not see this one's
-        deviations. So then is any copy that an equality leaves alone in its period.
+        """The copies that cannot follow the deviations: an equality leaves them alone in their
+        period, and the others do not see its deviations. A state's balance does that to the state.
         """
-        recourse, entry = self.recourse, self.varying.tocoo()
+        recourse = self.recourse
         curved = abs(recourse.convex.root).sum(0) + abs(recourse.convex.height).sum(0)
         linear = np.pad(curved[self.n :] == 0, (0, len(self.period) - self.n))
-        last = np.full(entry.shape[0], -1)
-        np.maximum.at(last, entry.row, self.period[entry.col])
         fixed = np.zeros(len(self.period), bool)
-        fixed[entry.col[self.period[entry.col] < last[entry.row]]] = True
-        fixed[: self.n] &= recourse.declared.state
-        fixed &= linear
         equal = recourse.rows.lower == recourse.rows.upper
         while True:
             entry, _, alone, _ = self._pieces(self._varying_without(fixed))
@@ -178,7 +175,10 @@ class _Splitter:
         return Rows(self.first[which], limits.lower[which] - least, limits.upper[which] - most)
 
     def _add_bands(self, which: np.ndarray, spans: np.ndarray) -> Rows:
-        """Put bands into these rows. Returns the rows over (master, v) that enforce them."""
+        """Put bands into these rows. Returns the rows over (master, v) that enforce them.
+
+        `uses` has each band's weight in each row, and `terms` what each band bounds.
+        """
         entry, piece, alone, _ = self._pieces(self.varying[which])
         # Pieces that are one and the same column share a band.
         keys, band = np.unique(
@@ -262,9 +262,7 @@ class _Splitter:
                 key=Key(period.snapshots, outage),
                 program=program,
                 uncertain_rhs=-part.matrix[:, factors],
-                convex=replace(
-                    curves, root=curves.root[:, columns], height=curves.height[:, columns]
-                ),
+                convex=curves.mapped(picker(columns, part.matrix.shape[1]).T.tocsr()),
                 support=period.support,
                 scenarios=period.scenarios,
                 linking=linking,

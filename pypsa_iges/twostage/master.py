@@ -12,14 +12,14 @@ from pypsa_iges.lp.program import INF, Program, Rows, rows
 from pypsa_iges.twostage.subproblem import Cut, Subproblem
 
 
-class Plane(NamedTuple):
+class CutGroup(NamedTuple):
     """Cuts of one subproblem that share their gradient, which is long and so goes in once."""
 
     subproblem: int
     cuts: list[Cut]
 
 
-Pool = list[Plane | Rows]  # cuts in the order of their finding, which several LPs may share
+Pool = list[CutGroup | Rows]  # cuts in the order of their finding, which several LPs may share
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class MasterLP(LiveLP):
     def _add_new_cuts(self) -> None:
         for number, pool in enumerate(self._pools):
             for cut in pool[self._taken[number] :]:
-                if isinstance(cut, Plane):
+                if isinstance(cut, CutGroup):
                     self._add(*cut)
                 else:
                     self.add_rows(cut)

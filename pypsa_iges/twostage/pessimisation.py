@@ -3,7 +3,12 @@
 import numpy as np
 
 from pypsa_iges.ambiguity.support import Support
-from pypsa_iges.lp.outer_approximation import ROW_TOLERANCE, SQUARE_TOLERANCE, OuterApproximation
+from pypsa_iges.lp.outer_approximation import (
+    LEAST_DIVISOR,
+    ROW_TOLERANCE,
+    SQUARE_TOLERANCE,
+    OuterApproximation,
+)
 from pypsa_iges.lp.program import INF, Rows
 from pypsa_iges.twostage.affine_rule import AffineRule
 
@@ -32,38 +37,52 @@ def violated_rows(
 def violated_convex(
     convex: OuterApproximation, support: Support, centre: np.ndarray, slopes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The constraints that an affine rule violates somewhere, a point where it does, and the root.
+    """The constraints that an affine rule violates somewhere, a point where it does, and where the
+    tangent there lies.
 
-    The largest excess is the most, over t, of h(t) - t^2, where h(t) is the most of
-    2 t root - height on the support. As h is convex, its chord bounds it on each interval of t.
+    With K the largest divisor, the largest excess is the most, over t, of h(t) - K t^2, where h(t)
+    is the most of 2 t root - height + t^2 (K - divisor) on the support. As h is convex, its chord
+    bounds it on each interval of t.
     """
     shrink = np.sqrt(1 - SQUARE_TOLERANCE)
     root_slopes, height_slopes = shrink * (convex.root @ slopes), convex.height @ slopes
+    divisor_slopes = convex.divisor @ slopes
     root = shrink * (convex.root @ centre) - root_slopes @ support.centre
     height = convex.height @ centre + convex.offset - height_slopes @ support.centre
+    divisor = least = most = convex.divisors(centre) - divisor_slopes @ support.centre
+    if convex.divisor.nnz:
+        least = np.maximum(divisor - support.largest(-divisor_slopes), LEAST_DIVISOR)
+        most = np.maximum(divisor + support.largest(divisor_slopes), LEAST_DIVISOR)
     worst = np.full(convex.size, ROW_TOLERANCE)
-    where, roots = np.zeros((convex.size, support.dimension)), np.zeros(convex.size)
+    where, touching = np.zeros((convex.size, support.dimension)), np.zeros(convex.size)
 
     def probe(which: np.ndarray, t: np.ndarray) -> np.ndarray:
-        points = support.furthest(2 * t[:, None] * root_slopes[which] - height_slopes[which])
-        roots_there = root[which] + (root_slopes[which] * points).sum(axis=1)
-        heights = height[which] + (height_slopes[which] * points).sum(axis=1)
-        excess = np.maximum(roots_there, 0) ** 2 - heights
-        order = np.argsort(excess)
+        rise = t[:, None] * (2 * root_slopes[which] - t[:, None] * divisor_slopes[which])
+        points = support.furthest(rise - height_slopes[which])
+        roots, heights, divisors = (
+            level[which] + (slope[which] * points).sum(axis=1)
+            for level, slope in (
+                (root, root_slopes),
+                (height, height_slopes),
+                (divisor, divisor_slopes),
+            )
+        )
+        at = np.maximum(roots, 0) / np.maximum(divisors, LEAST_DIVISOR)
+        order = np.argsort(excess := at * roots - heights)
         order = order[excess[order] > worst[which[order]]]
-        at = which[order]
-        worst[at], where[at], roots[at] = excess[order], points[order], roots_there[order]
-        return 2 * t * roots_there - heights
+        worse = which[order]
+        worst[worse], where[worse], touching[worse] = excess[order], points[order], at[order]
+        return 2 * t * roots - heights + t**2 * (most[which] - divisors)
 
     which = np.arange(convex.size)
-    low = np.maximum(root - support.largest(-root_slopes), 0)
-    high = np.maximum(root + support.largest(root_slopes), 0)
+    low = np.maximum(root - support.largest(-root_slopes), 0) / most
+    high = np.maximum(root + support.largest(root_slopes), 0) / least
     at_low, at_high = probe(which, low), probe(which, high)
     while True:
         chord = (at_high - at_low) / np.maximum(high - low, 1e-12)
-        peak = np.clip(chord / 2, low, high)
+        peak = np.clip(chord / (2 * most[which]), low, high)
         # Any point within a factor of 2 of the worst makes as good a cut.
-        still = at_low + chord * (peak - low) - peak**2 > 2 * worst[which]
+        still = at_low + chord * (peak - low) - most[which] * peak**2 > 2 * worst[which]
         if not (still := still & (high - low > 1e-6)).any():
             break
         which, low, high, at_low, at_high = (a[still] for a in (which, low, high, at_low, at_high))
@@ -72,4 +91,4 @@ def violated_convex(
         which, low, high = np.tile(which, 2), np.r_[low, middle], np.r_[middle, high]
         at_low, at_high = np.r_[at_low, at_middle], np.r_[at_middle, at_high]
     violated = np.flatnonzero(worst > ROW_TOLERANCE)
-    return violated, where[violated], np.maximum(roots[violated], 0) / shrink
+    return violated, where[violated], touching[violated] / shrink

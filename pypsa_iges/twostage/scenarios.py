@@ -51,5 +51,7 @@ def solve_scenarios(
     uncertain = np.flatnonzero(np.diff(uncertain_rhs.indptr))
     for k, xi in enumerate(points):
         shift = uncertain_rhs @ xi
-        lp.set_row_bounds(uncertain, *((end + shift)[uncertain] for end in limits[1:]))
+        lp.set_row_bounds(
+            uncertain, *((end + shift)[uncertain] for end in (limits.lower, limits.upper))
+        )
         yield solve(k)

@@ -44,7 +44,7 @@ def with_tie_breaks(
         return picker(first, program.width) - picker(second, program.width)
 
     apart = difference(bands.low[fixed], bands.base[fixed]) - difference(*offsets.reshape(2, -1))
-    base, low, high = (each[spanning] for each in bands[:3])
+    base, low, high = (each[spanning] for each in (bands.base, bands.low, bands.high))
     program = program.with_rows(
         rows(apart, 0, 0),
         rows(difference(high, base) + picker(above, program.width), 0),
@@ -52,6 +52,7 @@ def with_tie_breaks(
     )
     cost = np.zeros(program.width)
     cost[bands.high[~fixed]], cost[bands.low[~fixed]] = -1, 1
+    # Dearer than the width that they could buy, on one side of a band or on both.
     cost[offsets], cost[outside] = 2, 3
     columns = np.flatnonzero(cost)
     return program, TieBreaks(columns, reward * cost[columns], offsets.reshape(2, -1))

@@ -19,14 +19,14 @@ from pypsa_iges.lp import outer_approximation
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import Solution
 from pypsa_iges.lp.program import INF, Program, Rows, picker, rows
-from pypsa_iges.twostage.affine_rule import AffineRule
+from pypsa_iges.twostage.affine_rule import FEW_FACTORS, AffineRule
 from pypsa_iges.twostage.benders import BendersCuts, Evaluation, Separator
 from pypsa_iges.twostage.counterpart import robust_counterpart
 from pypsa_iges.twostage.pessimisation import violated_convex, violated_rows
 from pypsa_iges.twostage.subproblem import NO_COST, Subproblem, SubproblemLP
 
 Coefficients = np.ndarray | None  # see `AffineRule.coefficients`; None if there is no rule
-COST_TOLERANCE = 1e-5  # share of the rule's cost that one back-off may add
+BACK_OFF_COST = 1e-5  # share of the rule's cost that one back-off may add
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,6 @@ class Settings:
 
 
 class RuleVerification(Separator[Coefficients]):
-    """A point must have been through `benders` first."""
-
     phase = "affine rule"
 
     def __init__(self, benders: BendersCuts, settings: Settings) -> None:
@@ -55,8 +53,11 @@ class RuleVerification(Separator[Coefficients]):
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[Coefficients]]:
         subproblem, settings = self.subproblems[k], self._settings
         terms = subproblem.support.dimension
-        restricted = terms > 4 and len(subproblem.copied) * terms > settings.full_rule_up_to
-        costless = settings.try_without_shedding and self._benders.latest[k].cost == 0
+        restricted = (
+            terms > FEW_FACTORS and len(subproblem.copied) * terms > settings.full_rule_up_to
+        )
+        hint = self._benders.latest.get(k)
+        costless = settings.try_without_shedding and hint is not None and hint.cost == 0
         start = subproblem.start(x)
         return partial(verify, subproblem, start, restricted, costless, settings, self.clock)
 
@@ -114,7 +115,7 @@ class _CuttingSet:
         many = rule.support.dimension > settings.pointwise_up_to
         self._at_once = listed and many and not restricted
         self.tangents = outer_approximation.BackedOffTangents(lp, convex.size, settings.tangents)
-        which = np.flatnonzero(roots := convex.roots(start))
+        which = np.flatnonzero(roots := convex.touching(start))
         self.tangents.add(convex.tangents(which, roots[which]), which, roots[which])
 
     def refine(self, found: Solution) -> bool:
@@ -122,7 +123,7 @@ class _CuttingSet:
             return self.tangents.set_exact(True)
         rule, lp, convex = self._rule, self._lp, self._rule.subproblem.convex
         cost = found.objective if lp.in_phase_one else rule.cost(found.x)
-        tolerated = 0 if lp.in_phase_one else COST_TOLERANCE * cost
+        tolerated = 0 if lp.in_phase_one else BACK_OFF_COST * cost
         eased = cost > NO_COST and self.tangents.drop_costly(found, tolerated)
         centre, slopes = found.x[: rule.subproblem.program.width], rule.slopes(found.x)
         added = lp.add_rows(self._enforced(*violated_rows(rule, centre, slopes)))

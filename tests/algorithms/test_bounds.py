@@ -1,6 +1,7 @@
 """The relaxation, branch and bound, and spatial branching, each run alone."""
 
 import numpy as np
+import pytest
 from networks import close, empty, one_bus, one_pipe
 from toys import parts
 
@@ -48,7 +49,7 @@ def test_the_heuristics_leave_no_trace_in_the_bound():
 
 def test_branching_proves_the_integer_optimum_and_offers_it():
     search = parts(unit_and_peaker())
-    x, _ = next(search.branching.candidates(floor=-np.inf))
+    x, _ = next(search.branching.on_everything())
     close([search.outcome.bound, *x[search.problem.integers.commitments]], [1100, 1])
 
 
@@ -56,15 +57,14 @@ def test_spatial_branching_closes_the_gap_that_throttling_leaves():
     search, optimum = parts(two_sources(), gap=1e-4), 150 * (10 + 30)
     search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)
     assert search.outcome.bound < 0.9 * optimum
-    list(search.branching.candidates(search.rens.floor))
+    list(search.branching.on_everything())
     assert len(search.relaxation.partition.binaries)
     close([search.outcome.bound, search.outcome.objective], optimum, 1e-4)
 
 
-def test_dear_branching_is_skipped_where_it_could_not_close_the_gap():
-    search = parts(unit_and_peaker(), branch_and_bound=Settings(affordable_work=0))
-    search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)
-    assert not list(search.branching.candidates(floor=900))
-    close(search.outcome.bound, 800)
-    assert not list(search.branching.candidates(floor=800))
-    close(search.outcome.bound, 1100)
+@pytest.mark.parametrize(("network", "closed"), [(unit_and_peaker, True), (two_sources, False)])
+def test_dear_branching_closes_only_the_gap_that_commitments_leave(network, closed):
+    search = parts(network(), branch_and_bound=Settings(affordable_work=0))
+    search.run()
+    assert not len(search.relaxation.partition.binaries)
+    assert search.outcome.done == closed

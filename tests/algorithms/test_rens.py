@@ -10,8 +10,8 @@ def rens(**others):
     search = parts(
         one_bus([130], base=unit | base | others.pop("base", {}), part=unit | part, **others)
     )
-    search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)
-    return search.rens.floor, search.outcome.objective
+    relaxed_cost = search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)
+    return relaxed_cost, search.outcome.objective
 
 
 def test_only_the_fractional_commitments_are_searched():

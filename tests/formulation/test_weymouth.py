@@ -94,5 +94,5 @@ def test_only_a_pressure_that_has_no_form_in_squares_gets_a_curve():
         )
 
     squared = square_pressures(m := matrices(one_pipe(), add))
-    assert squared.nonlinear == ["mixed"]
+    assert squared.in_pressures
     assert m.column_index.name[squared.law.flow].tolist() == ["pipe", "Z"]

@@ -9,7 +9,9 @@ from pypsa_iges.lp.epigraph import with_epigraphs
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.outer_approximation import BackedOffTangents, OuterApproximation, Settings
 
-SQUARE = OuterApproximation(sparse.csr_array([[1.0, 0]]), sparse.csr_array([[0, 1.0]]), np.zeros(1))
+SQUARE = OuterApproximation.of_squares(
+    sparse.csr_array([[1.0, 0]]), sparse.csr_array([[0, 1.0]]), np.zeros(1)
+)
 
 
 def test_the_cut_is_the_tangent_and_only_a_violated_point_gets_one():

@@ -1,6 +1,7 @@
 """The split by period. Columns: a unit in two hours, then a second resource in two hours."""
 
 import numpy as np
+import pytest
 from networks import close
 from scipy import sparse
 from toys import declared, periods, program, reserve_market
@@ -32,10 +33,10 @@ def test_a_ramp_limit_is_shared_out_as_reserve_bands():
     assert (low - 1e-9 <= x[:2]).all() and (x[:2] <= high + 1e-9).all()
 
 
-def test_a_state_that_the_next_period_reads_cannot_follow_the_deviation():
-    _, subproblems, bands = split(([0, 0, -1, 1], -3, 3), Declaration(stage=2, state=True))
-    assert bands.base[bands.nonadjustable].tolist() == [2]
-    assert [each.copied.tolist() for each in subproblems] == [[0], [1, 3]]
+@pytest.mark.parametrize(("room", "frozen"), [(0, [2, 3]), (3, [])])
+def test_a_state_is_frozen_only_by_an_equality(room, frozen):
+    _, _, bands = split(([0, 0, -1, 1], -room, room), Declaration(stage=2, state=True))
+    assert bands.base[bands.nonadjustable].tolist() == frozen
 
 
 def test_an_equality_over_periods_leaves_no_room_to_follow_it():

@@ -1,5 +1,7 @@
 """Affine rules, their verification and their robust counterpart, on `reserve_market`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from networks import close
@@ -44,15 +46,18 @@ def test_the_deterministic_equivalent_has_the_optimum(price, objective):
     close(LiveLP(whole).solve().objective, objective)
 
 
+@pytest.mark.parametrize("cones", [False, True])
 @quick
 @seeds
-def test_pessimisation_agrees_with_all_vertices(seed):
+def test_pessimisation_agrees_with_all_vertices(cones, seed):
     random, support, count = np.random.default_rng(seed), Support(ambiguity(4)), 12
-    slopes = random.normal(size=(2 * count, 8)) / 4
-    centre = np.r_[random.uniform(0, 5, count), np.zeros(count)]
+    slopes = random.normal(size=(3 * count, 8)) / np.repeat([4, 4, 40], count)[:, None]
+    centre = np.r_[random.uniform(0, 5, count), np.zeros(count), np.full(count, 2)]
     values = centre + support.ambiguity.lifted(support.vertices(81)) @ slopes.T
-    needed = (np.maximum(values[:, :count], 0) ** 2 - values[:, count:]).max(axis=0)
-    margin, each = random.choice([-1e-3, 1e-3], count), sparse.eye_array(2 * count, format="csr")
-    convex = OuterApproximation(each[:count], each[count:], needed + margin)
+    roots, heights, divisors = np.split(values, 3, axis=1)
+    needed = (np.maximum(roots, 0) ** 2 / divisors**cones - heights).max(axis=0)
+    margin, each = random.choice([-1e-3, 1e-3], count), sparse.eye_array(3 * count, format="csr")
+    convex = OuterApproximation.of_squares(each[:count], each[count:-count], needed + margin)
+    convex = replace(convex, divisor=each[-count:]) if cones else convex
     violated, _, _ = violated_convex(convex, support, centre, slopes)
     assert violated.tolist() == np.flatnonzero(margin < 0).tolist()

@@ -12,53 +12,44 @@ import numpy as np
 
 from pypsa_iges.algorithms.bounds.relaxation import Relaxation
 from pypsa_iges.algorithms.integers import assignment
-from pypsa_iges.algorithms.milp import Milp
+from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.outcome import MOST_MILPS
 
-CLOSED_GAP = 2e-6
+Candidates = Iterator[tuple[np.ndarray, np.ndarray]]  # points, each with the integers it decides
 
 
 @dataclass(frozen=True)
 class Settings:
-    # Up to this estimate of the work, branching on everything takes seconds, so the search goes on
-    # to close the gap. Work and not the clock decides, so that each machine gets the same result.
+    # Up to this estimate of the work, branching on everything takes seconds. Work and not the clock
+    # decides, so that each machine gets the same result.
     affordable_work: float = 2e6
 
 
 class BranchAndBound:
-    def __init__(self, relaxation: Relaxation, milp: Milp, settings: Settings) -> None:
+    def __init__(self, relaxation: Relaxation, milp: LimitedMilp, settings: Settings) -> None:
         self._relaxation, self._milp, self._outcome = relaxation, milp, milp.outcome
         self._problem = problem = relaxation.problem
         # Nodes grow with what there is to branch on, and each node's LP with the rows.
         work = problem.first_stage.rows.size * (len(problem.integers.all) + problem.law.size)
-        self._affordable = work <= settings.affordable_work
+        self.affordable = work <= settings.affordable_work
 
-    def aim(self) -> float:
-        """The gap that is worth its time."""
-        return min(self._outcome.wanted, CLOSED_GAP) if self._affordable else self._outcome.wanted
+    def on_everything(self) -> Candidates:
+        """On every integer, with the pipes' directions, and spatially on their flows."""
+        self._relaxation.enforce_directions()
+        return self._rounds(self._problem.integers.all, set(), spatial=True)
 
-    def candidates(self, floor: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Points that might beat the best schedule, each with the integers that it has decided.
+    def on_commitments(self, best: np.ndarray) -> Candidates:
+        """On the integers that neither the flows nor rounding decide."""
+        branched = self._problem.integers.branched
+        return self._rounds(branched, {assignment(best[branched])}, spatial=False)
 
-        `floor` is what a schedule costs with its commitments relaxed. Branching on those cannot
-        close the part of the gap that lies below it.
-        """
-        outcome, integers = self._outcome, self._problem.integers
-        if self._affordable or outcome.schedule is None:
-            self._relaxation.enforce_directions()
-            yield from self._rounds(integers.all, set(), spatial=True)
-        elif outcome.within_aim(floor, outcome.bound):
-            tried = {assignment(outcome.schedule.point[integers.branched])}
-            yield from self._rounds(integers.branched, tried, spatial=False)
-
-    def _rounds(
-        self, integer: np.ndarray, tried: set[bytes], spatial: bool
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _rounds(self, integer: np.ndarray, tried: set[bytes], spatial: bool) -> Candidates:
+        """Yields the points that might beat the best schedule."""
         relaxation, outcome = self._relaxation, self._outcome
         for _ in range(MOST_MILPS):
             chosen, best = np.r_[integer, relaxation.partition.binaries], outcome.schedule
             start = None if best is None or spatial else best.point
-            found = self._milp.solve(relaxation.as_mip(chosen), outcome.aim / 4, start)
+            found = self._milp.solve(relaxation.as_mip(chosen), outcome.target_gap / 4, start)
             if found.x is None:
                 outcome.condition = found.condition
                 return
@@ -85,5 +76,5 @@ class BranchAndBound:
         """Where the relaxation's throttling is what keeps the gap open, forbid some of it."""
         if x is None:
             return False
-        wanted = self._outcome.wanted * max(abs(self._problem.master.cost(x)), 1)
+        wanted = self._outcome.requested_gap * max(abs(self._problem.master.cost(x)), 1)
         return self._saving(x) > wanted and self._relaxation.partition.split(x)

@@ -80,7 +80,7 @@ class Relaxation:
         return found.x[: problem.master.program.width]
 
     def _separate_pipes(self, x: np.ndarray) -> bool:
-        tolerance = min(self._outcome.aim, 1e-3) / 3
+        tolerance = min(self._outcome.target_gap, 1e-3) / 3
         tangents = self._hull.separate(x, tolerance), self._by_direction.separate(x, tolerance)
         return sum(len(self._lp.add_rows(each)) for each in tangents) > 0
 

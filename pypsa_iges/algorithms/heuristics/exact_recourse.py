@@ -13,24 +13,40 @@ from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import INF
-from pypsa_iges.twostage.benders import Evaluation, Separation, Separator, WorstCase, worst_case
+from pypsa_iges.twostage.benders import (
+    Evaluation,
+    ScenarioSolutions,
+    Separation,
+    Separator,
+    worst_case,
+)
 from pypsa_iges.twostage.subproblem import Result, Subproblem, SubproblemLP
 
 LAST_STEP_COST = 1e-2  # what SLP may still charge for its own last step
 
 
-class ExactRecourse(Separator[WorstCase]):
+class ExactRecourse(Separator[ScenarioSolutions]):
     def __init__(
-        self, separation: Separation, pipes: PipeLaw, price: float, settings: slp.Settings
+        self, separation: Separation, law: PipeLaw, price: float, settings: slp.Settings
     ) -> None:
         super().__init__(separation)
-        self._pipes, self._price, self._settings = pipes, price, settings
+        self._law, self._price, self._settings = law, price, settings
 
-    def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[WorstCase]]:
+    def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[ScenarioSolutions]]:
         subproblem = self.subproblems[k]
-        position = np.zeros(subproblem.copied.max() + 1, int)
-        position[subproblem.copied] = len(subproblem.linking) + np.arange(len(subproblem.copied))
-        law = self._pipes.take(np.isin(self._pipes.flow, subproblem.copied)).relocated(position)
+        law = self._law.take(np.isin(self._law.flow, subproblem.copied))
+        # A subproblem in plain pressures has no squares yet.
+        squares = np.setdiff1d(np.r_[law.inlet, law.outlet], subproblem.copied)
+        master, copied = self.separation.master.program, np.r_[subproblem.copied, squares]
+        program, _ = subproblem.program.with_columns(
+            len(squares), master.lower[squares], master.upper[squares]
+        )
+        position = np.zeros(copied.max(initial=0) + 1, int)
+        position[copied] = len(subproblem.linking) + np.arange(len(copied))
+        subproblem, law = (
+            replace(subproblem, program=program, copied=copied),
+            law.relocated(position),
+        )
         start = subproblem.start(x)
         return partial(_solve, subproblem, start, law, self._price, self._settings, self.clock)
 
@@ -42,7 +58,7 @@ def _solve(
     price: float,
     settings: slp.Settings,
     clock: Clock,
-) -> Evaluation[WorstCase]:
+) -> Evaluation[ScenarioSolutions]:
     program, points = subproblem.program, subproblem.scenarios.points
     lp = SubproblemLP(program, start[: len(subproblem.linking)], clock)
     certain = program.rows.take(np.diff(subproblem.uncertain_rhs.indptr) == 0)

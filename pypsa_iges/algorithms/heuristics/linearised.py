@@ -33,8 +33,8 @@ class LinearisedMaster:
         self.rules = verification.RuleVerification(benders, rules)
         self.verifiers: list[Separator] = [self.rules]
         if exact_recourse:
-            pipes = problem.law.pipes
-            self.verifiers.append(ExactRecourse(benders.separation, pipes, price, settings))
+            law = problem.squared.second_stage_law()
+            self.verifiers.append(ExactRecourse(benders.separation, law, price, settings))
         pools = [each.pool for each in (benders, *self.verifiers)]
         self.lp = MasterLP(problem.master, pools, benders.clock)
         self.slp = slp.SLP(self.lp, problem.first_stage, problem.law, price, settings)
@@ -62,15 +62,17 @@ class LinearisedMaster:
             changed = not rough and (self._round(x) or changed)
             return self.benders.separate(x) > tolerance(problem.master.cost(x)) or changed
 
-        return self.slp.points(tolerance, refine, directions.undo, leeway=ROUGH if rough else 1)
+        return self.slp.points(
+            tolerance, refine, directions.undo, tolerance_factor=ROUGH if rough else 1
+        )
 
-    def linearise(self, x: np.ndarray, fixed: np.ndarray, firm: bool = False) -> None:
+    def linearise(self, x: np.ndarray, fixed: np.ndarray, hard: bool = False) -> None:
         """Start afresh at x, with tie-breaks and with only these integers fixed."""
         program = self.problem.first_stage
         free = np.r_[self.problem.integers.all, self.problem.law.flow]
         self.lp.set_bounds(free, program.lower[free], program.upper[free])
         self.lp.set_bounds(fixed, x[fixed].round(), x[fixed].round())
-        self.slp.linearise(x, firm)
+        self.slp.linearise(x, hard)
         self.break_ties(True)
 
     def _round(self, x: np.ndarray) -> bool:

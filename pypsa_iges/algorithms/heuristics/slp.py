@@ -17,6 +17,7 @@ from pypsa_iges.lp.program import INF, Program, picker, rows
 
 LARGEST_PENALTY = 1e6  # times the price
 SLACK_TOLERANCE = 1e-5  # bar^2
+MOST_STUCK = 5  # steps with a slack in use at the largest penalty, after which SLP gives up
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Settings:
     # For 1 MW of change in a flow. It breaks ties in favour of staying put.
     step_cost: float = 1e-5
     # For 1 MW beyond the trust radius.
-    overstep_cost: float = 0.3
+    radius_penalty: float = 0.3
     # Steps that only the pipes hold up, after which every trust radius shrinks.
     patience: float = 14
 
@@ -48,7 +49,7 @@ class SLP:
     ) -> None:
         self._lp, self._law, self._price, self._settings = lp, law, price, settings
         self._cost, self.gas_flow, count = lp.costs(), GasFlow(program, law), law.size
-        self._slacks, self._steps, self._oversteps = (
+        self._slacks, self._steps, self._radius_slacks = (
             lp.add_columns(2 * count, 0) for _ in range(3)
         )
 
@@ -57,10 +58,10 @@ class SLP:
 
         tangents = law.lines(np.ones(count), -INF, INF, lp.width).matrix + both_ways(self._slacks)
         self._tangents = lp.add_rows(rows(tangents))
-        moves = picker(law.flow, lp.width) - both_ways(self._steps) - both_ways(self._oversteps)
+        moves = picker(law.flow, lp.width) - both_ways(self._steps) - both_ways(self._radius_slacks)
         self._moves = lp.add_rows(rows(moves))
         self._flow, self._last_step, self._radius = np.zeros((3, count))
-        self._penalty = self._overstep_cost = 0.0
+        self._penalty = self._radius_penalty = 0.0
         self.last = np.zeros(0)  # the latest point, on the pipe law
 
     def points(
@@ -69,14 +70,14 @@ class SLP:
         refine: Callable[[np.ndarray], bool] = lambda _: False,
         repair: Callable[[], bool] = lambda: False,
         floor: float = -INF,
-        leeway: float = 1,
+        tolerance_factor: float = 1,
     ) -> Iterator[np.ndarray]:
         """Iterate from the last `linearise`, and yield each point at which SLP has converged.
 
         The cost has converged once it moves by no more than `tolerance(cost)`, or is that near its
-        `floor`. `leeway` widens the tolerances on the limits. `refine(x)` may change the program,
-        and says whether x must wait for that. `repair()` says whether it has changed a program
-        that had no solution.
+        `floor`. `tolerance_factor` widens the tolerances on the limits. `refine(x)` may change the
+        program, and says whether x must wait for that. `repair()` says whether it has changed a
+        program that had no solution.
         """
         previous, waited, stuck = INF, 0, 0
         for step in range(MOST_ITERATIONS):
@@ -89,13 +90,13 @@ class SLP:
             logger.debug("SLP step %d: cost %.2f, violation %.2g", step, value, violation)
             if not refine(x):
                 steady = min(abs(value - previous), value - floor) <= tolerance(value)
-                if steady and violation <= leeway:
+                if steady and violation <= tolerance_factor:
                     yield x
                 else:
                     waited += 1
             slack = np.abs(np.subtract(*found.x[self._slacks].reshape(2, -1))).max(initial=0)
             stuck = stuck + 1 if slack > SLACK_TOLERANCE and self._penalty >= LARGEST_PENALTY else 0
-            if stuck > 5:
+            if stuck > MOST_STUCK:
                 return
             if slack > SLACK_TOLERANCE:
                 self._penalty = min(10 * self._penalty, LARGEST_PENALTY)
@@ -105,16 +106,16 @@ class SLP:
 
     def local_optimum(self, start: np.ndarray) -> np.ndarray | None:
         """For a cost that cannot be below 0. None if no flow within the limits was found."""
-        self.linearise(start, firm=True)
+        self.linearise(start, hard=True)
         return next(self.points(lambda cost: 1e-5 * cost + 1e-3, floor=0), None)
 
-    def linearise(self, x: np.ndarray, firm: bool = False) -> None:
-        """Begin at the flows in x. `firm` makes the tangents as good as hard, and steps free."""
+    def linearise(self, x: np.ndarray, hard: bool = False) -> None:
+        """Begin at the flows in x. `hard` makes the tangents as good as hard, and steps free."""
         self._last_step, self._radius = np.zeros(self._law.size), np.full(self._law.size, INF)
-        self._penalty = LARGEST_PENALTY if firm else self._settings.first_penalty
-        self._overstep_cost = self._settings.overstep_cost
+        self._penalty = LARGEST_PENALTY if hard else self._settings.first_penalty
+        self._radius_penalty = self._settings.radius_penalty
         self._move_to(x)
-        if firm:
+        if hard:
             self.drop_trust_region()
 
     def drop_trust_region(self) -> None:
@@ -122,6 +123,7 @@ class SLP:
         self._lp.set_row_bounds(self._moves, -INF, INF)
 
     def _resize_radii(self, x: np.ndarray, shrink: bool) -> None:
+        """Halve a step that undoes much of the last, and widen a radius that holds a flow back."""
         step = x[self._law.flow] - self._flow
         size, swings = np.abs(step), step * self._last_step < 0
         held = ~swings & (size > 0.9 * self._radius)
@@ -129,7 +131,7 @@ class SLP:
         self._radius = np.where(swings, size / 2, np.where(held, 1.5 * self._radius, self._radius))
         if shrink:
             self._radius = np.minimum(self._radius, size / 3)
-            self._overstep_cost = min(2 * self._overstep_cost, 1e3)
+            self._radius_penalty = min(2 * self._radius_penalty, 1e3)
         self._last_step = step
 
     def _move_to(self, x: np.ndarray) -> None:
@@ -142,4 +144,4 @@ class SLP:
         lp.set_bounds(self._steps, 0, np.tile(self._radius, 2))
         lp.set_costs(self._slacks, self._penalty * self._price)
         lp.set_costs(self._steps, self._settings.step_cost * self._price)
-        lp.set_costs(self._oversteps, self._overstep_cost * self._price)
+        lp.set_costs(self._radius_slacks, self._radius_penalty * self._price)

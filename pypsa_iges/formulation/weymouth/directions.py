@@ -1,6 +1,6 @@
 """The Taylor cuts in their limit: given a direction, flow^2 / K^2 is at most the drop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -8,8 +8,9 @@ from scipy import sparse
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import FORWARD
 from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.formulation.weymouth.squared import TOP_PRESSURE, SquaredModel
 from pypsa_iges.lp.outer_approximation import OuterApproximation
-from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, scaled, stacked
 from pypsa_iges.twostage.recourse import Declaration
 
 IDLE = 1e-7  # MW
@@ -60,9 +61,22 @@ class FlowDirections:
             height = sign * (law.drop_matrix(width) - picker(binaries, width, big_m))
             parts.append((picker(law.flow, width, sign * law.weight), height, big_m * (sign > 0)))
         roots, heights, offsets = zip(*parts, strict=True)
-        return OuterApproximation(
+        return OuterApproximation.of_squares(
             sparse.vstack(roots, "csr"), sparse.vstack(heights, "csr"), np.concatenate(offsets)
         )
+
+    def cones(self, squared: SquaredModel, width: int, shift: int) -> OuterApproximation:
+        """The same limit in plain pressures: flow^2 / K^2 <= (p0 - p1) (p0 + p1)."""
+        law, program = squared.pipes_in_pressures(), squared.m.program
+        drops = law.drop_range(program.lower, program.upper)
+        found = replace(self, law=law, drop_range=drops).convex(width, shift)
+        which = np.concatenate([np.flatnonzero(sign * self.fixed >= 0) for sign in (1, -1)])
+        ends = abs(law.take(which).relocated(np.arange(width) + shift).drop_matrix(width))
+        # With each divisor near 1, the tolerances mean what they do in the squares.
+        size = np.sqrt(squared.scale[self.law.inlet[which]])
+        up, down = size * 2 * TOP_PRESSURE, size / (2 * TOP_PRESSURE)
+        height, divisor = scaled(found.height, up), scaled(ends, down)
+        return OuterApproximation(found.root, height, up * found.offset, divisor)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

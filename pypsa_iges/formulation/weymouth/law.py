@@ -22,16 +22,16 @@ def signed_root(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PipeLaw:
-    """g = weight x[flow] and d = x[inlet] - climb x[outlet], for each pipe and hour.
+    """g = weight x[flow] and d = x[inlet] - elevation x[outlet], for each pipe and hour.
 
-    A curve with a `climb` of 0 is no pipe: it ties a plain pressure to its square.
+    A curve with an `elevation` of 0 is a tie: its `flow` is a pressure, and `inlet` that squared.
     """
 
     flow: np.ndarray
     weight: np.ndarray
     inlet: np.ndarray
     outlet: np.ndarray
-    climb: np.ndarray
+    elevation: np.ndarray
 
     @property
     def size(self) -> int:
@@ -39,10 +39,16 @@ class PipeLaw:
 
     @property
     def pipes(self) -> "PipeLaw":
-        return self.take(self.climb > 0)
+        return self.take(self.elevation > 0)
 
     def take(self, which: np.ndarray) -> "PipeLaw":
         return PipeLaw(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def with_ties(self, pressures: np.ndarray, squares: np.ndarray, scale: np.ndarray) -> "PipeLaw":
+        """With a curve for each of these pressures, which makes its scaled square its own."""
+        ties = pressures, np.sqrt(scale[squares]), squares, squares, np.zeros(len(squares))
+        own = (getattr(self, field.name) for field in fields(self))
+        return PipeLaw(*(np.concatenate(pair) for pair in zip(own, ties, strict=True)))
 
     def relocated(self, position: np.ndarray) -> "PipeLaw":
         """The same curves in a program where column j lies at `position[j]`."""
@@ -53,10 +59,10 @@ class PipeLaw:
         return self.weight * x[self.flow]
 
     def d(self, x: np.ndarray) -> np.ndarray:
-        return x[self.inlet] - self.climb * x[self.outlet]
+        return x[self.inlet] - self.elevation * x[self.outlet]
 
     def drop_matrix(self, width: int) -> sparse.csr_array:
-        return picker(self.inlet, width) - picker(self.outlet, width, self.climb)
+        return picker(self.inlet, width) - picker(self.outlet, width, self.elevation)
 
     def lines(self, slope: np.ndarray, lower: Any, upper: Any, width: int) -> Rows:
         """lower <= d - slope g <= upper."""
@@ -70,8 +76,8 @@ class PipeLaw:
         return slope, signed_square(g) - slope * g
 
     def drop_range(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        inlet, outlet, climb = self.inlet, self.outlet, self.climb
-        return lower[inlet] - climb * upper[outlet], upper[inlet] - climb * lower[outlet]
+        inlet, outlet, elevation = self.inlet, self.outlet, self.elevation
+        return lower[inlet] - elevation * upper[outlet], upper[inlet] - elevation * lower[outlet]
 
     def with_flow_ranges(self, program: Program, throttling: bool) -> Program:
         """No pipe carries more than its widest drop drives, nor, unless it throttles, less."""

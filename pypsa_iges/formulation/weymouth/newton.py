@@ -16,7 +16,7 @@ class GasFlow:
     """Puts a solution of `program` on the pipe law, and says whether it then still holds."""
 
     def __init__(self, program: Program, law: PipeLaw) -> None:
-        self._pipes, self._plain = law.pipes, law.take(law.climb == 0)
+        self._pipes, self._plain = law.pipes, law.take(law.elevation == 0)
         pipes, self._program = self._pipes, program
         self._nodes = np.unique(np.r_[pipes.inlet, pipes.outlet])
         self._grid = pipes.grids(program.width)[self._nodes]

@@ -2,11 +2,11 @@
 
 A constraint may use `Bus-pressure`, `pressure_squared` or both. One that is linear in the squares
 too, such as a limit or a ratio, is rewritten in them. Any other pressure in use is tied to its
-square by one more curve.
+square by one more curve. The second stage cannot hold that curve, so it is in pressures then.
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -29,7 +29,20 @@ class SquaredModel:
     scale: np.ndarray
     pressures: np.ndarray
     squares: np.ndarray
-    nonlinear: list[str]  # the constraints that have no linear form in the squares
+    unsquared: Rows  # the second stage's rows that were rewritten, as they were
+    in_pressures: bool  # whether a row of the second stage has no linear form in the squares
+
+    def pipes_in_pressures(self) -> PipeLaw:
+        """The pipes between the pressures' columns, each with the root of its elevation factor."""
+        pipes, position = self.law.pipes, np.arange(len(self.scale))
+        position[self.squares] = self.pressures
+        return replace(pipes.relocated(position), elevation=np.sqrt(pipes.elevation))
+
+    def second_stage_law(self) -> PipeLaw:
+        """The curves that exact pipe flow puts on the second stage's copies."""
+        if not self.in_pressures:
+            return self.law.pipes
+        return self.law.pipes.with_ties(self.pressures, self.squares, self.scale)
 
     def to_model(self, x: np.ndarray) -> np.ndarray:
         x = x[: len(self.scale)] / self.scale
@@ -50,23 +63,21 @@ def square_pressures(m: Matrices) -> SquaredModel:
         np.maximum(program.lower[squares], signed_square(program.lower[pressures])),
         np.minimum(program.upper[squares], signed_square(program.upper[pressures])),
     )
-    scale, limits = _scales(pipes, program.upper, squares), _in_squares(m, pressures, squares)
+    scale = _scales(pipes, program.upper, squares)
+    limits, rewritten = _in_squares(m, pressures, squares)
     in_use = np.isin(pressures, limits.matrix.indices)
     in_use |= (program.cost[pressures] != 0) | (m.quadratic[pressures] != 0)
-    tied = squares[in_use]
-    flow, inlet = np.r_[pipes.flow, pressures[in_use]], np.r_[pipes.inlet, tied]
-    weight = np.r_[pipes.weight, np.ones(len(tied))] * np.sqrt(scale[inlet])
-    law = PipeLaw(flow, weight, inlet, np.r_[pipes.outlet, tied], np.r_[pipes.climb, 0 * tied])
-    nonlinear = sorted(
-        set(m.row_index.family[entries(limits.matrix, m.column_index.of(PRESSURE)) > 0])
-    )
+    pipes = replace(pipes, weight=pipes.weight * np.sqrt(scale[pipes.inlet]))
+    law = pipes.with_ties(pressures[in_use], squares[in_use], scale)
+    unsquared = m.program.rows.take(rewritten & ~m.base_only)
+    in_pressures = entries(limits.matrix, m.column_index.of(PRESSURE))[~m.base_only].any()
 
     m, bounds = copy.copy(m), (program.lower * scale, program.upper * scale)
     limits = _scaled_rows(limits, scale, m.column_index.of(SQUARED))
     m.program = Program(limits, program.cost / scale, *bounds, program.integer)
     m.quadratic = m.quadratic / scale**2
-    m.base_only = m.base_only | m.row_index.of(*nonlinear)
-    return SquaredModel(m, law, scale, pressures, squares, nonlinear)
+    m.base_only = m.base_only | (rewritten & in_pressures)
+    return SquaredModel(m, law, scale, pressures, squares, unsquared, bool(in_pressures))
 
 
 def _pipe_law(m: Matrices) -> PipeLaw:
@@ -74,11 +85,11 @@ def _pipe_law(m: Matrices) -> PipeLaw:
     inlet, outlet = (
         m.columns(SQUARED, m.n.c.links.static.loc[pipes, end]) for end in ("bus0", "bus1")
     )
-    constant, climb = (
+    constant, elevation = (
         m.assembly.series("Link", column, pipes).to_numpy()
         for column in ("weymouth", "elevation_factor")
     )
-    parts = (m.columns("Link-p", pipes), 1 / constant, inlet, outlet, climb)
+    parts = (m.columns("Link-p", pipes), 1 / constant, inlet, outlet, elevation)
     return PipeLaw(*(part.ravel() for part in parts))
 
 
@@ -90,8 +101,8 @@ def _scales(law: PipeLaw, upper: np.ndarray, squares: np.ndarray) -> np.ndarray:
     return scale
 
 
-def _in_squares(m: Matrices, pressures: np.ndarray, squares: np.ndarray) -> Rows:
-    """A limit on one pressure, or on the ratio of two, is squared term by term."""
+def _in_squares(m: Matrices, pressures: np.ndarray, squares: np.ndarray) -> tuple[Rows, np.ndarray]:
+    """A limit on one pressure, or on the ratio of two, is squared term by term, and flagged."""
     matrix, *ends = m.program.rows
     matrix, count = sparse.csr_array(matrix, copy=True), np.diff(matrix.indptr)
     homogeneous = np.all([(end == 0) | np.isinf(end) for end in ends], axis=0)
@@ -100,7 +111,8 @@ def _in_squares(m: Matrices, pressures: np.ndarray, squares: np.ndarray) -> Rows
     at = np.repeat(squarable, count)
     matrix.data[at] = signed_square(matrix.data[at])
     matrix.indices[at] = squares[np.searchsorted(pressures, matrix.indices[at])]
-    return Rows(matrix, *(np.where(squarable, signed_square(end), end) for end in ends))
+    lower, upper = (np.where(squarable, signed_square(end), end) for end in ends)
+    return Rows(matrix, lower, upper), squarable
 
 
 def _scaled_rows(limits: Rows, scale: np.ndarray, is_square: np.ndarray) -> Rows:

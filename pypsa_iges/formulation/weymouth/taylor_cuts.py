@@ -16,9 +16,9 @@ def define_taylor_cuts(a: Assembly, breakpoints: int) -> None:
     if pipes.empty:
         return
     constant = a.array(a.series("Link", "weymouth", pipes), pipes)
-    climb = a.array(np.sqrt(a.series("Link", "elevation_factor", pipes)), pipes)
+    elevation = a.array(np.sqrt(a.series("Link", "elevation_factor", pipes)), pipes)
     ends = []
-    for pressure, bus, factor in zip(end_pressures(a, pipes), "01", (1, climb), strict=True):
+    for pressure, bus, factor in zip(end_pressures(a, pipes), "01", (1, elevation), strict=True):
         nodes = pd.Index(a.n.c.links.static.loc[pipes, f"bus{bus}"])
         limits = (a.series("Bus", f"pressure_{end}", nodes) for end in ("min", "max"))
         ends.append((pressure * factor, *(a.array(each, pipes) * factor for each in limits)))

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pypsa_iges.results.out_of_sample import Evaluations, by_name, costed, replay_figures
+from pypsa_iges.results.out_of_sample import Evaluations, by_name, costed, evaluation_figures
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import INK
 
@@ -20,7 +20,7 @@ def replay_costs(replay: Evaluations, promised: float | None = None) -> Figure:
     figure = canvas.new_figure(3.6 + 0.2 * len(tables))
     cost, shed = figure.subplots(1, 2)
     for i, (name, table) in enumerate(tables.items()):
-        samples, figures = costed(table), replay_figures(table)
+        samples, figures = costed(table), evaluation_figures(table)
         facts = [f"{len(table):,} samples"]
         if len(samples):
             facts.append(f"mean cost {figures['mean_cost']:,.1f}")

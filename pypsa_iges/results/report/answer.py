@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from pypsa_iges.components import lookup
-from pypsa_iges.results.out_of_sample import NO_SHEDDING, replay_figures
+from pypsa_iges.results.out_of_sample import NO_SHEDDING, evaluation_figures
 from pypsa_iges.results.report.subject import Subject
 from pypsa_iges.results.text import COST_PARTS, cell, count, early_end, number, percent
 
@@ -86,7 +86,7 @@ def _gap(schedule: Subject) -> Card:
 
 def _risk(schedule: Subject) -> Card:
     """The headline holds what was seen out of sample, beside what the uncertainty promises."""
-    figures = {name: replay_figures(table) for name, table in schedule.evaluations.items()}
+    figures = {name: evaluation_figures(table) for name, table in schedule.evaluations.items()}
     evaluated = [_evaluated(name, each) for name, each in figures.items()]
     penalty, seen = schedule.summary["penalty"], _seen_out_of_sample(list(figures.values()))
     if not schedule.run["robust"]:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pypsa_iges.components import lookup
-from pypsa_iges.results.out_of_sample import LABELS, replay_figures
+from pypsa_iges.results.out_of_sample import LABELS, evaluation_figures
 from pypsa_iges.results.report.subject import Subject
 from pypsa_iges.results.text import COST_PARTS, Table, number, percent
 
@@ -52,7 +52,7 @@ def _limits(limits: pd.DataFrame) -> Table:
 
 
 def _evaluations(tables: dict[str, pd.DataFrame]) -> Table:
-    found = [{"schedule": name, **replay_figures(table)} for name, table in tables.items()]
+    found = [{"schedule": name, **evaluation_figures(table)} for name, table in tables.items()]
     rows = pd.DataFrame(found).rename(columns=LABELS)
     return Table("Out-of-sample evaluation", rows, "Samples without a cost are not in the means.")
 

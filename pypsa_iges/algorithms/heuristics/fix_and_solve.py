@@ -1,4 +1,10 @@
-"""From integer values to a schedule: SLP, and then verification of the second stage."""
+"""Fix and solve: with the integers given, SLP and rule verification make a schedule.
+
+It is the NLP step of Duran and Grossmann's outer approximation; see `bounds/branch_and_bound.py`.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,8 +14,15 @@ from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.lp.program import INF
 
 
-class Completion:
-    def __init__(self, master: LinearisedMaster, outcome: Outcome) -> None:
+@dataclass(frozen=True)
+class Settings:
+    # Verifying the rules again is the dearest step, so it must promise this share of the gap.
+    least_gain: float = 0.1
+
+
+class FixAndSolve:
+    def __init__(self, master: LinearisedMaster, outcome: Outcome, settings: Settings) -> None:
+        self._settings = settings
         self.master, self._problem, self._outcome = master, master.problem, outcome
 
     def run(self, start: np.ndarray, fixed: np.ndarray) -> None:
@@ -23,35 +36,34 @@ class Completion:
                     continue
                 outcome.offer(self._schedule(x), "schedule")
                 value = self._problem.master.cost(x)
-                # Each further round verifies the rules again, which is the dearest step of all.
-                little = outcome.objective - value < 0.1 * (outcome.objective - outcome.bound)
+                gain, gap = outcome.objective - value, outcome.objective - outcome.bound
+                little = gain < self._settings.least_gain * gap
                 if outcome.done or little or violation <= outcome.tolerance(value):
                     return
 
-    def with_and_without_directions(self, start: np.ndarray, fixed: np.ndarray) -> None:
+    def run_each(self, candidates: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
         """With a MILP's own directions and rounded binaries, and if that falls short without."""
-        branched = self._problem.integers.branched
-        self.run(start, fixed)
-        promised = self._problem.master.cost(start)
-        if len(fixed) > len(branched) and not self._outcome.within_aim(
-            self._outcome.objective, promised
-        ):
-            self.run(start, branched)
+        branched, outcome = self._problem.integers.branched, self._outcome
+        for start, fixed in candidates:
+            self.run(start, fixed)
+            kept_promise = outcome.within_target(
+                outcome.objective, self._problem.master.cost(start)
+            )
+            if len(fixed) > len(branched) and not kept_promise:
+                self.run(start, branched)
 
     def _schedule(self, x: np.ndarray) -> Schedule:
         problem, squared, law = self._problem, self._problem.squared, self._problem.law
+        evaluations = [verifier.evaluate(x) for verifier in self.master.verifiers]
         x = np.where(problem.master.program.integer, x.round(), x)
         slope, level = law.tangent(x)
         program = squared.m.program
         pricing = program.with_rows(law.lines(slope, level, level, program.width))
         own = squared.to_model(x)
         cost, directions = float(problem.m.objective(own).sum()), problem.directions.of(x)
-        return Schedule(own, cost, directions, self._rules(x), pricing, x, squared.scale)
-
-    def _rules(self, x: np.ndarray) -> DecisionRules | None:
-        if not (each := range(len(self._problem.master.subproblems))):
-            return None
-        found = [self.master.rules.latest[k].found for k in each]
-        costs = [[verifier.latest[k].cost for k in each] for verifier in self.master.verifiers]
-        coefficients = [rule for rule in found if rule is not None]
-        return DecisionRules(self._problem.decomposition, x, coefficients, np.max(costs, axis=0))
+        rules = None
+        if problem.master.subproblems:
+            coefficients = [each.found for each in evaluations[0]]
+            penalties = np.max([[each.cost for each in found] for found in evaluations], axis=0)
+            rules = DecisionRules(problem.decomposition, x, coefficients, penalties)
+        return Schedule(own, cost, directions, rules, pricing, x, squared.scale)

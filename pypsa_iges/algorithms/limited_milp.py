@@ -19,14 +19,14 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Milp:
+class LimitedMilp:
     solver: MipSolver
     outcome: Outcome
     settings: Settings
 
     @property
     def thorough(self) -> bool:
-        return self.outcome.aim < DEFAULT_GAP
+        return self.outcome.target_gap < DEFAULT_GAP
 
     def solve(self, program: Program, gap: float, start: np.ndarray | None = None) -> MipSolution:
         clock, nodes = self.outcome.clock, None if self.thorough else self.settings.most_nodes
@@ -34,5 +34,5 @@ class Milp:
             found = self.solver.solve(
                 program, gap, clock, TIME_SHARE * clock.remaining, start, nodes
             )
-        self.outcome.hurried |= found.condition == "time_limit"
+        self.outcome.cut_short |= found.condition == "time_limit"
         return found
