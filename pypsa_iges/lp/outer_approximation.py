@@ -15,7 +15,7 @@ from pypsa_iges.lp.program import INF, Rows, scaled
 
 ROW_TOLERANCE = 3e-7  # just above the solver's own, so that a tangent once added counts as met
 SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
-LEAST_DIVISOR = 1e-4  # keeps the tangents at a cone's apex finite
+LEAST_DIVISOR = 1e-3  # keeps the tangents at a cone's apex finite
 
 
 @dataclass(frozen=True)

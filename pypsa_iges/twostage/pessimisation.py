@@ -67,8 +67,9 @@ def violated_convex(
                 (divisor, divisor_slopes),
             )
         )
-        at = np.maximum(roots, 0) / np.maximum(divisors, LEAST_DIVISOR)
-        order = np.argsort(excess := at * roots - heights)
+        # A rule that still breaks its bounds may pass a cone's apex, where no tangent is the best.
+        at = np.where(divisors < LEAST_DIVISOR, t, roots.clip(0) / divisors.clip(LEAST_DIVISOR))
+        order = np.argsort(excess := at * (2 * roots - at * divisors) - heights)
         order = order[excess[order] > worst[which[order]]]
         worse = which[order]
         worst[worse], where[worse], touching[worse] = excess[order], points[order], at[order]

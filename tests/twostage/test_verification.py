@@ -61,3 +61,11 @@ def test_pessimisation_agrees_with_all_vertices(cones, seed):
     convex = replace(convex, divisor=each[-count:]) if cones else convex
     violated, _, _ = violated_convex(convex, support, centre, slopes)
     assert violated.tolist() == np.flatnonzero(margin < 0).tolist()
+
+
+def test_a_rule_that_passes_a_cones_apex_is_cut_off():
+    support, each = Support(ambiguity()), sparse.eye_array(3, format="csr")
+    cone = OuterApproximation(each[[0]], each[[1]], np.zeros(1), each[[2]])
+    centre, slopes = np.array([1.0, 50, 1]), np.array([[1.0, 0], [0, 0], [1, 0]])
+    which, (point,), at = violated_convex(cone, support, centre, slopes)
+    assert cone.tangents(which, at).violation(centre + slopes @ (point - support.centre)) > 1
