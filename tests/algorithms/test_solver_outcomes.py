@@ -209,21 +209,28 @@ def press_ctrl_c_in_the_first_milp():
     mip.MipSolver.solve = announced
 
 
-def interrupted_solve(solver, method):
+def interrupted_solve(solver, method, backup):
     press_ctrl_c_in_the_first_milp()
-    n = market_split(with_backup=True)
+    n = market_split(with_backup=backup == "backup")
     outcome = run(n, method=method, solver={"highs": HIGHS, "scip": SCIP}[solver])
     print("\n", *outcome, outcome[0] == "ok" and iges.validate(n).empty)
 
 
 @posix
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["auto", "paper"])
-@pytest.mark.parametrize("solver", ["highs", "scip"])
-def test_ctrl_c_ends_a_milp_in_good_order(solver, method):
-    """The paper's MILP gives schedules itself. The other's first point is none yet."""
-    expected = "ok user_interrupt True" if method == "paper" else "warning user_interrupt False"
-    assert in_own_process(interrupted_solve, solver, method) == expected
+@pytest.mark.parametrize(
+    ("solver", "method", "backup"),
+    [
+        ("highs", "auto", "backup"),
+        ("scip", "auto", "none"),
+        ("highs", "paper", "none"),
+        ("scip", "paper", "backup"),
+    ],
+)
+def test_ctrl_c_ends_a_milp_in_good_order(solver, method, backup):
+    """Only with a backup is there a schedule by then."""
+    expected = "ok user_interrupt True" if backup == "backup" else "warning user_interrupt False"
+    assert in_own_process(interrupted_solve, solver, method, backup) == expected
 
 
 class Impatient(Clock):
