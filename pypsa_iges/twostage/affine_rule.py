@@ -50,7 +50,11 @@ class AffineRule:
         terms, moved = every.matrix[equal][:, self.linking :], rhs[equal].toarray()
         self.given, self.features = self._basis(terms, moved, base)
         left = moved - terms @ self.given
-        if np.abs(left - left @ self.features.T @ self.features).max(initial=0) > 1e-6:
+        # Round-off grows with a row's entries, which reach 1e4 in Kirchhoff's voltage law.
+        tolerance = 1e-6 * np.maximum(abs(terms).sum(axis=1), 1)[:, None]
+        unbalanced = (np.abs(left - left @ self.features.T @ self.features) > tolerance).any()
+        self.restricted = base is not None and not unbalanced
+        if unbalanced:
             # The totals do not carry every deviation, so only the full rule would balance.
             (self.given, self.features), left = self._basis(terms, moved, None), moved
         self.targets = left @ self.features.T

@@ -75,7 +75,7 @@ def verify(
     rule = AffineRule(subproblem, base if restricted else None)
     program, moves = _with_moves(rule, base, settings.move_cost)
     lp = SubproblemLP(program, linking, clock)
-    lazy = _CuttingSet(rule, lp, start, restricted, settings)
+    lazy = _CuttingSet(rule, lp, start, settings)
     result = None
     if costless:
         shed = rule.columns[:, subproblem.program.cost[rule.linking :] != 0].ravel()
@@ -103,17 +103,12 @@ class _CuttingSet:
     """Adds each violated row at its worst point, or for the whole support at once."""
 
     def __init__(
-        self,
-        rule: AffineRule,
-        lp: SubproblemLP,
-        start: np.ndarray,
-        restricted: bool,
-        settings: Settings,
+        self, rule: AffineRule, lp: SubproblemLP, start: np.ndarray, settings: Settings
     ) -> None:
         self._rule, self._lp, convex = rule, lp, rule.subproblem.convex
         listed = not rule.dual.equal.any()
         many = rule.support.dimension > settings.pointwise_up_to
-        self._at_once = listed and many and not restricted
+        self._at_once = listed and many and not rule.restricted
         self.tangents = outer_approximation.BackedOffTangents(lp, convex.size, settings.tangents)
         which = np.flatnonzero(roots := convex.touching(start))
         self.tangents.add(convex.tangents(which, roots[which]), which, roots[which])

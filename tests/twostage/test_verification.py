@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from networks import close
 from scipy import sparse
-from toys import ambiguity, quick, reserve_market, seeds
+from toys import ambiguity, declared, periods, program, quick, reserve_market, seeds
 
 from pypsa_iges.ambiguity.support import Support
 from pypsa_iges.lp.live import LiveLP
@@ -14,7 +14,9 @@ from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.program import INF
 from pypsa_iges.twostage.affine_rule import AffineRule
 from pypsa_iges.twostage.counterpart import deterministic_equivalent
+from pypsa_iges.twostage.decomposition import decompose
 from pypsa_iges.twostage.pessimisation import violated_convex
+from pypsa_iges.twostage.recourse import Declaration, Recourse
 from pypsa_iges.twostage.verification import Settings, verify
 
 
@@ -31,6 +33,19 @@ def test_the_best_rule_sheds_in_proportion_to_the_excess(how):
     cost, (cut,), coefficients = verified(1, **how)
     close(coefficients, [[10, 1, -0.75], [0, 0, 0.75]])  # output and shedding by 1, xi and phi
     close([cost, cut.constant + cut.gradient @ [10, 1], cut.gradient[1]], [75, 75, -25])
+
+
+def test_round_off_in_a_row_of_large_entries_keeps_the_rule_restricted():
+    """A unit feeds the load over two lines, of which one carries next to nothing."""
+    balances = ([1, -1, -1], 0, 0), ([0, 1, 1], 10, 10)
+    base = program([1, 0, 0], *balances, ([0, 5e-5, -1e5], 0, 0), lower=-INF)
+    roles = declared(Declaration(2), *2 * [Declaration(2, passive=True)])
+    rhs = sparse.csr_array([[0.0], [1.0], [0.0]])
+    stage = Recourse.of(base, np.zeros(3, int), roles, rhs, base_only=np.zeros(3, bool))
+    (subproblem,) = decompose(base, {"": stage}, periods(1)).subproblems
+    rule = AffineRule(subproblem, np.array([10.0, 10, 0]))
+    assert rule.restricted
+    close(rule.coefficients(LiveLP(rule.program).solve().x), [[10, 1, 0], [10, 1, 0], [0, 0, 0]])
 
 
 def test_a_point_without_any_rule_is_cut_off():
