@@ -34,30 +34,17 @@ GROWTH = (
     ("10 copies, no uncertainty or response", {"copies": 10, "deviation": None}),
 )
 NEVER = float("inf")
-MESHED = {"deviation": None, "hours": 1, "gap": 1e-5}
 # Each setting, the value that turns it off, and a case on which that shows.
 SETTINGS = (
-    ("slp.first_penalty", 1e6, SMALL, {}),
-    ("slp.step_cost", 0, SMALL, {}),
-    ("slp.radius_penalty", 0, SMALL, {}),
-    ("slp.patience", NEVER, SMALL, {}),
-    ("rens.rough", 1, SMALL, {}),
-    ("rens.surprise", 0, SMALL, {}),
-    ("fix_and_solve.least_gain", 0, SMALL, {}),
-    ("tie_breaks.reward", 0, SMALL, {}),
-    ("benders.threads_from", NEVER, SMALL, {}),
-    ("verification.move_cost", 0, SMALL, {}),
-    ("verification.try_without_shedding", False, SMALL, {}),
-    ("verification.tangents.back_off", 0, SMALL, {}),
+    ("slp.radius_penalty", 0, LARGE, {"hours": 6}),
+    ("tie_breaks.reward", 0, LARGE, {"hours": 6}),
+    ("verification.try_without_shedding", False, LARGE, {"hours": 6}),
+    ("verification.move_cost", 0, SMALL, {"hours": 6, "by": "zone"}),
+    ("verification.pointwise_up_to", NEVER, SMALL, {"hours": 6, "by": "zone"}),
     ("verification.full_rule_up_to", NEVER, SMALL, {"by": "load"}),
-    ("verification.pointwise_up_to", NEVER, SIX, {"by": "load"}),
-    ("branch_and_bound.affordable_work", 0, SIX, {}),
-    ("spatial_branching.splits_at_once", 1, SMALL, MESHED),
-    ("spatial_branching.neighbourhood", 0, SMALL, MESHED),
-    ("spatial_branching.most_binaries", NEVER, SMALL, MESHED),
-    ("milp.most_nodes", None, LARGE, {}),
+    ("benders.threads_from", NEVER, SMALL, {"by": "load"}),
+    ("rens.surprise", 0, LARGE, {}),
     ("rens.most_free_copies", NEVER, LARGE, {}),
-    ("rens.coarsest", 1, LARGE, {}),
     ("rens.wide_gap", 0, LARGE, {}),
 )
 

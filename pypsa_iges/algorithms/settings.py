@@ -1,7 +1,7 @@
 """The settings of all methods in one place. Each is explained in its method's module.
 
 They change the time that a run takes and how near it gets, never whether a schedule or a bound is
-valid. `benchmarks/run.py settings` turns each off in turn.
+valid. docs/performance.md shows what they are worth.
 """
 
 from dataclasses import dataclass, replace

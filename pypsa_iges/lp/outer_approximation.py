@@ -16,12 +16,7 @@ from pypsa_iges.lp.program import INF, Rows, scaled
 ROW_TOLERANCE = 3e-7  # just above the solver's own, so that a tangent once added counts as met
 SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
 LEAST_DIVISOR = 1e-3  # keeps the tangents at a cone's apex finite
-
-
-@dataclass(frozen=True)
-class Settings:
-    # A tangent with its back-off holds for roots within this share of its own.
-    back_off: float = 0.12
+BACK_OFF = 0.5  # a tangent with its back-off holds for roots this near its own
 
 
 @dataclass(frozen=True)
@@ -112,15 +107,15 @@ class BackedOffTangents:
     and needs dozens of rounds to come within tolerance. A back-off ends that in one or two.
     """
 
-    def __init__(self, lp: LiveLP, count: int, settings: Settings) -> None:
-        self._lp, self._settings, self._exact = lp, settings, np.zeros(count, bool)
+    def __init__(self, lp: LiveLP, count: int) -> None:
+        self._lp, self._exact = lp, np.zeros(count, bool)
         self._rows, self._which = np.zeros(0, int), np.zeros(0, int)
         self._limit, self._back_off = np.zeros(0), np.zeros(0)
 
     def add(self, limits: Rows, which: np.ndarray, at: np.ndarray) -> None:
         """The first rows are the tangents to the constraints `which`, at these roots."""
         count, upper = len(which), limits.upper.copy()
-        back_off = (self._settings.back_off * at + np.minimum(0.5, at)) ** 2
+        back_off = np.minimum(BACK_OFF, at) ** 2
         upper[:count] -= back_off * ~self._exact[which]
         added = self._lp.add_rows(limits._replace(upper=upper))[:count]
         self._rows, self._which = np.r_[self._rows, added], np.r_[self._which, which]

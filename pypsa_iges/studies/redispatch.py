@@ -100,9 +100,7 @@ def _with_exact_flow(
 
 def _with_cuts(lp: LiveLP, stage: Redispatch) -> Callable[[], np.ndarray | None]:
     convex = stage.convex
-    tangents = outer_approximation.BackedOffTangents(
-        lp, convex.size, outer_approximation.Settings()
-    )
+    tangents = outer_approximation.BackedOffTangents(lp, convex.size)
 
     def add_tangents(which: np.ndarray, at: np.ndarray) -> bool:
         tangents.add(convex.tangents(which, at), which, at)

@@ -10,7 +10,7 @@ programs", Math. Program. 99, 2004; by the cutting sets of Mutapcic and Boyd, Op
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -40,7 +40,6 @@ class Settings:
     pointwise_up_to: float = 4
     # Where no scenario sheds, first try the much easier program of rules that never do.
     try_without_shedding: bool = True
-    tangents: outer_approximation.Settings = field(default_factory=outer_approximation.Settings)
 
 
 class RuleVerification(Separator[Coefficients]):
@@ -109,7 +108,7 @@ class _CuttingSet:
         listed = not rule.dual.equal.any()
         many = rule.support.dimension > settings.pointwise_up_to
         self._at_once = listed and many and not rule.restricted
-        self.tangents = outer_approximation.BackedOffTangents(lp, convex.size, settings.tangents)
+        self.tangents = outer_approximation.BackedOffTangents(lp, convex.size)
         which = np.flatnonzero(roots := convex.touching(start))
         self.tangents.add(convex.tangents(which, roots[which]), which, roots[which])
 

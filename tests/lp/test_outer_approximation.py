@@ -7,7 +7,7 @@ from toys import program
 
 from pypsa_iges.lp.epigraph import with_epigraphs
 from pypsa_iges.lp.live import LiveLP
-from pypsa_iges.lp.outer_approximation import BackedOffTangents, OuterApproximation, Settings
+from pypsa_iges.lp.outer_approximation import BackedOffTangents, OuterApproximation
 
 SQUARE = OuterApproximation.of_squares(
     sparse.csr_array([[1.0, 0]]), sparse.csr_array([[0, 1.0]]), np.zeros(1)
@@ -31,10 +31,10 @@ def test_tangents_converge_to_a_quadratic_costs_minimum():
 
 def test_a_back_off_that_costs_something_is_dropped():
     lp = LiveLP(program([-1, 0], upper=[10, 9]))
-    tangents, which, at = BackedOffTangents(lp, 1, Settings()), np.array([0]), np.array([3.0])
+    tangents, which, at = BackedOffTangents(lp, 1), np.array([0]), np.array([3.0])
     tangents.add(SQUARE.tangents(which, at), which, at)
     found = lp.solve()
-    assert found.x[0] < 2.9
+    close(found.x[0], 3 - 0.5**2 / (2 * 3))
     assert not tangents.drop_costly(found, 1)
     assert tangents.drop_costly(found, 0)
     close(lp.solve().x[0], 3)

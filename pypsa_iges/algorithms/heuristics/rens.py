@@ -21,12 +21,8 @@ class Settings:
     most_free_copies: float = 1200
     # Where copies had to be held, only a gap this many times the target is worth freeing them.
     wide_gap: float = 10
-    # Times the usual tolerance, for the point that only guides the MILP.
-    rough: float = 3
     # Times the usual tolerance, by which a schedule must cost more than foreseen for another round.
     surprise: float = 10
-    # Times the target, that the MILP's gap may grow to where the bound is far off anyway.
-    coarsest: float = 4
 
 
 class Rens:
@@ -61,9 +57,7 @@ class Rens:
         branched, relaxed_cost = self._problem.integers.branched, -INF
         for _ in range(MOST_MILPS):
             with outcome.clock.phase("pipe flow"):
-                relaxed = self._master.relaxed_point(
-                    x, lambda value: settings.rough * outcome.tolerance(value)
-                )
+                relaxed = self._master.relaxed_point(x, outcome.tolerance)
             if relaxed is None:
                 break
             relaxed_cost = cost(relaxed)
@@ -84,13 +78,8 @@ class Rens:
         program, statuses = self._master.as_mip(integers.branched), integers.commitments
         whole = statuses[np.abs(x[statuses] - x[statuses].round()) < INTEGER_TOLERANCE]
         values = np.r_[x[whole].round(), x[also_fixed]]
-        # A finer commitment is not worth its time once the bound is known to stay far off.
-        cost = self._problem.master.cost(x)
-        far_off = (cost - self._outcome.bound) / max(abs(cost), 1)
         neighbourhood = program.with_bounds(np.r_[whole, also_fixed], values, values)
-        found = self._milp.solve(
-            neighbourhood, np.clip(far_off, target, self._settings.coarsest * target) / 4
-        ).x
+        found = self._milp.solve(neighbourhood, target / 4).x
         if found is None:
             found = self._milp.solve(program, target / 2).x
         return None if found is None else found[: len(x)]
