@@ -34,7 +34,7 @@ GROWTH = (
     ("10 copies, no uncertainty or response", {"copies": 10, "deviation": None}),
 )
 NEVER = float("inf")
-# Each setting, the value that turns it off, and a case on which that shows.
+# Each setting, the value that turns it off, and a case that uses it.
 SETTINGS = (
     ("slp.radius_penalty", 0, LARGE, {"hours": 6}),
     ("tie_breaks.reward", 0, LARGE, {"hours": 6}),
