@@ -84,7 +84,7 @@ def verify(
         lp.persistent = True
         lp.set_bounds(shed, program.lower[shed], program.upper[shed])
     if not (result := result or lp.result(lazy.refine)).feasible:
-        if restricted and not result.gradient[~program.integer[: rule.linking]].any():
+        if rule.restricted and not result.gradient[~program.integer[: rule.linking]].any():
             # No other dispatch would suit the restricted rule either.
             return verify(subproblem, start, False, costless, settings, clock)
         return Evaluation(INF, [result.cut(None, rule.sensitivity(result.row_duals))], None)
