@@ -5,7 +5,6 @@ import logging
 import sys
 import time
 import warnings
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,11 +19,6 @@ GAP = 1e-3
 BREAKPOINTS = 150
 
 
-def changed(values, path, value):
-    name, _, rest = path.partition(".")
-    return replace(values, **{name: changed(getattr(values, name), rest, value) if rest else value})
-
-
 def measure(
     folder,
     kind,
@@ -34,11 +28,12 @@ def measure(
     by="carrier",
     time_limit=None,
     days=(),
-    gap=GAP,
     setting=None,
 ):
     if setting is not None:
-        settings.DEFAULTS = changed(settings.DEFAULTS, *setting)
+        path, value = setting
+        part, name = path.split(".")
+        settings.DEFAULTS = settings.DEFAULTS.changed(part, **{name: value})
     n = cases.load(folder, hours, copies)
     if by == "zone":
         cases.add_zones(n)
@@ -65,7 +60,7 @@ def measure(
         }
     hook = iges.iges_deterministic if deviation is None else iges.iges_dro
     method = "paper" if kind == "paper" else "auto"
-    hook = partial(hook, method=method, gap=gap, time_limit=time_limit)
+    hook = partial(hook, method=method, gap=GAP, time_limit=time_limit)
     status, condition = n.optimize(extra_functionality=hook)
     found = {"seconds": time.perf_counter() - start, "condition": condition}
     if status == "ok":
