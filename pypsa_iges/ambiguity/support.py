@@ -18,6 +18,7 @@ from pypsa_iges.ambiguity.sets import AmbiguitySet
 from pypsa_iges.lp.program import INF
 
 MOST_INTERSECTIONS = 5000  # of a group's planes, above which its vertices are not listed
+FLAT = 1e-9  # the width below which the support has none along a direction
 
 
 class Dual(NamedTuple):
@@ -115,6 +116,26 @@ class Support:
 
     def largest(self, directions: np.ndarray) -> np.ndarray:
         return (self.furthest(directions) * directions).sum(axis=1)
+
+    def spanning_steps(self, features: np.ndarray) -> np.ndarray:
+        """Long steps from the centre to points of the support, which span all that `features` z
+        can do on it. A step leaves the groups alone that it does not need.
+        """
+        steps, spanned = [], np.zeros((0, len(features)))
+        for axis in np.eye(len(features)):
+            while np.linalg.norm(unseen := axis - axis @ spanned.T @ spanned) > 1e-3:
+                direction = unseen / np.linalg.norm(unseen) @ features
+                both = np.zeros((2, self.dimension))
+                for group in self._groups:
+                    if np.abs(own := direction[group.axes]).max() > 1e-9:
+                        ends = group.furthest(np.array([own, -own]))
+                        both[:, group.axes] = ends - self.centre[group.axes]
+                step = both[np.abs(both @ direction).argmax()]
+                if abs(step @ direction) > FLAT:
+                    steps.append(step)
+                    unseen = features @ step - features @ step @ spanned.T @ spanned
+                spanned = np.vstack([spanned, unseen / np.linalg.norm(unseen)])
+        return np.reshape(steps, (len(steps), self.dimension))
 
     def dual(self) -> Dual:
         if not self._groups:

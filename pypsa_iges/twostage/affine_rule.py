@@ -5,6 +5,10 @@
 The full rule has one feature for each coordinate of z. In the restricted rule, line and pipe flows
 carry each deviation to its island's total, and all else follows those totals by participation
 factors, as under automatic generation control.
+
+The columns are not the slopes Y, but the rule's values at affinely independent points of the
+support, one more than there are features; elsewhere it follows by barycentric coordinates. Each
+point is then a plain copy of the subproblem, bounds and all, and only the lazy rows join them.
 """
 
 from dataclasses import replace
@@ -26,8 +30,9 @@ def _cleaned(values: np.ndarray) -> np.ndarray:
 
 
 class AffineRule:
-    """`program` has the linking variables, y0, then Y by feature. It holds every equality on the
-    whole support, and every inequality at the centre. Its cost is the worst expected cost.
+    """`program` has the linking variables, and then the rule's values at each of `points`, of which
+    the first is the centre. It holds every equality on the whole support, and every inequality at
+    those points. Its cost is the worst expected cost.
     """
 
     def __init__(self, subproblem: Subproblem, base: np.ndarray | None = None) -> None:
@@ -46,19 +51,22 @@ class AffineRule:
         equal = every.lower == every.upper
         limited = ~equal & (np.isfinite(every.lower) | np.isfinite(every.upper))
         self.inequalities, self.uncertain_rhs = every.take(limited), rhs[limited].toarray()
-        self.equal = np.flatnonzero(equal)
         terms, moved = every.matrix[equal][:, self.linking :], rhs[equal].toarray()
-        self.given, self.features = self._basis(terms, moved, base)
-        left = moved - terms @ self.given
+        given, features = self._basis(terms, moved, base)
+        left = moved - terms @ given
         # Round-off grows with a row's entries, which reach 1e4 in Kirchhoff's voltage law.
         tolerance = 1e-6 * np.maximum(abs(terms).sum(axis=1), 1)[:, None]
-        unbalanced = (np.abs(left - left @ self.features.T @ self.features) > tolerance).any()
+        unbalanced = (np.abs(left - left @ features.T @ features) > tolerance).any()
         self.restricted = base is not None and not unbalanced
         if unbalanced:
             # The totals do not carry every deviation, so only the full rule would balance.
-            (self.given, self.features), left = self._basis(terms, moved, None), moved
-        self.targets = left @ self.features.T
-        self.program = self._with_worst_cost(self._with_slopes(terms))
+            given, features = self._basis(terms, moved, None)
+        steps = self.support.spanning_steps(features)
+        self.points = self.support.centre + np.vstack([np.zeros(steps.shape[1]), steps])
+        # Each feature becomes the barycentric coordinate of one point.
+        self.features = _cleaned(np.linalg.pinv(features @ steps.T) @ features)
+        self.given = _cleaned(given - given @ steps.T @ self.features)
+        self.program = self._with_worst_cost(self._at_each_point())
 
     def _basis(
         self, terms: Any, moved: np.ndarray, base: np.ndarray | None
@@ -91,20 +99,26 @@ class AffineRule:
         features = _cleaned(np.vstack([sums, excesses]))
         return _cleaned(given), features[features.any(axis=1)]
 
-    def _with_slopes(self, terms: sparse.csr_array) -> Program:
-        """y0 meets the rows at the centre, and each column of Y meets `terms` Y = `targets`."""
-        subproblem, count = self.subproblem, len(self.features)
-        centred = subproblem.program.rows.shifted(
-            subproblem.uncertain_rhs @ self.support.ambiguity.mean
+    def _at_each_point(self) -> Program:
+        program, count = self.subproblem.program, len(self.points)
+        matrix, lower, upper = program.rows
+        own = slice(self.linking, None)
+        shifts = self._shifts().ravel()
+        blocks = [
+            sparse.vstack([matrix[:, : self.linking]] * count),
+            sparse.block_diag([matrix[:, own]] * count),
+        ]
+        limits = rows(sparse.hstack(blocks), np.tile(lower, count), np.tile(upper, count))
+        wider, _ = replace(program, rows=rows((0, program.width))).with_columns(
+            (count - 1) * self.size,
+            *(np.tile(end[own], count - 1) for end in (program.lower, program.upper)),
         )
-        program = replace(subproblem.program, rows=centred)
-        program, slopes = program.with_columns(count * self.size)
-        self.slope_columns = slopes.reshape(count, self.size)
-        self.columns = np.vstack([self.linking + np.arange(self.size), self.slope_columns])
-        before = sparse.csr_array((count * terms.shape[0], subproblem.program.width))
-        matrix = sparse.hstack([before, sparse.kron(sparse.eye_array(count), terms)])
-        targets = _cleaned(self.targets).T.ravel()
-        return program.with_rows(rows(matrix, targets, targets))
+        self.columns = self.linking + np.arange(count * self.size).reshape(count, self.size)
+        return replace(wider, rows=limits.shifted(shifts))
+
+    def _shifts(self) -> np.ndarray:
+        """Of the subproblem's rows, at each point."""
+        return (self.subproblem.uncertain_rhs @ self.points[:, : self.support.factors].T).T
 
     def _with_worst_cost(self, program: Program) -> Program:
         """The dual (66) of the worst expectation, for a cost that is affine in z."""
@@ -116,8 +130,8 @@ class AffineRule:
         program, _ = program.with_columns(len(moments), *ambiguity.multiplier_bounds, moments)
         program, _ = program.with_columns(len(dual.cost), dual.floor, cost=dual.cost)
         identity = sparse.eye_array(count)
-        before = sparse.csr_array((count, self.subproblem.program.width))
-        cost_slopes = sparse.hstack([before, sparse.kron(identity, cost[None]), -identity])
+        rises = sparse.kron(sparse.hstack([-np.ones((count, 1)), identity]), cost[None], "csr")
+        cost_slopes = sparse.hstack([sparse.csr_array((count, self.linking)), rises, -identity])
         before = sparse.csr_array((len(dual.equal), start))
         weights = sparse.csr_array(dual.given @ self.features.T)
         covers = sparse.hstack([before, -weights, dual.given, dual.own])
@@ -130,7 +144,8 @@ class AffineRule:
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """For each of the subproblem's columns, its change along each coordinate of z."""
-        own = self.given + x[self.slope_columns].T @ self.features
+        values = x[self.columns]
+        own = self.given + (values[1:] - values[0]).T @ self.features
         return np.vstack([np.zeros((self.linking, self.support.dimension)), own])
 
     def coefficients(self, x: np.ndarray) -> np.ndarray:
@@ -144,9 +159,8 @@ class AffineRule:
         matrix, offsets = limits.matrix, points - self.support.centre
         row = np.repeat(np.arange(limits.size), np.diff(matrix.indptr))
         own = matrix.indices >= self.linking
-        weights = np.column_stack(
-            [np.ones(len(row)), (offsets @ self.features.T)[row] * own[:, None]]
-        )
+        shares = (offsets @ self.features.T)[row] * own[:, None]
+        weights = np.column_stack([1 - shares.sum(axis=1), shares])
         used = np.abs(weights) > 1e-11
         columns = matrix.indices[:, None] + self.size * np.arange(weights.shape[1])
         starts = np.r_[0, np.bincount(row, used.sum(axis=1), limits.size).cumsum()].astype(int)
@@ -157,12 +171,6 @@ class AffineRule:
         return Rows(sparse.csr_array(entries, shape), limits.lower - fixed, limits.upper - fixed)
 
     def sensitivity(self, duals: np.ndarray) -> np.ndarray:
-        """See `Cut.sensitivity`. Counts the equalities of a full rule only."""
-        size = self.subproblem.program.rows.size
-        sensitivity = np.zeros(size + self.size)
-        sensitivity[:size] = duals[:size] * (
-            self.subproblem.uncertain_rhs @ self.support.ambiguity.mean
-        )
-        by_feature = duals[size : size + self.targets.size].reshape(self.targets.T.shape)
-        sensitivity[self.equal] += (by_feature.T * self.targets).sum(axis=1)
-        return sensitivity[:size]
+        """See `Cut.sensitivity`. Leaves out the lazy rows, which are no balances."""
+        shifts = self._shifts()
+        return (duals[: shifts.size].reshape(shifts.shape) * shifts).sum(axis=0)

@@ -23,21 +23,27 @@ def robust_counterpart(
     matrix, uncertain_rhs = scaled(limits.matrix[which], sign), uncertain_rhs[which] * sign[:, None]
     limit, count = np.r_[limits.upper[upper], -limits.lower[lower]], len(which)
     terms, each = matrix[:, rule.linking :], sparse.eye_array(count)
-    between = start - rule.subproblem.program.width - rule.slope_columns.size
+    between = start - rule.subproblem.program.width - rule.columns[1:].size
 
     def kron(first: Any, second: Any) -> sparse.csr_array:
-        return sparse.kron(sparse.coo_array(first), second, "csr")
+        first = sparse.coo_array(first)
+        first.data[np.abs(first.data) < 1e-11] = 0
+        first.eliminate_zeros()
+        return sparse.kron(first, second, "csr")
 
+    # The slopes along z, as weights on the rule's values at its points.
+    slopes = np.column_stack([-rule.features.sum(axis=0), rule.features.T])
+    at_origin = np.eye(1, slopes.shape[1]) - centre @ slopes
     holds = [
-        matrix,
-        kron(-centre[None], terms),
+        matrix[:, : rule.linking],
+        kron(at_origin, terms),
         sparse.csr_array((count, between)),
         kron(dual.cost[None], each),
     ]
     height = count * len(dual.equal)
     covers = [
-        sparse.csr_array((height, matrix.shape[1])),
-        kron(-dual.given, terms),
+        sparse.csr_array((height, rule.linking)),
+        kron(-dual.given @ slopes, terms),
         sparse.csr_array((height, between)),
         kron(dual.own, each),
     ]

@@ -10,7 +10,7 @@ programs", Math. Program. 99, 2004; by the cutting sets of Mutapcic and Boyd, Op
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -72,7 +72,7 @@ def verify(
     """`costless` says that a rule without any cost is likely."""
     linking, base = np.split(start, [len(subproblem.linking)])
     rule = AffineRule(subproblem, base if restricted else None)
-    program, moves = _with_moves(rule, base, settings.move_cost)
+    program = _with_moves(rule, base, settings.move_cost)
     lp = SubproblemLP(program, linking, clock)
     lazy = _CuttingSet(rule, lp, start, settings)
     result = None
@@ -92,7 +92,8 @@ def verify(
     if cost <= NO_COST:
         return Evaluation(0.0, [], coefficients)
     # A cut must count neither moves nor back-offs. Lazy rows that are missing leave it valid.
-    lp.set_costs(moves, 0)
+    own = rule.program
+    lp.set_costs(np.arange(program.width), np.pad(own.cost, (0, program.width - own.width)))
     lazy.tangents.set_exact(True)
     result = lp.result()
     return Evaluation(cost, [result.cut(None, rule.sensitivity(result.row_duals))], coefficients)
@@ -110,7 +111,10 @@ class _CuttingSet:
         self._at_once = listed and many and not rule.restricted
         self.tangents = outer_approximation.BackedOffTangents(lp, convex.size)
         which = np.flatnonzero(roots := convex.touching(start))
-        self.tangents.add(convex.tangents(which, roots[which]), which, roots[which])
+        first = convex.tangents(which, roots[which])
+        for point in rule.points:
+            at_point = rule.at_points(first, np.tile(point, (len(which), 1)))
+            self.tangents.add(at_point, which, roots[which])
 
     def refine(self, found: Solution) -> bool:
         if not found.optimal:
@@ -136,15 +140,19 @@ class _CuttingSet:
         return self._rule.at_points(limits.shifted((uncertain_rhs * points).sum(axis=1)), points)
 
 
-def _with_moves(rule: AffineRule, base: np.ndarray, share: float) -> tuple[Program, np.ndarray]:
-    """The rule's program with columns for how far it moves from the base, and those columns."""
+def _with_moves(rule: AffineRule, base: np.ndarray, share: float) -> Program:
+    """The rule's program with a cost on how far it moves from the base."""
     cost, weights = rule.subproblem.program.cost, rule.subproblem.declared.move_weight
-    steered = rule.columns[:, weights > 0]
-    level = np.zeros(steered.shape)
-    level[0] = base[weights > 0]
-    price = np.min(share * cost[cost > 0], initial=1)
-    costs = price * np.tile(weights[weights > 0], 2 * len(steered))
-    program, moves = rule.program.with_columns(2 * steered.size, 0, cost=costs)
+    # Among equal weights each point would move other units, and their sums would break limits.
+    weights = weights * (1 + np.random.default_rng(0).random(len(weights)) / 10)
+    steered, program = rule.columns[:, weights > 0].ravel(), rule.program
+    level, price = (np.resize(each[weights > 0], len(steered)) for each in (base, weights))
+    price = price * np.min(share * cost[cost > 0], initial=1)
+    # From a bound there is only one way to move, which needs no row.
+    way = 1.0 * (level <= program.lower[steered] + 1e-9) - (level >= program.upper[steered] - 1e-9)
+    program = replace(program, cost=program.cost + np.bincount(steered, way * price, program.width))
+    inside = (way == 0) & (program.lower[steered] < program.upper[steered])
+    program, moves = program.with_columns(2 * inside.sum(), 0, cost=np.tile(price[inside], 2))
     up, down = (picker(each, program.width) for each in moves.reshape(2, -1))
-    moved = picker(steered.ravel(), program.width) - up + down
-    return program.with_rows(rows(moved, level.ravel(), level.ravel())), moves
+    moved = picker(steered[inside], program.width) - up + down
+    return program.with_rows(rows(moved, level[inside], level[inside]))
