@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pypsa_iges.algorithms.integers import Integers
 from pypsa_iges.algorithms.options import Options
+from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
@@ -17,7 +19,7 @@ from pypsa_iges.formulation.weymouth.propagation import in_either_stage, propaga
 from pypsa_iges.formulation.weymouth.squared import SquaredModel, square_pressures
 from pypsa_iges.lp.epigraph import COST_TOLERANCE, with_epigraphs
 from pypsa_iges.lp.outer_approximation import OuterApproximation
-from pypsa_iges.lp.presolve import fold_single_rows
+from pypsa_iges.lp.presolve import without_redundant_rows
 from pypsa_iges.lp.program import Program, picker
 from pypsa_iges.twostage import tie_breaks
 from pypsa_iges.twostage.decomposition import Decomposition, decompose
@@ -27,14 +29,14 @@ from pypsa_iges.twostage.recourse import Declaration
 
 @dataclass(frozen=True)
 class Problem:
-    """A deterministic problem is one without subproblems.
+    """The whole horizon or a window of it, as numbers alone, which can go to another machine.
 
-    `first_stage` begins with the model's columns, and `master` with those of `first_stage`.
-    Neither holds the pipe law: the relaxation adds its hull, and SLP its tangents.
+    A deterministic problem is one without subproblems. `master` begins with the columns of
+    `first_stage`. Neither holds the pipe law: the relaxation adds its hull, and SLP its tangents.
     """
 
-    m: Matrices  # the model as the hook left it
-    squared: SquaredModel  # the same in scaled squares, which all below are in
+    law: PipeLaw
+    recourse_law: PipeLaw  # the curves that exact pipe flow puts on the second stage
     implied: Program  # with the bounds that the model's rows imply
     directions: FlowDirections
     decomposition: Decomposition
@@ -43,12 +45,14 @@ class Problem:
     quadratic_costs: OuterApproximation
     ties: tie_breaks.TieBreaks
     master: MasterProblem
-    extra_load: np.ndarray  # columns fixed at 0, by snapshot and bus, if prices are robust
+    component: np.ndarray  # a number for each of the model's columns, shared by one name
     price: float  # a typical cost of 1 MW for one snapshot
 
-    @property
-    def law(self) -> PipeLaw:
-        return self.squared.law
+    def schedule(self, x: np.ndarray, rules: DecisionRules | None) -> Schedule:
+        """In the master's own columns and costs."""
+        cost = self.master.cost(x) - x[self.master.penalties].sum()
+        cost -= 0 if rules is None else rules.penalty - rules.penalties.sum()
+        return Schedule(x, cost, self.directions.of(x), rules, self.first_stage, x, np.ones(len(x)))
 
     def separate_costs(self, x: np.ndarray, pool: Pool) -> bool:
         """Add the tangents to quadratic costs that x violates, and say whether there were any."""
@@ -57,12 +61,29 @@ class Problem:
         return tangents.size > 0
 
 
+@dataclass(frozen=True)
+class WholeProblem(Problem):
+    """Its `first_stage` begins with the model's columns."""
+
+    m: Matrices  # the model as the hook left it
+    squared: SquaredModel  # the same in scaled squares, which the other fields are in
+    extra_load: np.ndarray  # columns fixed at 0, by snapshot and bus, if prices are robust
+
+    def schedule(self, x: np.ndarray, rules: DecisionRules | None) -> Schedule:
+        """In the model's columns and costs."""
+        program, (slope, level) = self.squared.m.program, self.law.tangent(x)
+        pricing = program.with_rows(self.law.lines(slope, level, level, program.width))
+        own = self.squared.to_model(x)
+        cost = float(self.m.objective(own).sum())
+        return Schedule(own, cost, self.directions.of(x), rules, pricing, x, self.squared.scale)
+
+
 def formulate(
     model: Matrices,
     hours: list[HourlyUncertainty] | None,
     options: Options,
     ties: tie_breaks.Settings,
-) -> Problem:
+) -> WholeProblem:
     squared, price = square_pressures(model), _typical_price(model)
     m, law, extra_load = squared.m, squared.law, np.zeros(0, int)
     if options.prices == "robust":
@@ -80,9 +101,12 @@ def formulate(
         decomposition = decomposed(m, rhs, periods, squared, directions)
     program, subproblems, bands = decomposition
     program, costs = with_epigraphs(program, m.quadratic)
-    first_stage, _ = fold_single_rows(program)
+    first_stage = without_redundant_rows(program)
     program, broken_ties = tie_breaks.with_tie_breaks(first_stage, bands, ties.reward * price)
-    return Problem(
+    return WholeProblem(
+        law=law,
+        recourse_law=squared.second_stage_law(),
+        component=pd.factorize(m.column_index.name)[0],
         m=model,
         squared=squared,
         implied=implied,

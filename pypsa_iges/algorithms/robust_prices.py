@@ -4,6 +4,7 @@ import numpy as np
 
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
 from pypsa_iges.algorithms.outcome import logger
+from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import HourlyUncertainty
@@ -14,14 +15,17 @@ TOLERANCE = 1e-7  # of the objective
 
 
 def robust_prices(
-    master: LinearisedMaster, schedule: Schedule, hours: list[HourlyUncertainty]
+    problem: WholeProblem,
+    master: LinearisedMaster,
+    schedule: Schedule,
+    hours: list[HourlyUncertainty],
 ) -> np.ndarray:
     """For each row of the model: its price, weight included, if it is a balance, or else NaN.
 
     The cuts lie below the second stage's cost for every load, and touch it at this one. So the
     master's duals are slopes of the whole problem's cost.
     """
-    m, columns = master.problem.m, master.problem.extra_load
+    m, columns = problem.m, problem.extra_load
     buses, loads = m.n.c.buses.static.index, m.n.c.loads.static
     found, balances = _converge(master, schedule), m.balances(buses)
     growth = master.lp.sensitivity(found, m.program.rows.size)

@@ -1,10 +1,11 @@
-"""Bounds that follow from rows."""
+"""Presolve that later changes to costs and tighter bounds leave valid."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from pypsa_iges.lp.program import INF, Program
+from pypsa_iges.lp.program import INF, Program, Rows
 
 
 def fold_single_rows(
@@ -25,6 +26,45 @@ def fold_single_rows(
     idle = ((low == -INF) & (high == INF)) | (free & (count == 0) & (low <= 0) & (high >= 0))
     left = np.flatnonzero(~single & ~idle)
     return replace(program, rows=program.rows.take(left), lower=lower, upper=upper), left
+
+
+def merge_parallel_rows(limits: Rows, among: np.ndarray) -> tuple[Rows, np.ndarray]:
+    """Join flagged rows with the same terms, so that an equality written as two is seen as one.
+
+    Also flags the rows that stay.
+    """
+    matrix = sparse.csr_array(limits.matrix, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    lower, upper, keep = limits.lower.copy(), limits.upper.copy(), np.ones(limits.size, bool)
+    # Equal terms give equal sums, which leaves few rows to compare.
+    sums = matrix @ np.random.default_rng(0).random(matrix.shape[1])
+    _, group, count = np.unique(sums, return_inverse=True, return_counts=True)
+    seen: dict[bytes, int] = {}
+    for row in np.flatnonzero(among & (count[group] > 1)).tolist():
+        at = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        first = seen.setdefault(matrix.indices[at].tobytes() + matrix.data[at].tobytes(), row)
+        if first != row:
+            lower[first] = max(lower[first], lower[row])
+            upper[first] = min(upper[first], upper[row])
+            keep[row] = False
+    return Rows(matrix, lower, upper).take(keep), keep
+
+
+def activity_range(
+    matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most that each row can be within these bounds."""
+    rising, falling = matrix.maximum(0), matrix.minimum(0)
+    return rising @ lower + falling @ upper, rising @ upper + falling @ lower
+
+
+def without_redundant_rows(program: Program) -> Program:
+    """Without the rows that a bound, or the bounds together, or a parallel row can stand for."""
+    program, _ = fold_single_rows(program)
+    limits, _ = merge_parallel_rows(program.rows, np.ones(program.rows.size, bool))
+    least, most = activity_range(limits.matrix, program.lower, program.upper)
+    return replace(program, rows=limits.take(~((least >= limits.lower) & (most <= limits.upper))))
 
 
 def implied_bounds(program: Program, rounds: int = 60) -> tuple[np.ndarray, np.ndarray]:

@@ -115,7 +115,7 @@ def _solve(
         clock.limit, clock.interrupted = INF, False
         try:
             with clock.phase("prices"):
-                outcome.prices = robust_prices(search.master, outcome.schedule, hours)
+                outcome.prices = robust_prices(problem, search.master, outcome.schedule, hours)
         except (OutOfTime, ArithmeticError) as error:
             logger.warning("%s The prices are the paper's.", str(error) or "Interrupted.")
     return outcome

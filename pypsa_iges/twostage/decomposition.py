@@ -18,6 +18,7 @@ from scipy import sparse
 
 from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.ambiguity.support import Support
+from pypsa_iges.lp.presolve import activity_range, merge_parallel_rows
 from pypsa_iges.lp.program import INF, Program, Rows, entries, picker, rows, stacked, widened
 from pypsa_iges.twostage.recourse import Recourse
 from pypsa_iges.twostage.scenarios import Scenarios
@@ -72,23 +73,10 @@ def decompose(
 
 
 def _merge_parallel(recourse: Recourse) -> Recourse:
-    """Join two rows with the same terms, so that an equality written as two is seen as one."""
-    matrix, lower, upper = recourse.rows
-    matrix = sparse.csr_array(matrix, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    lower, upper, keep = lower.copy(), upper.copy(), np.ones(len(lower), bool)
-    seen: dict[bytes, int] = {}
-    for row in np.flatnonzero(np.diff(recourse.uncertain_rhs.indptr) == 0).tolist():
-        at = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        first = seen.setdefault(matrix.indices[at].tobytes() + matrix.data[at].tobytes(), row)
-        if first != row:
-            lower[first] = max(lower[first], lower[row])
-            upper[first] = min(upper[first], upper[row])
-            keep[row] = False
+    limits, keep = merge_parallel_rows(recourse.rows, np.diff(recourse.uncertain_rhs.indptr) == 0)
     return replace(
         recourse,
-        rows=Rows(matrix, lower, upper).take(keep),
+        rows=limits,
         uncertain_rhs=recourse.uncertain_rhs[keep],
         origin=recourse.origin[keep],
         unbanded=recourse.unbanded[keep],
@@ -129,6 +117,7 @@ class _Splitter:
         self.master = self.master.with_rows(self._at_worst(copies == 0))
         within = self._add_bands(banded, spans)
         own = (copies > 0) & ~banded
+        self.master = self.master.with_rows(self._induced(own & (np.diff(self.first.indptr) > 1)))
         self._overlap_bounds(own & (copies == 1) & (terms > 1), self.bands[-1])
         return self._subproblems(own, within, outage)
 
@@ -173,6 +162,16 @@ class _Splitter:
         least, most = self.box.range_of(self.varying[which][:, self.n :])
         limits = self.recourse.rows
         return Rows(self.first[which], limits.lower[which] - least, limits.upper[which] - most)
+
+    def _induced(self, which: np.ndarray) -> Rows:
+        """What these rows ask of the master, with each copy anywhere within its bounds.
+
+        Without it, cuts would have to teach a store's power limits one mix of stores at a time.
+        """
+        terms, recourse = self.varying[which][:, : self.n], self.recourse
+        least, most = activity_range(terms, recourse.lower, recourse.upper)
+        matrix, lower, upper = self._at_worst(which)
+        return Rows(matrix, lower - most, upper - least)
 
     def _add_bands(self, which: np.ndarray, spans: np.ndarray) -> Rows:
         """Put bands into these rows. Returns the rows over (master, v) that enforce them.

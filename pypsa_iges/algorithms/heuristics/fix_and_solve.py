@@ -53,17 +53,11 @@ class FixAndSolve:
                 self.run(start, branched)
 
     def _schedule(self, x: np.ndarray) -> Schedule:
-        problem, squared, law = self._problem, self._problem.squared, self._problem.law
+        problem, rules = self._problem, None
         evaluations = [verifier.evaluate(x) for verifier in self.master.verifiers]
         x = np.where(problem.master.program.integer, x.round(), x)
-        slope, level = law.tangent(x)
-        program = squared.m.program
-        pricing = program.with_rows(law.lines(slope, level, level, program.width))
-        own = squared.to_model(x)
-        cost, directions = float(problem.m.objective(own).sum()), problem.directions.of(x)
-        rules = None
         if problem.master.subproblems:
             coefficients = [each.found for each in evaluations[0]]
             penalties = np.max([[each.cost for each in found] for found in evaluations], axis=0)
             rules = DecisionRules(problem.decomposition, x, coefficients, penalties)
-        return Schedule(own, cost, directions, rules, pricing, x, squared.scale)
+        return problem.schedule(x, rules)

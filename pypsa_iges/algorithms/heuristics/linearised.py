@@ -8,6 +8,7 @@ from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.heuristics.exact_recourse import ExactRecourse
 from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
 from pypsa_iges.algorithms.heuristics.rounding import Rounding
+from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.lp.program import Program
 from pypsa_iges.twostage import verification
@@ -33,7 +34,7 @@ class LinearisedMaster:
         self.rules = verification.RuleVerification(benders, rules)
         self.verifiers: list[Separator] = [self.rules]
         if exact_recourse:
-            law = problem.squared.second_stage_law()
+            law = problem.recourse_law
             self.verifiers.append(ExactRecourse(benders.separation, law, price, settings))
         pools = [each.pool for each in (benders, *self.verifiers)]
         self.lp = MasterLP(problem.master, pools, benders.clock)
@@ -57,14 +58,24 @@ class LinearisedMaster:
         self.linearise(x, fixed)
         directions = DirectionTracker(self.lp, problem.first_stage, problem.directions, x, fixed)
 
+        cutting = False
+
+        def separate(x: np.ndarray) -> bool:
+            nonlocal cutting
+            violation = self.benders.separate(x)
+            logger.debug("Benders cuts: violation %.2f", violation)
+            cutting = violation > tolerance(problem.master.cost(x))
+            return cutting
+
+        # Scenarios cost far more than a step, so they wait for convergence unless they last cut.
         def refine(x: np.ndarray) -> bool:
             changed = problem.separate_costs(x, self.benders.pool) | directions.follow(x)
             changed = not rough and (self._round(x) or changed)
-            return self.benders.separate(x) > tolerance(problem.master.cost(x)) or changed
+            return (cutting and separate(x)) or changed
 
-        return self.slp.points(
-            tolerance, refine, directions.undo, tolerance_factor=ROUGH if rough else 1
-        )
+        factor = ROUGH if rough else 1
+        points = self.slp.points(tolerance, refine, directions.undo, tolerance_factor=factor)
+        return (x for x in points if not separate(x))
 
     def linearise(self, x: np.ndarray, fixed: np.ndarray, hard: bool = False) -> None:
         """Start afresh at x, with tie-breaks and with only these integers fixed."""

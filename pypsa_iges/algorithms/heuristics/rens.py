@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pypsa_iges.algorithms.heuristics.diving import Dive
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
 from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE, assignment
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
@@ -33,7 +34,7 @@ class Rens:
         # Whether there are more non-adjustable copies than may be free.
         self.restricts = self._problem.ties.offsets.shape[1] > settings.most_free_copies
 
-    def run(self, start: np.ndarray, restrict: bool) -> float:
+    def run(self, start: np.ndarray, restrict: bool, with_milp: bool = True) -> float:
         """Offer schedules, and return what one costs with its commitments relaxed.
 
         With `restrict`, only the widest non-adjustable copies may leave their base values. The MILP
@@ -44,14 +45,14 @@ class Rens:
             free, held = self._offsets()
         self._master.lp.set_bounds(held, 0, 0)
         if len(branched := self._problem.integers.branched):
-            relaxed_cost = self._rounds(start, fixed_in_milp=free)
+            relaxed_cost = self._rounds(start, free, with_milp)
         else:
             self._fix_and_solve.run(start, branched)
             relaxed_cost = self._outcome.objective
         self._master.lp.set_bounds(held, 0, INF)
         return relaxed_cost
 
-    def _rounds(self, x: np.ndarray, fixed_in_milp: np.ndarray) -> float:
+    def _rounds(self, x: np.ndarray, fixed_in_milp: np.ndarray, with_milp: bool) -> float:
         """Go on for as long as a commitment shows costs that the MILP did not know."""
         outcome, settings, cost = self._outcome, self._settings, self._problem.master.cost
         branched, relaxed_cost = self._problem.integers.branched, -INF
@@ -62,6 +63,12 @@ class Rens:
                 break
             relaxed_cost = cost(relaxed)
             outcome.log("SLP")
+            if outcome.schedule is None and not self._tried:
+                self._dive(relaxed_cost)
+                if outcome.done or (outcome.schedule is not None and not with_milp):
+                    break
+                if outcome.schedule is not None or self._tried:
+                    self._master.linearise(relaxed, np.zeros(0, int))
             found = self._best_rounding(relaxed, fixed_in_milp)
             if found is None or assignment(found[branched]) in self._tried:
                 break
@@ -72,6 +79,16 @@ class Rens:
                 break
             relaxed_cost, x = relaxed_cost + outcome.objective - foreseen, self._master.slp.last
         return relaxed_cost
+
+    def _dive(self, cost: float) -> None:
+        problem, master, outcome = self._problem, self._master, self._outcome
+        with outcome.clock.phase("commitment"):
+            dive = Dive(master.lp, problem.first_stage, problem.integers)
+            found = dive.run(outcome.tolerance(cost))
+        if found is not None:
+            outcome.log(f"dive {problem.master.cost(found)-cost:.0f}")
+            self._tried.add(assignment(found[problem.integers.branched]))
+            self._fix_and_solve.run(found[: problem.master.program.width], problem.integers.branched)
 
     def _best_rounding(self, x: np.ndarray, also_fixed: np.ndarray) -> np.ndarray | None:
         integers, target = self._problem.integers, self._outcome.target_gap
@@ -92,6 +109,6 @@ class Rens:
             INF, 0
         )
         # By component, since one hour's response cannot move without another's.
-        width = span.groupby(problem.m.column_index.name[base]).transform("mean").to_numpy()
+        width = span.groupby(problem.component[base]).transform("mean").to_numpy()
         order, count = np.argsort(-width, kind="stable"), int(self._settings.most_free_copies)
         return offsets[:, order[:count]].ravel(), offsets[:, order[count:]].ravel()

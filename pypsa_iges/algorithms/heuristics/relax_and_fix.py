@@ -1,0 +1,110 @@
+"""Relax and fix: a schedule window by window, between a fixed past and the relaxation's future.
+
+A row that reaches into the future is priced by the relaxation's dual. If it is continuous, as a
+store's balance is, it is also held: prices alone would let the first window use up the store. One
+with an integer cannot be held, since the future's integers are still fractions.
+
+Pochet and Wolsey, "Production Planning by Mixed Integer Programming", 2006, section 3.6.1.
+"""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pypsa_iges.algorithms.heuristics.rounding import Rounding
+from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
+from pypsa_iges.algorithms.outcome import Outcome
+from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.algorithms.windows import Horizon, Window, with_slacks
+from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.interior_point import NearOptimum
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.program import Program, entries
+
+SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
+
+
+def relax_and_fix(
+    horizon: Horizon,
+    relaxed: NearOptimum,
+    length: int,
+    search: WindowSearch,
+    outcome: Outcome,
+    executor: Executor | None,
+) -> Patchwork | None:
+    """A window without a schedule is joined with the one before it. None if that does not help."""
+    with outcome.clock.phase("model"):
+        guide = _completed(horizon, relaxed.x, outcome.clock)
+    patchwork, spans, k = Patchwork(horizon, guide.copy()), horizon.spans(length), 0
+    hourly = abs(horizon.program.cost @ relaxed.x) / horizon.length
+    while k < len(spans):
+        span, later = spans[k], horizon.snapshot >= spans[k].start
+        patchwork.x[later] = guide[later]
+        aim = hourly * len(span)
+        window = _window(horizon, span, patchwork.x, relaxed._replace(x=guide), aim)
+        part = search(window.problem, guide[window.columns], aim, False, outcome.clock, executor)
+        if part is not None:
+            patchwork.take(window, part)
+            outcome.log(f"snapshots to {span.stop}")
+            print('WINDOW', span, part.objective - aim, part.penalties, part.x[len(window.columns):-1].sum())
+            k += 1
+        elif len(spans) > 2:
+            print('FAILED', span)
+            k = max(k - 1, 0)
+            spans[k : k + 2] = [range(spans[k].start, spans[k + 1].stop)]
+        else:
+            return None
+    return patchwork
+
+
+def _window(horizon: Horizon, span: range, x: np.ndarray, relaxed: NearOptimum, aim: float) -> Window:
+    """Its relaxed cost is about `aim`, so that a gap means in it what it does in the whole."""
+    duals = relaxed.row_duals
+    program, inside, touching = horizon.program, horizon.within(span), horizon.touching(span)
+    ahead = touching & (horizon.last >= span.stop)
+    cost = program.cost - program.rows.matrix.T @ (duals * ahead)
+    integer = entries(program.rows.matrix, program.integer) > 0
+    held = touching & ~(ahead & integer)
+    slack_cost = SLACK_COST * horizon.problem.price * ahead[held]
+    constant = aim - cost[inside] @ x[inside]
+    constant += (duals * held) @ (program.rows.matrix @ (x - relaxed.x))
+    fixed = horizon.shared(span) & ~(inside & program.integer)
+    return horizon.window(span, x, program.rows.take(held), cost, constant, fixed, slack_cost)
+
+
+def _within_copies_limits(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """Each component's whole course, scaled down until its non-adjustable copy can follow it.
+
+    The nearest course that the copy can take would make up for all hours in a few.
+    """
+    bands, program, x = problem.decomposition.bands, problem.master.program, x.copy()
+    base, copies = bands.base[bands.nonadjustable], bands.low[bands.nonadjustable]
+    allowed = x[base].clip(program.lower[copies], program.upper[copies])
+    share = np.divide(allowed, x[base], out=np.ones(len(base)), where=np.abs(x[base]) > 1e-3)
+    x[base] *= pd.Series(share.clip(0, 1)).groupby(problem.component[base]).transform("min")
+    return x
+
+
+def _completed(horizon: Horizon, x: np.ndarray, clock: Clock) -> np.ndarray:
+    """With values to suit x in the columns that the relaxation left out, such as reserve bands."""
+    problem, program, x = horizon.problem, horizon.program, x.copy()
+    added = np.arange(program.width) >= problem.implied.width
+    plain = program.rows.take(entries(program.rows.matrix, added) == 0)
+    Rounding(plain, problem.integers.rounded).round(x)
+    x[problem.directions.binaries] = x[problem.directions.open.flow] >= 0
+    if not problem.master.subproblems:
+        return x
+    added[problem.directions.binaries] = False
+    limits = program.rows.take(entries(program.rows.matrix, added) > 0)
+    mixed = entries(limits.matrix, ~added) > 0
+    limits = limits.shifted(-(limits.matrix @ (_within_copies_limits(problem, x) * ~added)))
+    ties = np.bincount(problem.ties.columns, problem.ties.cost, program.width)
+    cost = (program.cost + ties / np.abs(ties).max(initial=1e-12) * problem.price)[added]
+    own = Program(limits, cost, program.lower[added], program.upper[added], added[added])
+    own = replace(own, rows=limits._replace(matrix=limits.matrix[:, np.flatnonzero(added)]))
+    found = LiveLP(with_slacks(own, SLACK_COST * problem.price * mixed), clock).solve()
+    if found.optimal:
+        x[added] = found.x[: own.width]
+    return x

@@ -1,0 +1,86 @@
+"""The heuristics on one time window, as a task for any worker."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
+from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
+from pypsa_iges.algorithms.heuristics.rens import Rens
+from pypsa_iges.algorithms.limited_milp import LimitedMilp
+from pypsa_iges.algorithms.outcome import Outcome
+from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
+from pypsa_iges.algorithms.windows import Horizon, Window
+from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.twostage.benders import BendersCuts, Separation
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from pypsa_iges.algorithms.settings import Settings
+
+
+class Part(NamedTuple):
+    """A window's schedule: its point, and each subproblem's rule and worst expected cost."""
+
+    x: np.ndarray
+    coefficients: list[np.ndarray]
+    penalties: np.ndarray
+    objective: float
+
+
+@dataclass(frozen=True)
+class WindowSearch:
+    solver: MipSolver
+    settings: "Settings"
+    exact_recourse: bool
+    gap: float
+
+    def __call__(
+        self,
+        problem: Problem,
+        start: np.ndarray,
+        aim: float,
+        with_milp: bool,
+        clock: Clock,
+        executor: "Executor | None" = None,
+    ) -> Part | None:
+        """Stops within the gap of `aim`, which need be no bound."""
+        settings, outcome = self.settings, Outcome(clock, self.gap, bound=aim, quiet=True)
+        benders = BendersCuts(Separation(problem.master, clock, executor, settings.benders))
+        master = LinearisedMaster(
+            problem, benders, settings.slp, settings.verification, self.exact_recourse
+        )
+        fix_and_solve = FixAndSolve(master, outcome, settings.fix_and_solve)
+        milp = LimitedMilp(self.solver, outcome, settings.milp)
+        start = np.pad(start, (0, problem.master.program.width - len(start)))
+        Rens(fix_and_solve, milp, settings.rens).run(start, restrict=False, with_milp=with_milp)
+        if (found := outcome.schedule) is None:
+            return None
+        if found.rules is None:
+            return Part(found.point, [], np.zeros(0), found.objective)
+        return Part(found.point, found.rules.coefficients, found.rules.penalties, found.objective)
+
+
+@dataclass
+class Patchwork:
+    """A point of the whole master and its rules, as the windows have left them."""
+
+    horizon: Horizon
+    x: np.ndarray
+    coefficients: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def take(self, window: Window, part: Part) -> None:
+        self.x[window.columns] = part.x[: len(window.columns)]
+        self.x[self.horizon.problem.master.penalties[window.subproblems]] = part.penalties
+        self.coefficients.update(zip(window.subproblems.tolist(), part.coefficients, strict=True))
+
+    def schedule(self) -> Schedule:
+        problem, x, rules = self.horizon.problem, self.x.copy(), None
+        if problem.master.subproblems:
+            coefficients = [each for _, each in sorted(self.coefficients.items())]
+            rules = DecisionRules(problem.decomposition, x, coefficients, x[problem.master.penalties])
+        return problem.schedule(x, rules)

@@ -1,0 +1,188 @@
+"""Time windows: a few snapshots of the master, as a problem of their own."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_iges.algorithms.integers import Integers
+from pypsa_iges.algorithms.problem import Problem, WholeProblem
+from pypsa_iges.formulation.weymouth.directions import FlowDirections
+from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.lp.presolve import without_redundant_rows
+from pypsa_iges.lp.program import Program, Rows, entries, picker, widened
+from pypsa_iges.twostage.decomposition import Decomposition, ReserveBands
+from pypsa_iges.twostage.master import MasterProblem
+from pypsa_iges.twostage.tie_breaks import TieBreaks
+
+
+class Window(NamedTuple):
+    """`problem` begins with these of the whole master's columns, and has these subproblems."""
+
+    problem: Problem
+    columns: np.ndarray
+    subproblems: np.ndarray
+
+
+class Horizon:
+    """The snapshot of each of the master's columns, and the first and last of each row."""
+
+    def __init__(self, problem: WholeProblem) -> None:
+        self.problem, self.program = problem, problem.master.program
+        self.length = len(problem.m.snapshots)
+        self.snapshot = _snapshots(problem)
+        self.first, self.last = _spans(self.program.rows.matrix, self.snapshot)
+
+    @property
+    def divisible(self) -> bool:
+        """Not where a capacity is chosen for all snapshots, or one rule sees them all."""
+        timeless = (self.snapshot < 0) & (self.program.lower < self.program.upper)
+        used = entries(self.program.rows.matrix.T.tocsr(), self.last >= 0) > 0
+        return not (timeless & used).any() and all(
+            len(each.key.period) == 1 and (self.snapshot[each.linking] < each.key.period.stop).all()
+            for each in self.problem.master.subproblems
+        )
+
+    def spans(self, length: int, shift: int = 0) -> list[range]:
+        """Consecutive windows over the horizon. The first has only `shift` snapshots, if any."""
+        ends = sorted({0, *range(shift, self.length, length), self.length})
+        return [range(*pair) for pair in pairwise(ends)]
+
+    def within(self, span: range) -> np.ndarray:
+        return (self.snapshot >= span.start) & (self.snapshot < span.stop)
+
+    def touching(self, span: range) -> np.ndarray:
+        """Flags for the rows with a column in the window."""
+        return entries(self.program.rows.matrix, self.within(span)) > 0
+
+    def shared(self, span: range) -> np.ndarray:
+        """Flags for the columns that a subproblem reads across the window's ends."""
+        inside, shared = self.within(span), np.zeros(self.program.width, bool)
+        for each in self.problem.master.subproblems:
+            shared[each.linking] |= inside[each.linking] != (each.key.period.start in span)
+        return shared
+
+    def window(
+        self,
+        span: range,
+        x: np.ndarray,
+        limits: Rows,
+        cost: np.ndarray,
+        constant: float,
+        fixed: np.ndarray,
+        slack_cost: np.ndarray | None = None,
+    ) -> Window:
+        """With these rows and costs over the master's columns.
+
+        Columns outside, and those flagged as `fixed`, stay at x. A row with a positive `slack_cost`
+        may be missed at that price.
+        """
+        inside, whole = self.within(span), self.program.with_bounds(fixed, x[fixed], x[fixed])
+        present = inside | self.shared(span)
+        columns = np.flatnonzero(present)
+        matrix = sparse.csr_array(limits.matrix[:, columns].multiply(inside[None, columns]))
+        matrix.eliminate_zeros()
+        limits = limits.shifted(-(limits.matrix @ (x * ~inside)))._replace(matrix=matrix)
+        own = (cost * inside, whole.lower, whole.upper, whole.integer & inside)
+        program = Program(limits, *(each[columns] for each in own))
+        if slack_cost is not None:
+            program = with_slacks(program, slack_cost)
+        program = without_redundant_rows(program.with_columns(1, 1, 1, constant)[0])
+        subproblems = self.problem.master.subproblems
+        which = np.flatnonzero([each.key.period.start in span for each in subproblems])
+        return Window(_restricted(self.problem, program, columns, inside, which), columns, which)
+
+
+def with_slacks(program: Program, cost: np.ndarray) -> Program:
+    """Each row with a positive cost may be missed either way at that price."""
+    elastic, matrix = np.flatnonzero(cost), program.rows.matrix
+    slacks = picker(elastic, program.rows.size).T
+    wider, _ = program.with_columns(2 * len(elastic), 0, cost=np.tile(cost[elastic], 2))
+    matrix = sparse.hstack([widened(matrix, program.width), slacks, -slacks], format="csr")
+    return replace(wider, rows=program.rows._replace(matrix=matrix))
+
+
+def _snapshots(problem: WholeProblem) -> np.ndarray:
+    master, bands = problem.master, problem.decomposition.bands
+    snapshot, own = np.full(master.program.width, -1), problem.squared.m.column_index.hour
+    snapshot[: len(own)] = own
+    snapshot[problem.directions.binaries] = own[problem.directions.open.flow]
+    snapshot[bands.low] = snapshot[bands.high] = own[bands.base]
+    for k, each in enumerate(master.subproblems):
+        added = each.linking[(each.linking >= len(own)) & (snapshot[each.linking] < 0)]
+        snapshot[np.r_[added, master.penalties[k], master.duals[k]]] = each.key.period.start
+    # Epigraphs and tie-breaks belong with the columns that they share a row with.
+    entry = master.program.rows.matrix.tocoo()
+    first, last = _spans(master.program.rows.matrix, snapshot)
+    follows = (snapshot[entry.col] < 0) & (entry.col >= len(own)) & (first == last)[entry.row]
+    snapshot[entry.col[follows]] = first[entry.row[follows]]
+    return snapshot
+
+
+def _spans(matrix: sparse.csr_array, snapshot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    entry, (first, last) = matrix.tocoo(), np.full((2, matrix.shape[0]), -1)
+    timed = snapshot[entry.col] >= 0
+    row, at = entry.row[timed], snapshot[entry.col[timed]]
+    np.maximum.at(last, row, at)
+    first[:] = last
+    np.minimum.at(first, row, at)
+    return first, last
+
+
+def _restricted(
+    whole: Problem, program: Program, columns: np.ndarray, inside: np.ndarray, which: np.ndarray
+) -> Problem:
+    """The parts of the problem that lie `inside`, for a program that begins with `columns`."""
+    position = np.full(len(inside), -1)
+    position[columns] = np.arange(len(columns))
+
+    def kept(some: np.ndarray) -> np.ndarray:
+        return position[some[inside[some]]]
+
+    def curves(law: PipeLaw) -> PipeLaw:
+        return law.take(inside[law.flow]).relocated(position)
+
+    subproblems = [
+        replace(each, linking=position[each.linking], copied=position[each.copied])
+        for each in (whole.master.subproblems[k] for k in which)
+    ]
+    duals = [position[whole.master.duals[k]] for k in which]
+    bands, ties, ways = whole.decomposition.bands, whole.ties, whole.directions
+    pipes, modelled = inside[ways.law.flow], columns[columns < whole.implied.width]
+    costs = whole.quadratic_costs
+    width = costs.root.shape[1]
+    into = widened(picker(columns, len(inside)).T.tocsr()[:width], program.width)
+    own = np.arange(len(modelled))
+    return Problem(
+        law=curves(whole.law),
+        recourse_law=curves(whole.recourse_law),
+        implied=program.with_bounds(
+            own, whole.implied.lower[modelled], whole.implied.upper[modelled]
+        ),
+        directions=FlowDirections(
+            curves(ways.law),
+            ways.fixed[pipes],
+            kept(ways.binaries),
+            ways.least[pipes],
+            ways.most[pipes],
+            (ways.drop_range[0][pipes], ways.drop_range[1][pipes]),
+        ),
+        decomposition=Decomposition(
+            program,
+            subproblems,
+            ReserveBands(*map(kept, bands[:3]), bands.spanning[inside[bands.base]]),
+        ),
+        first_stage=program,
+        integers=Integers(*map(kept, whole.integers)),
+        quadratic_costs=costs.take(np.flatnonzero(entries(costs.root, inside[:width]))).mapped(into),
+        ties=TieBreaks(
+            kept(ties.columns),
+            ties.cost[inside[ties.columns]],
+            np.array([kept(side) for side in ties.offsets]),
+        ),
+        master=MasterProblem(program, subproblems, kept(whole.master.penalties), duals),
+        component=whole.component[columns[columns < len(whole.component)]],
+        price=whole.price,
+    )
