@@ -53,6 +53,10 @@ class Horizon:
     def within(self, span: range) -> np.ndarray:
         return (self.snapshot >= span.start) & (self.snapshot < span.stop)
 
+    def share(self, span: range, x: np.ndarray) -> float:
+        """The window's share of the whole cost. A window's own gap is measured against it."""
+        return abs(self.problem.master.cost(x)) * len(span) / self.length
+
     def touching(self, span: range) -> np.ndarray:
         """Flags for the rows with a column in the window."""
         return entries(self.program.rows.matrix, self.within(span)) > 0

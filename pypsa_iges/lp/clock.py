@@ -32,6 +32,10 @@ class Clock:
         """Another machine counts time from another origin, so it gets only what is left."""
         return Clock, (self.remaining,)
 
+    def for_worker(self) -> "Clock":
+        """A clock that stops with this one, but books its phases apart."""
+        return _WorkerClock(self)
+
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.start
@@ -95,6 +99,21 @@ class Clock:
         if (deferred := self._deferred) is not None:
             self._deferred = None
             raise deferred
+
+
+class _WorkerClock(Clock):
+    def __init__(self, parent: Clock) -> None:
+        super().__init__(parent.limit, parent.start)
+        self._parent = parent
+
+    @property
+    def remaining(self) -> float:
+        return min(super().remaining, self._parent.remaining)
+
+    @property
+    def _cancelled(self) -> bool:
+        """The clock is made before its task has a thread."""
+        return any(event.is_set() for event in cancellations.get())
 
 
 @contextmanager

@@ -4,6 +4,7 @@ Where storage and response tie a large grid's hours together, each pivot of the 
 touches most of the program. HiGHS's HiPO then takes a third of the time or less.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import highspy
@@ -25,11 +26,28 @@ class NearOptimum(NamedTuple):
 
 def solve(program: Program, gap: float, clock: Clock) -> NearOptimum | None:
     """None if no point was found, which proves nothing. Raises OutOfTime if the clock runs out."""
+    matrix, lower, upper = program.rows
+    used = np.isin(np.arange(program.width), matrix.indices) & (program.lower < program.upper)
+    # A column in no row takes its cheaper bound, or else its value nearest 0.
+    x = np.where(program.cost == 0, 0, np.where(program.cost > 0, -INF, INF))
+    x = np.where(used, 0, x.clip(program.lower, program.upper))
+    if not np.isfinite(x).all():
+        return None
+    limits = Rows(matrix[:, np.flatnonzero(used)], lower, upper).shifted(-(matrix @ x))
+    live_rows, duals = np.diff(limits.matrix.indptr) > 0, np.zeros(limits.size)
+    own = (each[used] for each in (program.cost, program.lower, program.upper, program.integer))
+    if (found := _solve(Program(limits.take(live_rows), *own), gap, clock)) is None:
+        return None
+    x[used], duals[live_rows] = found
+    return NearOptimum(x, duals)
+
+
+def _solve(program: Program, gap: float, clock: Clock) -> NearOptimum | None:
     clock.check()
     matrix, lower, upper = program.rows
     scale = 1 / abs(matrix).max(axis=1).toarray().ravel().clip(min=1e-12)
     even = Rows(scaled(matrix, scale), lower * scale, upper * scale)
-    highs = live.load(Program(even, program.cost, program.lower, program.upper, program.integer))
+    highs = live.load(replace(program, rows=even))
     if highs.setOptionValue("solver", "hipo") != highspy.HighsStatus.kOk:
         highs.setOptionValue("solver", "ipx")
     highs.setOptionValue("presolve", "off")  # without a basis, its postsolve blurs the duals

@@ -87,12 +87,12 @@ class OuterApproximation:
         return Rows(-self.height, np.full(self.size, -INF), self.offset)
 
     def violated(
-        self, x: np.ndarray, tolerance: float = SQUARE_TOLERANCE
+        self, x: np.ndarray, tolerance: float = SQUARE_TOLERANCE, least: float = ROW_TOLERANCE
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Which are violated by more than this share, and where their tangents belong."""
+        """Which are violated by more than this share and `least`, and their tangents' places."""
         at, height = self.touching(x), self.height @ x[: self.root.shape[1]] + self.offset
         needed = at * (self.root @ x[: self.root.shape[1]])
-        which = np.flatnonzero(needed * (1 - tolerance) - height > ROW_TOLERANCE)
+        which = np.flatnonzero(needed * (1 - tolerance) - height > least)
         return which, at[which]
 
     def separate(self, x: np.ndarray, tolerance: float = SQUARE_TOLERANCE) -> Rows:

@@ -33,6 +33,8 @@ Found = TypeVar("Found")
 class Settings:
     # Subproblems of more columns than this are solved on threads.
     threads_from: int = 150
+    # After this many rounds of cuts, a subproblem's worst scenario goes into the heuristics' LP.
+    cut_rounds: float = 3
 
 
 class Evaluation(NamedTuple, Generic[Found]):

@@ -1,43 +1,96 @@
-"""Bounds for a master too large for the simplex method."""
+"""Lagrangian relaxation of the rows that join time windows, for a master too large for one LP.
 
-from dataclasses import replace
+An interior-point method gives the multipliers. Each window is then bounded alone, with all that the
+whole could not afford: tangents, Benders cuts and branching.
+
+Geoffrion, "Lagrangean relaxation for integer programming", Math. Program. Study 2, 1974.
+"""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pypsa_iges.algorithms.bounds.relaxation import Relaxation
+from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.outcome import Outcome
+from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.algorithms.windows import Horizon
 from pypsa_iges.formulation.weymouth.hull import Hull
 from pypsa_iges.lp import interior_point
+from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.interior_point import NearOptimum
-from pypsa_iges.lp.program import Program, entries, stacked
+from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.lp.program import INF, entries, stacked
+from pypsa_iges.lp.workers import run_all
+from pypsa_iges.twostage.benders import BendersCuts, Separation
+
+ACCURACY = 0.05  # of the gap, to which the interior-point method runs
 
 
 def relax_base(horizon: Horizon, outcome: Outcome) -> NearOptimum | None:
     """Raise the bound to that of the base schedule alone, with each pipe in its hull's outline."""
     problem, program = horizon.problem, horizon.program
-    left_out = np.zeros(program.width, bool)
-    bands, ties = problem.decomposition.bands, problem.ties
-    left_out[problem.implied.width :] = True
+    implied, left_out = problem.implied, np.arange(program.width) >= problem.implied.width
     left_out[problem.quadratic_costs.height.indices] = False
     left_out[problem.integers.rounded] = True
     kept = entries(program.rows.matrix, left_out) == 0
-    implied = problem.implied
     hull = Hull(problem.law, implied.lower, implied.upper, program.width).outline()
-    limits = stacked(program.rows.take(kept), hull)
-    used = np.isin(np.arange(program.width), limits.matrix.indices) & (program.lower < program.upper)
-    # A column in no row takes its cheaper bound, or its value nearest 0.
-    x = np.where(program.cost == 0, 0, np.where(program.cost > 0, program.lower, program.upper))
-    x = np.where(used, 0, x.clip(program.lower, program.upper))
-    own = (each[used] for each in (program.cost, program.lower, program.upper, program.integer))
-    shifted = limits.shifted(-(limits.matrix @ x))
-    base = Program(shifted._replace(matrix=limits.matrix[:, np.flatnonzero(used)]), *own)
+    base = replace(program, rows=stacked(program.rows.take(kept), hull))
     with outcome.clock.phase("bound"):
-        found = interior_point.solve(base, min(outcome.target_gap / 20, 1e-3), outcome.clock)
+        found = interior_point.solve(base, min(ACCURACY * outcome.target_gap, 1e-3), outcome.clock)
     if found is None:
         return None
-    x[used], duals = found.x, np.zeros(program.rows.size)
+    bounded = base.with_bounds(np.arange(implied.width), implied.lower, implied.upper)
+    outcome.raise_bound(interior_point.dual_bound(bounded, found.row_duals), "relaxation")
+    duals = np.zeros(program.rows.size)
     duals[kept] = found.row_duals[: kept.sum()]
-    bounded = program.with_bounds(np.arange(implied.width), implied.lower, implied.upper)
-    bound = interior_point.dual_bound(replace(bounded, rows=limits), found.row_duals)
-    outcome.raise_bound(bound, "relaxation")
-    return NearOptimum(x, duals)
+    return found._replace(row_duals=duals)
+
+
+@dataclass(frozen=True)
+class WindowBound:
+    """A task for any worker. A `thorough` one has Benders cuts and branches."""
+
+    solver: MipSolver
+    settings: Settings
+    gap: float
+    thorough: bool
+
+    def __call__(self, problem: Problem, clock: Clock) -> float:
+        settings, outcome = self.settings, Outcome(clock, self.gap, quiet=True)
+        benders = BendersCuts(Separation(problem.master, clock, None, settings.benders))
+        relaxation = Relaxation(problem, benders, outcome, settings.spatial_branching)
+        if relaxation.solve(with_benders_cuts=self.thorough) is None:
+            return -INF
+        if self.thorough and len(branched := problem.integers.branched):
+            milp = LimitedMilp(self.solver, outcome, settings.milp)
+            return max(outcome.bound, milp.solve(relaxation.as_mip(branched), self.gap / 4).bound)
+        return outcome.bound
+
+
+def raise_bound(
+    horizon: Horizon,
+    relaxed: NearOptimum,
+    spans: list[range],
+    task: WindowBound,
+    outcome: Outcome,
+    executor: Executor | None,
+) -> None:
+    program, x = horizon.program, relaxed.x
+    own = [(horizon.first >= span.start) & (horizon.last < span.stop) for span in spans]
+    duals = relaxed.row_duals * ~np.any(own, axis=0)
+    cost = program.cost - program.rows.matrix.T @ duals
+    timeless = horizon.snapshot < 0
+    bound = interior_point.priced_limits(program.rows, duals) + cost[timeless] @ x[timeless]
+    jobs = []
+    for span, rows in zip(spans, own, strict=True):
+        constant = horizon.share(span, x) - cost @ (x * horizon.within(span))
+        free = np.zeros(program.width, bool)
+        window = horizon.window(span, x, program.rows.take(rows), cost, constant, free)
+        jobs.append((window.problem, outcome.clock.for_worker()))
+        bound -= constant
+    with outcome.clock.phase("bound"):
+        bound += sum(run_all(task, jobs, executor, worth_threads=True))
+    outcome.raise_bound(bound, "Lagrangian relaxation")

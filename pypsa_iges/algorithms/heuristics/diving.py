@@ -23,22 +23,36 @@ class Dive:
     def run(self, tolerance: float) -> np.ndarray | None:
         """A point with whole integers, or None at a dead end. The LP's bounds are then as before.
 
-        Where the nearer value raises the cost by more than `tolerance`, the other is tried too.
+        Several are fixed at once while that raises the cost by no more than `tolerance`. Where one
+        alone raises it by more, its other value is tried too.
         """
-        integers, found = self._integers, self._lp.solve()
+        found, batch = self._lp.solve(), 1
         try:
-            while found.optimal:
-                values = found.x[integers]
-                fractional = np.abs(values - values.round()) > INTEGER_TOLERANCE
-                if not fractional.any():
-                    return found.x
-                among = fractional & self._leading if self._leading[fractional].any() else fractional
-                score = among * self._sizes * (values - np.floor(values))
-                found = self._branch(integers[[score.argmax()]], found, tolerance)
-            return None
+            while found.optimal and len(columns := self._fractional(found.x)[:batch]):
+                if len(columns) == 1:
+                    before, found = found.objective, self._branch(columns, found, tolerance)
+                    batch = 2 if found.objective <= before + tolerance else 1
+                    continue
+                tried = self._fixed(columns, found.x[columns].round())
+                if tried.objective <= found.objective + tolerance:
+                    found, batch = tried, 2 * len(columns)
+                else:
+                    self._free(columns)
+                    batch = max(len(columns) // 4, 1)
+            return found.x if found.optimal else None
         finally:
-            lower, upper = self._program.lower[integers], self._program.upper[integers]
-            self._lp.set_bounds(integers, lower, upper)
+            self._free(self._integers)
+
+    def _fractional(self, x: np.ndarray) -> np.ndarray:
+        values = x[self._integers]
+        among = np.abs(values - values.round()) > INTEGER_TOLERANCE
+        if self._leading[among].any():
+            among &= self._leading
+        score = (self._sizes * (values - np.floor(values)))[among]
+        return self._integers[among][np.argsort(-score, kind="stable")]
+
+    def _free(self, columns: np.ndarray) -> None:
+        self._lp.set_bounds(columns, self._program.lower[columns], self._program.upper[columns])
 
     def _branch(self, column: np.ndarray, before: Solution, tolerance: float) -> Solution:
         value = before.x[column]

@@ -10,10 +10,11 @@ from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
 from pypsa_iges.algorithms.heuristics.rounding import Rounding
 from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.algorithms.problem import Problem
-from pypsa_iges.lp.program import Program
+from pypsa_iges.lp.program import INF, Program
 from pypsa_iges.twostage import verification
 from pypsa_iges.twostage.benders import BendersCuts, Separator
-from pypsa_iges.twostage.master import MasterLP
+from pypsa_iges.twostage.master import CutGroup
+from pypsa_iges.twostage.scenario_generation import MasterWithScenarios
 
 Tolerance = Callable[[float], float]
 ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides a MILP
@@ -37,7 +38,9 @@ class LinearisedMaster:
             law = problem.recourse_law
             self.verifiers.append(ExactRecourse(benders.separation, law, price, settings))
         pools = [each.pool for each in (benders, *self.verifiers)]
-        self.lp = MasterLP(problem.master, pools, benders.clock)
+        # Robust prices are read from the cuts alone.
+        rounds = INF if benders.separation.for_prices else benders.separation.settings.cut_rounds
+        self.lp = MasterWithScenarios(problem.master, pools, benders.clock, rounds)
         self.slp = slp.SLP(self.lp, problem.first_stage, problem.law, price, settings)
         self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded)
 
@@ -62,9 +65,12 @@ class LinearisedMaster:
 
         def separate(x: np.ndarray) -> bool:
             nonlocal cutting
+            known = len(self.benders.pool)
             violation = self.benders.separate(x)
             logger.debug("Benders cuts: violation %.2f", violation)
-            cutting = violation > tolerance(problem.master.cost(x))
+            if cutting := violation > tolerance(problem.master.cost(x)):
+                new = [each for each in self.benders.pool[known:] if isinstance(each, CutGroup)]
+                self.lp.add_worst_scenarios(new, x)
             return cutting
 
         # Scenarios cost far more than a step, so they wait for convergence unless they last cut.

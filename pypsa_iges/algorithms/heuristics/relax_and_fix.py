@@ -38,13 +38,12 @@ def relax_and_fix(
     with outcome.clock.phase("model"):
         guide = _completed(horizon, relaxed.x, outcome.clock)
     patchwork, spans, k = Patchwork(horizon, guide.copy()), horizon.spans(length), 0
-    hourly = abs(horizon.program.cost @ relaxed.x) / horizon.length
     while k < len(spans):
         span, later = spans[k], horizon.snapshot >= spans[k].start
         patchwork.x[later] = guide[later]
-        aim = hourly * len(span)
+        aim = horizon.share(span, relaxed.x)
         window = _window(horizon, span, patchwork.x, relaxed._replace(x=guide), aim)
-        part = search(window.problem, guide[window.columns], aim, False, outcome.clock, executor)
+        part = search.first(window.problem, guide[window.columns], aim, outcome.clock, executor)
         if part is not None:
             patchwork.take(window, part)
             outcome.log(f"snapshots to {span.stop}")

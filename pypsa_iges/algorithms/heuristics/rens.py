@@ -55,7 +55,7 @@ class Rens:
     def _rounds(self, x: np.ndarray, fixed_in_milp: np.ndarray, with_milp: bool) -> float:
         """Go on for as long as a commitment shows costs that the MILP did not know."""
         outcome, settings, cost = self._outcome, self._settings, self._problem.master.cost
-        branched, relaxed_cost = self._problem.integers.branched, -INF
+        relaxed_cost = -INF
         for _ in range(MOST_MILPS):
             with outcome.clock.phase("pipe flow"):
                 relaxed = self._master.relaxed_point(x, outcome.tolerance)
@@ -63,32 +63,41 @@ class Rens:
                 break
             relaxed_cost = cost(relaxed)
             outcome.log("SLP")
-            if outcome.schedule is None and not self._tried:
-                self._dive(relaxed_cost)
-                if outcome.done or (outcome.schedule is not None and not with_milp):
+            if not self._tried and self._dive(relaxed, relaxed_cost):
+                if outcome.done or not with_milp:
                     break
-                if outcome.schedule is not None or self._tried:
-                    self._master.linearise(relaxed, np.zeros(0, int))
+                self._master.linearise(relaxed, np.zeros(0, int))
             found = self._best_rounding(relaxed, fixed_in_milp)
-            if found is None or assignment(found[branched]) in self._tried:
+            if found is None or not self._try(found):
                 break
-            self._tried.add(assignment(found[branched]))
-            self._fix_and_solve.run(found, branched)
             foreseen = cost(found) + settings.surprise * outcome.tolerance(relaxed_cost)
             if outcome.done or outcome.objective <= foreseen:
                 break
             relaxed_cost, x = relaxed_cost + outcome.objective - foreseen, self._master.slp.last
         return relaxed_cost
 
-    def _dive(self, cost: float) -> None:
+    def _dive(self, relaxed: np.ndarray, cost: float) -> bool:
+        """Whether there is a schedule afterwards."""
         problem, master, outcome = self._problem, self._master, self._outcome
         with outcome.clock.phase("commitment"):
             dive = Dive(master.lp, problem.first_stage, problem.integers)
             found = dive.run(outcome.tolerance(cost))
         if found is not None:
             outcome.log(f"dive {problem.master.cost(found)-cost:.0f}")
-            self._tried.add(assignment(found[problem.integers.branched]))
-            self._fix_and_solve.run(found[: problem.master.program.width], problem.integers.branched)
+            self._try(found[: len(relaxed)])
+        if outcome.schedule is None:
+            master.linearise(relaxed, np.zeros(0, int))
+        return outcome.schedule is not None
+
+    def _try(self, x: np.ndarray) -> bool:
+        """Turn x into a schedule, unless it has been tried or promises nothing."""
+        branched, cost = self._problem.integers.branched, self._problem.master.cost(x)
+        key = assignment(x[branched])
+        new, outcome = key not in self._tried, self._outcome
+        self._tried.add(key)
+        if promising := new and cost < outcome.objective - outcome.tolerance(cost):
+            self._fix_and_solve.run(x, branched)
+        return promising
 
     def _best_rounding(self, x: np.ndarray, also_fixed: np.ndarray) -> np.ndarray | None:
         integers, target = self._problem.integers, self._outcome.target_gap

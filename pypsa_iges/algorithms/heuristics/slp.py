@@ -16,6 +16,7 @@ from pypsa_iges.lp.live import MOST_ITERATIONS, LiveLP
 from pypsa_iges.lp.program import INF, Program, picker, rows
 
 LARGEST_PENALTY = 1e6  # times the price
+LARGEST_STEP_COST = 0.1  # times the price
 SLACK_TOLERANCE = 1e-5  # bar^2
 MOST_STUCK = 5  # steps with a slack in use at the largest penalty, after which SLP gives up
 
@@ -61,7 +62,7 @@ class SLP:
         moves = picker(law.flow, lp.width) - both_ways(self._steps) - both_ways(self._radius_slacks)
         self._moves = lp.add_rows(rows(moves))
         self._flow, self._last_step, self._radius = np.zeros((3, count))
-        self._penalty = self._radius_penalty = 0.0
+        self._penalty = self._radius_penalty = self._step_cost = 0.0
         self.last = np.zeros(0)  # the latest point, on the pipe law
 
     def points(
@@ -88,12 +89,17 @@ class SLP:
             x = self.last = self.gas_flow.solve(found.x[: len(self._cost)])
             violation, value = self.gas_flow.violation(x), float(self._cost @ x)
             logger.debug("SLP step %d: cost %.2f, violation %.2g", step, value, violation)
-            if not refine(x):
+            if refine(x):
+                self._step_cost = self._settings.step_cost
+            else:
                 steady = min(abs(value - previous), value - floor) <= tolerance(value)
                 if steady and violation <= tolerance_factor:
                     yield x
+                    self._step_cost = self._settings.step_cost
                 else:
                     waited += 1
+                    # Steps that gain next to nothing only keep the pipes from settling.
+                    self._step_cost = min(self._step_cost * 10**steady, LARGEST_STEP_COST)
             slack = np.abs(np.subtract(*found.x[self._slacks].reshape(2, -1))).max(initial=0)
             stuck = stuck + 1 if slack > SLACK_TOLERANCE and self._penalty >= LARGEST_PENALTY else 0
             if stuck > MOST_STUCK:
@@ -113,7 +119,7 @@ class SLP:
         """Begin at the flows in x. `hard` makes the tangents as good as hard, and steps free."""
         self._last_step, self._radius = np.zeros(self._law.size), np.full(self._law.size, INF)
         self._penalty = LARGEST_PENALTY if hard else self._settings.first_penalty
-        self._radius_penalty = self._settings.radius_penalty
+        self._radius_penalty, self._step_cost = self._settings.radius_penalty, self._settings.step_cost
         self._move_to(x)
         if hard:
             self.drop_trust_region()
@@ -143,5 +149,5 @@ class SLP:
         lp.set_row_bounds(self._moves, self._flow, self._flow)
         lp.set_bounds(self._steps, 0, np.tile(self._radius, 2))
         lp.set_costs(self._slacks, self._penalty * self._price)
-        lp.set_costs(self._steps, self._settings.step_cost * self._price)
+        lp.set_costs(self._steps, self._step_cost * self._price)
         lp.set_costs(self._radius_slacks, self._radius_penalty * self._price)

@@ -1,7 +1,8 @@
 """The heuristics on one time window, as a task for any worker."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,11 @@ from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
+from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.algorithms.windows import Horizon, Window
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.twostage.benders import BendersCuts, Separation
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-    from pypsa_iges.algorithms.settings import Settings
 
 
 class Part(NamedTuple):
@@ -35,34 +32,49 @@ class Part(NamedTuple):
 @dataclass(frozen=True)
 class WindowSearch:
     solver: MipSolver
-    settings: "Settings"
+    settings: Settings
     exact_recourse: bool
     gap: float
 
-    def __call__(
+    def first(
+        self, problem: Problem, start: np.ndarray, aim: float, clock: Clock, pool: Executor | None
+    ) -> Part | None:
+        """Stops within the gap of `aim`, which need be no bound."""
+        outcome = Outcome(clock, self.gap, bound=aim, quiet=True)
+        return self._run(problem, _padded(start, problem), outcome, False, pool)
+
+    def better(self, problem: Problem, x: np.ndarray, with_milp: bool, clock: Clock) -> Part | None:
+        """None if it finds nothing cheaper than the schedule x."""
+        x = _padded(x, problem)
+        known = replace(problem.schedule(x, None), base_cost=problem.master.cost(x))
+        return self._run(problem, x, Outcome(clock, self.gap, known, quiet=True), with_milp, None)
+
+    def _run(
         self,
         problem: Problem,
         start: np.ndarray,
-        aim: float,
+        outcome: Outcome,
         with_milp: bool,
-        clock: Clock,
-        executor: "Executor | None" = None,
+        executor: Executor | None,
     ) -> Part | None:
-        """Stops within the gap of `aim`, which need be no bound."""
-        settings, outcome = self.settings, Outcome(clock, self.gap, bound=aim, quiet=True)
-        benders = BendersCuts(Separation(problem.master, clock, executor, settings.benders))
+        settings, known = self.settings, outcome.schedule
+        benders = BendersCuts(Separation(problem.master, outcome.clock, executor, settings.benders))
         master = LinearisedMaster(
             problem, benders, settings.slp, settings.verification, self.exact_recourse
         )
         fix_and_solve = FixAndSolve(master, outcome, settings.fix_and_solve)
         milp = LimitedMilp(self.solver, outcome, settings.milp)
-        start = np.pad(start, (0, problem.master.program.width - len(start)))
         Rens(fix_and_solve, milp, settings.rens).run(start, restrict=False, with_milp=with_milp)
-        if (found := outcome.schedule) is None:
+        if (found := outcome.schedule) is None or found is known:
             return None
         if found.rules is None:
             return Part(found.point, [], np.zeros(0), found.objective)
         return Part(found.point, found.rules.coefficients, found.rules.penalties, found.objective)
+
+
+def _padded(x: np.ndarray, problem: Problem) -> np.ndarray:
+    """With the window's own columns at their lower bounds."""
+    return np.r_[x, problem.master.program.lower[len(x) :]]
 
 
 @dataclass
