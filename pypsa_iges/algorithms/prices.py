@@ -1,5 +1,6 @@
 """Locational prices by the paper's two steps (84)-(87)."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,16 @@ from pypsa_iges.components import lookup
 from pypsa_iges.formulation.fuel import ORDER
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.crash import crash
 from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.presolve import Reduction
 from pypsa_iges.lp.program import INF, Program, Rows
 
 DEVIATION = 1e-2  # MW by which units, suppliers and responsive loads may leave the schedule
 # Extra load at every bus, in deviations. Where a price is not unique, it picks that of more load.
 NUDGES = (1e-3, 1e-4, 1e-5)
 AT_LIMIT = 1e-6
+FAR = 1e4  # deviations
 
 
 class Duals(NamedTuple):
@@ -25,10 +29,32 @@ class Duals(NamedTuple):
     columns: np.ndarray
 
 
-def price(m: Matrices, schedule: Schedule) -> Duals:
-    lp = LiveLP(program := _around(m, schedule), Clock())
-    balances = m.balances(m.n.c.buses.static.index)
+def price(m: Matrices, schedule: Schedule, large: bool = False) -> Duals:
+    """A `large` program is solved from a crash basis."""
+    program, balances = _around(m, schedule), m.balances(m.n.c.buses.static.index)
     balances = balances[balances >= 0]
+    if large:
+        reduction = Reduction(program, balances)
+        reduced = reduction.program
+        if start := crash(reduced, _boxed(reduced), m.column_index.hour, Clock()):
+            lp = LiveLP(start.program, Clock())
+            lp.start_from(start.basis)
+            found = _duals(lp, reduced, reduction.protected)
+            return Duals(*reduction.duals(found.rows + start.shift, found.columns))
+    return _duals(LiveLP(program, Clock()), program, balances)
+
+
+def _boxed(program: Program) -> Program:
+    """With no limit much further away than a step can go."""
+    matrix, *ends = program.rows
+    low, high, lower, upper = (
+        np.where(np.isfinite(end), end.clip(-FAR, FAR), end)
+        for end in (*ends, program.lower, program.upper)
+    )
+    return replace(program, rows=Rows(matrix, low, high), lower=lower, upper=upper)
+
+
+def _duals(lp: LiveLP, program: Program, balances: np.ndarray) -> Duals:
     found = lp.solve()
     if not found.optimal:
         raise ArithmeticError(f"HiGHS ended the pricing program as {found.condition}.")

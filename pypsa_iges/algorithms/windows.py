@@ -12,7 +12,7 @@ from pypsa_iges.algorithms.problem import Problem, WholeProblem
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.presolve import without_redundant_rows
-from pypsa_iges.lp.program import Program, Rows, entries, picker, widened
+from pypsa_iges.lp.program import Program, Rows, entries, label_range, picker, widened
 from pypsa_iges.twostage.decomposition import Decomposition, ReserveBands
 from pypsa_iges.twostage.master import MasterProblem
 from pypsa_iges.twostage.tie_breaks import TieBreaks
@@ -33,7 +33,7 @@ class Horizon:
         self.problem, self.program = problem, problem.master.program
         self.length = len(problem.m.snapshots)
         self.snapshot = _snapshots(problem)
-        self.first, self.last = _spans(self.program.rows.matrix, self.snapshot)
+        self.first, self.last = label_range(self.program.rows.matrix, self.snapshot)
 
     @property
     def divisible(self) -> bool:
@@ -119,20 +119,10 @@ def _snapshots(problem: WholeProblem) -> np.ndarray:
         snapshot[np.r_[added, master.penalties[k], master.duals[k]]] = each.key.period.start
     # Epigraphs and tie-breaks belong with the columns that they share a row with.
     entry = master.program.rows.matrix.tocoo()
-    first, last = _spans(master.program.rows.matrix, snapshot)
+    first, last = label_range(master.program.rows.matrix, snapshot)
     follows = (snapshot[entry.col] < 0) & (entry.col >= len(own)) & (first == last)[entry.row]
     snapshot[entry.col[follows]] = first[entry.row[follows]]
     return snapshot
-
-
-def _spans(matrix: sparse.csr_array, snapshot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    entry, (first, last) = matrix.tocoo(), np.full((2, matrix.shape[0]), -1)
-    timed = snapshot[entry.col] >= 0
-    row, at = entry.row[timed], snapshot[entry.col[timed]]
-    np.maximum.at(last, row, at)
-    first[:] = last
-    np.minimum.at(first, row, at)
-    return first, last
 
 
 def _restricted(

@@ -12,7 +12,8 @@ import numpy as np
 
 from pypsa_iges.lp import live
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.program import INF, Program, Rows, scaled
+from pypsa_iges.lp.presolve import activity_range
+from pypsa_iges.lp.program import INF, Program, Rows, entries, scaled
 
 DUAL_TOLERANCE = 1e-7  # HiGHS's own, for a reduced cost towards an infinite bound
 
@@ -26,19 +27,19 @@ class NearOptimum(NamedTuple):
 
 def solve(program: Program, gap: float, clock: Clock) -> NearOptimum | None:
     """None if no point was found, which proves nothing. Raises OutOfTime if the clock runs out."""
-    matrix, lower, upper = program.rows
+    matrix = program.rows.matrix
     used = np.isin(np.arange(program.width), matrix.indices) & (program.lower < program.upper)
     # A column in no row takes its cheaper bound, or else its value nearest 0.
     x = np.where(program.cost == 0, 0, np.where(program.cost > 0, -INF, INF))
     x = np.where(used, 0, x.clip(program.lower, program.upper))
     if not np.isfinite(x).all():
         return None
-    limits = Rows(matrix[:, np.flatnonzero(used)], lower, upper).shifted(-(matrix @ x))
-    live_rows, duals = np.diff(limits.matrix.indptr) > 0, np.zeros(limits.size)
-    own = (each[used] for each in (program.cost, program.lower, program.upper, program.integer))
-    if (found := _solve(Program(limits.take(live_rows), *own), gap, clock)) is None:
+    least, most = activity_range(matrix, program.lower, program.upper)
+    needed = (least < program.rows.lower) | (most > program.rows.upper)
+    needed, duals = needed & (entries(matrix, used) > 0), np.zeros(program.rows.size)
+    if (found := _solve(program.part(np.flatnonzero(used), needed, x), gap, clock)) is None:
         return None
-    x[used], duals[live_rows] = found
+    x[used], duals[needed] = found
     return NearOptimum(x, duals)
 
 

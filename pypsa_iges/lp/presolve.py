@@ -31,12 +31,12 @@ def fold_single_rows(
 def merge_parallel_rows(limits: Rows, among: np.ndarray) -> tuple[Rows, np.ndarray]:
     """Join flagged rows with the same terms, so that an equality written as two is seen as one.
 
-    Also flags the rows that stay.
+    Also returns, for each row, the place of the one that stands for it.
     """
     matrix = sparse.csr_array(limits.matrix, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    lower, upper, keep = limits.lower.copy(), limits.upper.copy(), np.ones(limits.size, bool)
+    lower, upper, into = limits.lower.copy(), limits.upper.copy(), np.arange(limits.size)
     # Equal terms give equal sums, which leaves few rows to compare.
     sums = matrix @ np.random.default_rng(0).random(matrix.shape[1])
     _, group, count = np.unique(sums, return_inverse=True, return_counts=True)
@@ -47,8 +47,39 @@ def merge_parallel_rows(limits: Rows, among: np.ndarray) -> tuple[Rows, np.ndarr
         if first != row:
             lower[first] = max(lower[first], lower[row])
             upper[first] = min(upper[first], upper[row])
-            keep[row] = False
-    return Rows(matrix, lower, upper).take(keep), keep
+            into[row] = first
+    kept, place = np.unique(into, return_inverse=True)
+    return Rows(matrix, lower, upper).take(kept), place
+
+
+class Reduction:
+    """A program without its one-entry and parallel rows, and the way back for its duals."""
+
+    def __init__(self, program: Program, protected: np.ndarray) -> None:
+        self._given, flags = program, np.isin(np.arange(program.rows.size), protected)
+        folded, self._left = fold_single_rows(program, flags)
+        limits, self._place = merge_parallel_rows(folded.rows, ~flags[self._left])
+        self.program = replace(folded, rows=limits)
+        self.protected = self._place[np.searchsorted(self._left, protected)]
+
+    def duals(self, by_row: np.ndarray, by_column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each goes to one of the given rows that set the limit which it prices."""
+        (matrix, lower, upper), reduced, left = self._given.rows, self.program, self._left
+        row_duals, by_column = np.zeros(len(lower)), by_column.copy()
+        dual, merged = by_row[self._place], reduced.rows.take(self._place)
+        sets = np.where(dual > 0, lower[left] == merged.lower, upper[left] == merged.upper)
+        first = np.flatnonzero(sets)[np.unique(self._place[sets], return_index=True)[1]]
+        row_duals[left[first]] = dual[first]
+        single = np.setdiff1d(np.flatnonzero(np.diff(matrix.indptr) == 1), left)
+        column, weight = (each[matrix.indptr[single]] for each in (matrix.indices, matrix.data))
+        dual = by_column[column] / weight
+        bound = np.where(by_column > 0, reduced.lower, reduced.upper)
+        own = np.where(by_column > 0, self._given.lower, self._given.upper) == bound
+        limit = np.where(dual > 0, lower[single], upper[single])
+        sets = (limit / weight == bound[column]) & ~own[column]
+        first = np.flatnonzero(sets)[np.unique(column[sets], return_index=True)[1]]
+        row_duals[single[first]], by_column[column[first]] = dual[first], 0
+        return row_duals, by_column
 
 
 def activity_range(

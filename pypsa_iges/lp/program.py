@@ -46,6 +46,17 @@ def entries(matrix: sparse.csr_array, among: np.ndarray) -> np.ndarray:
     return (matrix != 0) @ among.astype(int)
 
 
+def label_range(matrix: sparse.csr_array, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest label among each row's columns. A label of -1 is none."""
+    entry, (first, last) = matrix.tocoo(), np.full((2, matrix.shape[0]), -1)
+    labelled = labels[entry.col] >= 0
+    row, label = entry.row[labelled], labels[entry.col[labelled]]
+    np.maximum.at(last, row, label)
+    first[:] = last
+    np.minimum.at(first, row, label)
+    return first, last
+
+
 class Rows(NamedTuple):
     """lower <= matrix x <= upper. The matrix may lack trailing columns."""
 
@@ -122,6 +133,14 @@ class Program:
         new_lower, new_upper = self.lower.copy(), self.upper.copy()
         new_lower[columns], new_upper[columns] = lower, upper
         return replace(self, lower=new_lower, upper=new_upper)
+
+    def part(self, columns: np.ndarray, which: np.ndarray, x: np.ndarray) -> "Program":
+        """These columns and rows, with the other columns at x."""
+        limits, others = self.rows.take(which), x.copy()
+        others[columns] = 0
+        limits = limits.shifted(-(limits.matrix @ others))
+        own = (each[columns] for each in (self.cost, self.lower, self.upper, self.integer))
+        return Program(limits._replace(matrix=limits.matrix[:, columns]), *own)
 
     def violation(self, x: np.ndarray) -> float:
         """The most by which x violates a row, a bound or integrality.

@@ -73,7 +73,8 @@ def decompose(
 
 
 def _merge_parallel(recourse: Recourse) -> Recourse:
-    limits, keep = merge_parallel_rows(recourse.rows, np.diff(recourse.uncertain_rhs.indptr) == 0)
+    limits, place = merge_parallel_rows(recourse.rows, np.diff(recourse.uncertain_rhs.indptr) == 0)
+    keep = np.unique(place, return_index=True)[1]
     return replace(
         recourse,
         rows=limits,

@@ -21,7 +21,7 @@ from pypsa_iges.algorithms.windows import Horizon, Window, with_slacks
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.live import LiveLP
-from pypsa_iges.lp.program import Program, entries
+from pypsa_iges.lp.program import entries
 
 SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
 
@@ -96,13 +96,12 @@ def _completed(horizon: Horizon, x: np.ndarray, clock: Clock) -> np.ndarray:
     if not problem.master.subproblems:
         return x
     added[problem.directions.binaries] = False
-    limits = program.rows.take(entries(program.rows.matrix, added) > 0)
-    mixed = entries(limits.matrix, ~added) > 0
-    limits = limits.shifted(-(limits.matrix @ (_within_copies_limits(problem, x) * ~added)))
+    which = entries(program.rows.matrix, added) > 0
+    mixed = entries(program.rows.matrix, ~added)[which] > 0
     ties = np.bincount(problem.ties.columns, problem.ties.cost, program.width)
-    cost = (program.cost + ties / np.abs(ties).max(initial=1e-12) * problem.price)[added]
-    own = Program(limits, cost, program.lower[added], program.upper[added], added[added])
-    own = replace(own, rows=limits._replace(matrix=limits.matrix[:, np.flatnonzero(added)]))
+    cost = program.cost + ties / np.abs(ties).max(initial=1e-12) * problem.price
+    base = _within_copies_limits(problem, x)
+    own = replace(program, cost=cost).part(np.flatnonzero(added), which, base)
     found = LiveLP(with_slacks(own, SLACK_COST * problem.price * mixed), clock).solve()
     if found.optimal:
         x[added] = found.x[: own.width]
