@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from pypsa_iges.algorithms.bounds.branch_and_bound import BranchAndBound
+from pypsa_iges.algorithms.bounds.node_relaxation import off_law
 from pypsa_iges.algorithms.bounds.relaxation import Relaxation
+from pypsa_iges.algorithms.bounds.spatial_branching import Candidates
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
 from pypsa_iges.algorithms.heuristics.rens import Rens
@@ -78,7 +80,7 @@ class Search:
         # alone it cannot close the part of the gap that lies below their relaxed cost.
         first = outcome.schedule
         if branching.affordable or first is None:
-            self.fix_and_solve.run_each(branching.on_everything())
+            self._try_each(branching.on_everything())
         elif outcome.within_target(relaxed_cost, outcome.bound):
             self.fix_and_solve.run_each(branching.on_commitments(first.point))
 
@@ -87,3 +89,13 @@ class Search:
         news = best is None or best is not first
         if news and outcome.condition != "infeasible" and outcome.gap > outcome.requested_gap:
             self.rens.run(relaxed if best is None else best.point, restrict=False)
+
+    def _try_each(self, candidates: Candidates) -> None:
+        problem, outcome = self.master.problem, self.outcome
+        for x, fixed in candidates:
+            self.fix_and_solve.run_each([(x, fixed)])
+            # SLP steps from vertex to vertex, and may walk away from an optimum between them.
+            missed = not outcome.within_target(outcome.objective, problem.master.cost(x))
+            if missed and problem.law.size and not off_law(problem.law, x).any():
+                with self.master.slp.restoring():
+                    self.fix_and_solve.run(x, fixed)

@@ -58,7 +58,6 @@ def test_spatial_branching_closes_the_gap_that_throttling_leaves():
     search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)
     assert search.outcome.bound < 0.9 * optimum
     list(search.branching.on_everything())
-    assert len(search.relaxation.partition.binaries)
     close([search.outcome.bound, search.outcome.objective], optimum, 1e-4)
 
 
@@ -66,5 +65,4 @@ def test_spatial_branching_closes_the_gap_that_throttling_leaves():
 def test_dear_branching_closes_only_the_gap_that_commitments_leave(network, closed):
     search = parts(network(), branch_and_bound=Settings(affordable_work=0))
     search.run()
-    assert not len(search.relaxation.partition.binaries)
     assert search.outcome.done == closed

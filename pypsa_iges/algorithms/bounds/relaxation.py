@@ -8,6 +8,7 @@ planning", INFORMS J. Comput. 28(4), 2016.
 import numpy as np
 
 from pypsa_iges.algorithms.bounds import spatial_branching
+from pypsa_iges.algorithms.bounds.node_relaxation import NodeRelaxation
 from pypsa_iges.algorithms.outcome import Outcome, logger
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.formulation.weymouth.hull import Hull
@@ -38,7 +39,7 @@ class Relaxation:
         lp.add_rows(self._hull.outline())
         lp.add_rows(problem.directions.signs(lp.width))
         self._by_direction = OuterApproximation.none(0)
-        self.partition = spatial_branching.Partition(lp, problem.law, problem.implied, settings)
+        self._settings = settings
 
     def solve(self, with_benders_cuts: bool) -> np.ndarray | None:
         """Raise the bound to the LP's value. Returns a point, or None if there is no solution."""
@@ -88,6 +89,11 @@ class Relaxation:
         """Tie each drop to its pipe's direction. That helps only where a MILP branches on it."""
         self._by_direction = self.problem.directions.convex(self._lp.width)
         self._lp.add_rows(self._by_direction.at_zero())
+
+    def tree(self) -> spatial_branching.Tree:
+        """Its nodes have an LP of their own, since their hulls hold only within their ranges."""
+        nodes = NodeRelaxation(self.problem, self._benders, self._outcome)
+        return spatial_branching.Tree(nodes, self._outcome, self._settings)
 
     def as_mip(self, integer: np.ndarray) -> Program:
         return self._lp.program(integer)

@@ -5,6 +5,7 @@ Zhang, Kim and Lasdon, "An improved successive linear programming algorithm", Ma
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from pypsa_iges.lp.live import MOST_ITERATIONS, LiveLP
 from pypsa_iges.lp.program import INF, Program, picker, rows
 
 LARGEST_PENALTY = 1e6  # times the price
+RESTORATION_PENALTY = 1e4  # for 1 MW of change: above any cost, and below that of a slack
 SLACK_TOLERANCE = 1e-5  # bar^2
 MOST_STUCK = 5  # steps with a slack in use at the largest penalty, after which SLP gives up
 
@@ -62,6 +64,7 @@ class SLP:
         self._moves = lp.add_rows(rows(moves))
         self._flow, self._last_step, self._radius = np.zeros((3, count))
         self._penalty = self._radius_penalty = 0.0
+        self._restoring = False
         self.last = np.zeros(0)  # the latest point, on the pipe law
 
     def points(
@@ -114,9 +117,21 @@ class SLP:
         self._last_step, self._radius = np.zeros(self._law.size), np.full(self._law.size, INF)
         self._penalty = LARGEST_PENALTY if hard else self._settings.first_penalty
         self._radius_penalty = self._settings.radius_penalty
+        if self._restoring:
+            self._radius = np.zeros(self._law.size)
+            self._penalty, self._radius_penalty = LARGEST_PENALTY, RESTORATION_PENALTY
         self._move_to(x)
         if hard:
             self.drop_trust_region()
+
+    @contextmanager
+    def restoring(self) -> Iterator[None]:
+        """Feasibility restoration: in this block, flows leave their start only as far as needed."""
+        self._restoring = True
+        try:
+            yield
+        finally:
+            self._restoring = False
 
     def drop_trust_region(self) -> None:
         """Until the next step."""

@@ -1,0 +1,35 @@
+"""Optimisation-based bound tightening: the least and the most that a flow can be in any point of
+the relaxation that beats the best schedule. A narrower range has a tighter hull.
+
+Gleixner, Berthold, Müller and Weltge, "Three enhancements for optimization-based bound tightening",
+J. Glob. Optim. 67, 2017.
+"""
+
+import numpy as np
+
+from pypsa_iges.algorithms.bounds.node_relaxation import Box, NodeRelaxation
+
+MARGIN = 1e-6  # bar, by which each new bound gives way to the LP's tolerances
+
+
+def tightened(lp: NodeRelaxation, box: Box, curves: np.ndarray, cutoff: float) -> Box | None:
+    """The box with narrower ranges for these curves, or None if it has no point below `cutoff`."""
+    law = lp.problem.law
+    margin = MARGIN / law.weight
+    untried = {sign: np.ones(law.size, bool) for sign in (1, -1)}
+    for k in curves.tolist():
+        ends = {1: box.lower[k], -1: box.upper[k]}
+        for sign in (1, -1):
+            if not untried[sign][k]:
+                continue
+            found = lp.extreme(law.flow[k], sign, cutoff)
+            if found.condition == "infeasible":
+                return None
+            if found.optimal:
+                flows = found.x[law.flow]
+                ends[sign] = np.clip(flows[k] - sign * margin[k], box.lower[k], box.upper[k])
+                # A bound that some point reaches cannot be tightened.
+                untried[1] &= flows > box.lower[: law.size] + margin
+                untried[-1] &= flows < box.upper[: law.size] - margin
+        lp.enter(box := box.with_range(k, *sorted(ends.values())))
+    return box

@@ -1,0 +1,145 @@
+"""The relaxation at one node of the spatial tree: each pipe in its hull over that node's range.
+
+One warm LP serves all nodes. Each side of a hull has a fixed number of rows, which are moved.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE
+from pypsa_iges.algorithms.outcome import Outcome
+from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.formulation.weymouth.hull import first_touch, support
+from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
+from pypsa_iges.lp.live import Solution
+from pypsa_iges.lp.program import INF, rows
+from pypsa_iges.twostage.benders import BendersCuts
+from pypsa_iges.twostage.master import MasterLP
+
+LAW_TOLERANCE = 1e-5  # bar^2, within which a point counts as on a curve
+TANGENTS = 4  # on each side of a hull: one at each end, and two that can enclose a point
+OVERHEAD = 300  # of one solve, as a number of rows
+ROUNDS = 10  # of tangents, that a subproblem typically needs in one scenario
+
+_NONE = np.zeros(0, int)
+_SIDES = np.array([1, -1])[:, None, None]  # the upper side is the lower one with signs turned
+
+
+def off_law(law: PipeLaw, x: np.ndarray) -> np.ndarray:
+    """How far x is from each curve, or 0 within the tolerance."""
+    distance = np.abs(signed_square(law.g(x)) - law.d(x))
+    return distance * (distance > LAW_TOLERANCE)
+
+
+def fractions(x: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """How far each of these columns is from a whole number, or 0 within the tolerance."""
+    distance = np.abs(x[columns] - x[columns].round())
+    return distance * (distance > INTEGER_TOLERANCE)
+
+
+class Box(NamedTuple):
+    """The bounds of `NodeRelaxation.columns`."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def with_range(self, k: int, lower: float, upper: float) -> "Box":
+        box = Box(self.lower.copy(), self.upper.copy())
+        box.lower[k], box.upper[k] = lower, upper
+        return box
+
+
+class NodeRelaxation:
+    """`columns` are the flows, and then the integers. `work` adds up the rows of all LPs solved."""
+
+    def __init__(self, problem: Problem, benders: BendersCuts, outcome: Outcome) -> None:
+        self.problem, self._benders, self._outcome = problem, benders, outcome
+        program, law, integers = problem.master.program, problem.law, problem.integers
+        self._lp = lp = MasterLP(problem.master, [benders.pool], outcome.clock)
+        lp.add_rows(problem.directions.signs(lp.width))
+        # Directions matter only to the second stage.
+        ignored = _NONE if problem.master.subproblems else integers.directions
+        self.integers = np.setdiff1d(integers.all, ignored)
+        self.columns = np.r_[law.flow, self.integers]
+        self.root = Box(
+            np.r_[problem.implied.lower[law.flow], program.lower[self.integers]],
+            np.r_[problem.implied.upper[law.flow], program.upper[self.integers]],
+        )
+        shape = 2, TANGENTS, law.size
+        self._lines = law.take(np.tile(np.arange(law.size), 2 * TANGENTS))
+        self._rows = lp.add_rows(self._lines.lines(np.ones(self._lines.size), -INF, INF, lp.width))
+        self._at, self._slope, self._level = np.full((3, *shape), np.nan)
+        self._low, self._high = np.full((2, 2, 1, law.size), np.nan)
+        self._priced = np.flatnonzero(program.cost)
+        self._scale = np.abs(program.cost).max(initial=1)
+        self._cutoff = lp.add_rows(rows(program.cost[None] / self._scale))
+        self.work = 0.0
+
+    def enter(self, box: Box) -> None:
+        """Spread the tangents evenly over each range that has changed."""
+        law = self.problem.law
+        self._lp.set_bounds(self.columns, *box)
+        low, high = (law.weight * end[: law.size] for end in box)
+        low, high = np.array([[low], [-high]]), np.array([[high], [-low]])
+        changed = (low != self._low) | (high != self._high)
+        self._low, self._high, first = low, high, first_touch(low)
+        spread = first + (high - first) * np.linspace(0, 1, TANGENTS)[:, None]
+        self._move(np.where(changed, spread, self._at))
+
+    def _move(self, at: np.ndarray) -> None:
+        slope, level = support(self._low, self._high, at)
+        # One row is enough for a straight side.
+        straight = first_touch(self._low) >= self._high
+        idle = straight & (np.arange(TANGENTS) > 0)[:, None]
+        slope, level = np.where(idle, self._slope, slope), np.where(idle, -INF, level)
+        moved = np.flatnonzero((slope != self._slope) & ~idle)
+        entries = -slope.ravel()[moved] * self._lines.weight[moved]
+        self._lp.set_entries(self._rows[moved], self._lines.flow[moved], entries)
+        lower, upper = np.where(_SIDES > 0, level, -INF), np.where(_SIDES > 0, INF, -level)
+        self._lp.set_row_bounds(self._rows, lower.ravel(), upper.ravel())
+        self._at, self._slope, self._level = at, slope, level
+
+    def solve(self) -> Solution:
+        found = self._lp.solve()
+        self.work += self._lp.height + OVERHEAD
+        return found
+
+    def add_tangents(self, x: np.ndarray) -> bool:
+        """Cut x off where it lies outside a hull or below a quadratic cost. Did it?"""
+        law = self.problem.law
+        g, d = _SIDES * law.g(x), _SIDES * law.d(x)
+        first = first_touch(self._low)
+        outside = (g**2 - d > LAW_TOLERANCE) & (g > first) & (first < self._high)
+        if outside.any():
+            farthest = 1 + np.abs(self._at - g)[:, 1:-1].argmax(axis=1, keepdims=True)
+            self._move(np.where(outside & (np.arange(TANGENTS)[:, None] == farthest), g, self._at))
+        return self.problem.separate_costs(x, self._benders.pool) or bool(outside.any())
+
+    def add_benders_cuts(self, x: np.ndarray) -> float:
+        """Returns by how much x understates the cost of the second stage."""
+        for each in self.problem.master.subproblems:
+            self.work += ROUNDS * len(each.scenarios.points) * (each.program.rows.size + OVERHEAD)
+        return self._benders.separate(x)
+
+    def start_for_slp(self, x: np.ndarray) -> np.ndarray:
+        """In the master's columns, with the directions that are still open read from the flows."""
+        x, directions = x[: self.problem.master.program.width].copy(), self.problem.directions
+        unknown = ~np.isin(directions.binaries, self.integers)
+        unknown |= fractions(x, directions.binaries) > 0
+        x[directions.binaries[unknown]] = x[directions.open.flow[unknown]] >= 0
+        return x
+
+    def extreme(self, column: int, sign: int, cutoff: float) -> Solution:
+        """The least of sign x[column] among the points that cost no more than `cutoff`."""
+        lp, own = self._lp, np.array([column])
+        cost = self.problem.master.program.cost
+        lp.set_row_bounds(self._cutoff, -INF, cutoff / self._scale)
+        lp.set_costs(self._priced, 0)
+        lp.set_costs(own, sign)
+        try:
+            return self.solve()
+        finally:
+            lp.set_costs(own, 0)
+            lp.set_costs(self._priced, cost[self._priced])
+            lp.set_row_bounds(self._cutoff, -INF, INF)
