@@ -2,11 +2,16 @@
 
 import numpy as np
 import pytest
-from networks import close, empty, one_bus, one_pipe
+from networks import close, empty, hook, one_bus, one_pipe
+from random_meshes import random_mesh
 from toys import parts
 
 import pypsa_iges as iges
+from pypsa_iges.algorithms.bounds import spatial_branching
+from pypsa_iges.algorithms.bounds.bound_tightening import tightened
 from pypsa_iges.algorithms.bounds.branch_and_bound import Settings
+from pypsa_iges.algorithms.bounds.node_relaxation import NodeRelaxation
+from pypsa_iges.twostage.benders import BendersCuts, Separation
 
 
 def unit_and_peaker():
@@ -59,6 +64,44 @@ def test_spatial_branching_closes_the_gap_that_throttling_leaves():
     assert search.outcome.bound < 0.9 * optimum
     list(search.branching.on_everything())
     close([search.outcome.bound, search.outcome.objective], optimum, 1e-4)
+
+
+def test_the_tree_alone_yields_the_optimum():
+    search = parts(two_sources())
+    *_, (x, _) = search.relaxation.tree().search()
+    close([search.outcome.bound, *x[search.problem.law.flow]], [6000, 150, 150])
+
+
+def test_tightening_keeps_just_the_flows_below_the_cutoff():
+    search = parts(one_pipe([300.0]))  # it costs 9000, less 20 for each MW in the pipe
+    benders = BendersCuts(Separation(search.problem.master, search.outcome.clock))
+    lp = NodeRelaxation(search.problem, benders, search.outcome)
+    lp.enter(lp.root)
+    close(np.ravel(box := tightened(lp, lp.root, np.array([0]), 5000)), [200, 300])
+    assert tightened(lp, box, np.array([0]), 2999) is None
+    close(lp.solve().objective, 3000)
+
+
+def test_a_tree_out_of_work_leaves_a_true_bound():
+    cut_short = parts(random_mesh(138), spatial_branching=spatial_branching.Settings(most_work=1e4))
+    whole = parts(random_mesh(138))
+    cut_short.run()
+    whole.run()
+    assert whole.outcome.done and not cut_short.outcome.done
+    assert cut_short.outcome.bound < whole.outcome.objective * (1 - 1e-5)
+
+
+def test_the_tree_branches_on_a_pressure_that_is_tied_to_its_square():
+    """A at 45 bar drives 10 sqrt(45^2 - 30^2) MW. Its hull alone would allow a higher square."""
+
+    def extra(n, snapshots):
+        hook()(n, snapshots)
+        n.model.add_constraints(n.model["Bus-pressure"].sum() <= 75, name="sum")
+
+    n = one_pipe([500.0])
+    assert n.optimize(extra_functionality=extra) == ("ok", "optimal")
+    summary = iges.summary(n)
+    close([summary.bound, summary.objective], 500 * 30 - 20 * 10 * np.sqrt(45**2 - 30**2))
 
 
 @pytest.mark.parametrize(("network", "closed"), [(unit_and_peaker, True), (two_sources, False)])

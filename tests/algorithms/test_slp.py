@@ -32,6 +32,16 @@ def test_no_point_is_given_where_the_pressures_drive_more_than_the_load():
     assert optimum(100, least_inlet=2500) is None
 
 
+def test_restoration_stays_at_a_start_that_is_within_the_limits():
+    toy = program([0, 0, 0, 0, 1], ([1, 1, 0, 0, 1], 300, 300), upper=[INF, INF, 2500, 1600, INF])
+    slp, start = SLP(LiveLP(toy), toy, PIPES, 1, Settings()), np.array([20.0, 30, 1700, 1600, 250])
+    with slp.restoring():
+        slp.linearise(start)
+    close(next(slp.points(lambda _: 1e-3))[4], 250)
+    slp.linearise(start)
+    close(next(slp.points(lambda _: 1e-3))[4], 50)
+
+
 def test_rounding_takes_the_value_that_suits_and_names_a_binary_that_none_does():
     # Each amount is 0, or from 4 to 10, as its binary says.
     limits = [

@@ -113,7 +113,7 @@ class Tree:
         """Tighten the node and split it. Returns its point, if any, and whether it is a leaf."""
         lp, settings, previous = self._lp, self._settings, -INF
         lp.enter(box)
-        for _ in range(MOST_ITERATIONS):
+        while True:  # each round must gain a share of the gap, and uses up work
             value, x = self._solve()
             if (bound := max(bound, value)) >= self._cutoff:
                 return None, False

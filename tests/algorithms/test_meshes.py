@@ -1,0 +1,42 @@
+"""Seeded small meshes against SCIP's global optimum, with default options."""
+
+import numpy as np
+import oracles
+import pytest
+from networks import close, run, slow, solve
+from random_meshes import random_mesh
+
+import pypsa_iges as iges
+from pypsa_iges.algorithms.options import DEFAULT_GAP
+from pypsa_iges.algorithms.search import CLOSED_GAP
+
+# 94 is infeasible although its relaxation is not, 38 has units, SLP walks away from the optimum of
+# 131, and 138 needs the deepest tree.
+QUICK = (38, 94, 131, 138)
+
+
+def assert_proven(n, gap):
+    if (optimum := oracles.optimum(n)) == np.inf:
+        assert run(n, gap=DEFAULT_GAP) == ("warning", "infeasible")
+        return
+    summary = solve(n, gap=DEFAULT_GAP)
+    assert iges.run_info(n)["condition"] == "optimal"
+    assert summary.gap <= gap
+    assert summary.bound <= optimum * (1 + 1e-6)
+    close(summary.objective, optimum, gap + 1e-6)
+
+
+@pytest.mark.parametrize("seed", [*QUICK, *(slow(s) for s in range(100) if s not in QUICK)])
+def test_a_small_mesh_is_solved_and_proven(seed):
+    assert_proven(random_mesh(seed), CLOSED_GAP)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_so_is_one_of_three_snapshots(seed):
+    assert_proven(random_mesh(seed, hours=3), DEFAULT_GAP)
+
+
+@pytest.mark.parametrize("seed", [12, *map(slow, range(8))])
+def test_so_is_a_robust_one(seed):
+    assert_proven(random_mesh(seed, robust=True), DEFAULT_GAP)
