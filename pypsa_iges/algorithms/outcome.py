@@ -3,12 +3,15 @@
 import logging
 import warnings
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from pypsa_iges.algorithms.schedule import Schedule
+from pypsa_iges.algorithms.stall import Stall, Stalled
 from pypsa_iges.errors import FalseBoundWarning
 from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.mip import MipState
 from pypsa_iges.lp.program import INF
 
 logger = logging.getLogger("pypsa_iges")
@@ -17,6 +20,19 @@ BOUND_TOLERANCE = 1e-6  # of all costs and revenues, by which round-off may lift
 LEAST_GAP = 1e-7
 INNER_SHARE = 0.03  # of the gap, that an inner loop may leave
 MOST_MILPS = 40  # in any one loop; only a guard against cycling
+
+
+class Progress(NamedTuple):
+    """One line of the log."""
+
+    seconds: float
+    phase: str
+    bound: float
+    objective: float
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return INF if objective == INF else max(objective - bound, 0.0) / max(abs(objective), 1.0)
 
 
 @dataclass
@@ -31,9 +47,15 @@ class Outcome:
     quiet: bool = False
     cut_short: bool = False  # whether a step was cut short to leave time for the rest
     prices: np.ndarray | None = field(default=None, repr=False)
+    relaxed_point: np.ndarray | None = field(default=None, repr=False)
+    history: list[Progress] = field(default_factory=list, repr=False)
+    milp: MipState | None = None  # the one that is running
+    work: float = 0.0  # of this search's own MILPs
+    stalled: bool = False
 
     def __post_init__(self) -> None:
         self.requested_gap = self.target_gap = max(self.requested_gap, LEAST_GAP)
+        self._stall, self._monolithic = Stall(), False
 
     @property
     def objective(self) -> float:
@@ -41,9 +63,7 @@ class Outcome:
 
     @property
     def gap(self) -> float:
-        if self.schedule is None:
-            return INF
-        return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1.0)
+        return relative_gap(self.objective, self.bound)
 
     @property
     def done(self) -> bool:
@@ -65,14 +85,32 @@ class Outcome:
             self.schedule = schedule
         self.log(step)
 
+    def keep_relaxed(self, point: np.ndarray, cost: float) -> None:
+        """A point of the relaxation tells of the gap only if it is cheaper than the schedule."""
+        if cost < self.objective:
+            self.relaxed_point = point
+
+    def end_if_stalled(self, rows: int) -> None:
+        """Before a MILP with so many rows. A quiet search serves another, which judges for both."""
+        self._stall.note(self.gap, self.work)
+        if not self.quiet and self._stall.reached(self.work, rows):
+            self.stalled = True
+            raise Stalled
+
+    def follow_monolithic(self, state: MipState) -> bool:
+        """Watch a MILP that is the whole problem, so that the log shows its bounds as the run's."""
+        self.milp, self._monolithic = state, True
+        return False
+
     def conclude(self) -> None:
         """Set the final condition."""
+        self.milp = None
         if self.schedule is not None and self.bound > self.objective:
             self._check_crossed_bound(self.schedule)
         if self.gap <= max(self.requested_gap, 10 * LEAST_GAP):
             self.condition = "optimal"
         elif self.schedule is not None and self.condition not in ("time_limit", "user_interrupt"):
-            self.condition = "time_limit" if self.cut_short else "suboptimal"
+            self.condition = "time_limit" if self.cut_short and not self.stalled else "suboptimal"
         elif self.condition == "other":
             logger.warning("No schedule was found, but none was proven impossible either.")
 
@@ -91,9 +129,21 @@ class Outcome:
         logger.warning(message)
         warnings.warn(message, FalseBoundWarning, stacklevel=2)
 
+    def progress(self, phase: str) -> Progress:
+        bound, objective, milp = self.bound, self.objective, self.milp
+        if milp is not None and self._monolithic:
+            bound = max(bound, milp.bound)
+            objective = milp.objective if self.schedule is None else objective
+        return Progress(self.clock.elapsed, phase, bound, objective)
+
     def log(self, step: str) -> None:
-        figures = (self.bound, self.objective, 100 * self.gap, self.clock.elapsed)
-        level = logging.DEBUG if self.quiet else logging.INFO
-        logger.log(
-            level, "%-24s bound %14.2f   best %14.2f   gap %7.3f %%   %6.1f s", step, *figures
-        )
+        """Any thread may call this."""
+        now, milp = self.progress(step), self.milp
+        self.history.append(now)
+        line = "%-24s bound %14.2f   best %14.2f   gap %7.3f %%   %6.1f s"
+        figures = [now.bound, now.objective, 100 * relative_gap(now.objective, now.bound)]
+        figures.append(now.seconds)
+        if milp is not None:
+            line += "   (MILP: %d nodes, gap %.3f %%)"
+            figures += [milp.nodes, 100 * relative_gap(milp.objective, milp.bound)]
+        logger.log(logging.DEBUG if self.quiet else logging.INFO, line, step, *figures)

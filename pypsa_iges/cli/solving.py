@@ -130,6 +130,8 @@ def _answer(schedule: ScheduleView, condition: str, found: dict[str, pd.DataFram
         "method": run["method"],
         "summary": summary(n).to_dict(),
         "seconds": run["seconds"],
+        "convergence": run["convergence"],
+        "open_gap": run["open_gap"],
         "snapshots": list(run["snapshots"]),
         **{key: table.to_dict("list") for key, table in found.items()},
         "violations": violations,

@@ -24,6 +24,7 @@ class Clock:
         self.limit = float("inf") if limit is None else limit
         self.interrupted = False
         self.seconds: dict[str, float] = {}
+        self.current_phase = ""
         self._inner = 0.0
         self._cancellations = cancellations.get()
         self._deferred: BaseException | None = None
@@ -60,9 +61,11 @@ class Clock:
     def phase(self, name: str) -> Iterator[None]:
         """Book the block's time under this name, less that of the phases inside it."""
         began, outer, self._inner = time.monotonic(), self._inner, 0.0
+        around, self.current_phase = self.current_phase, name
         try:
             yield
         finally:
+            self.current_phase = around
             spent = time.monotonic() - began
             self.seconds[name] = self.seconds.get(name, 0.0) + spent - self._inner
             self._inner = outer + spent

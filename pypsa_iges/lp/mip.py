@@ -1,8 +1,9 @@
 """Mixed-integer programs, on HiGHS directly or on any other solver through linopy."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import linopy
@@ -21,6 +22,21 @@ LARGEST_VIOLATION = 1e-3  # of a row, a bound or integrality, in a point that a 
 # With these, what HiGHS calls optimal or infeasible is so for another problem than ours.
 _MISLEADING_OPTIONS = ("solve_relaxation", "objective_bound")
 _WITHOUT_BOUND = ("infeasible", "unbounded", "infeasible_or_unbounded", "unknown")
+# HiGHS counts its simplex iterations only at the end, and other solvers not for us at all.
+ITERATIONS_PER_NODE = 15
+ITERATIONS_PER_ROW = 3
+
+
+class MipState(NamedTuple):
+    """Of a MILP as it runs. `work` is simplex iterations times rows, in part by estimate."""
+
+    bound: float
+    objective: float
+    nodes: int
+    work: float
+
+
+Watch = Callable[[MipState], bool]  # is told each state, and says whether to stop
 
 
 @dataclass(frozen=True)
@@ -29,6 +45,7 @@ class MipSolver:
 
     name: str = "highs"
     options: dict[str, Any] = field(default_factory=dict)
+    watch: Watch | None = None  # for each solve that has none of its own
 
     def check(self) -> None:
         """Refuse a solver or an option that would fail in the middle of the run."""
@@ -48,15 +65,18 @@ class MipSolver:
         seconds: float = INF,
         start: np.ndarray | None = None,
         nodes: int | None = None,
+        watch: Watch | None = None,
     ) -> MipSolution:
-        """Stops after `seconds`, or on HiGHS after `nodes`, once there is a solution."""
+        """Once there is a solution, stops after `seconds`; on HiGHS also by `nodes` or `watch`."""
+        watch = watch or self.watch or (lambda _: False)
         clock.check()
         program, _ = fold_single_rows(program)
         seconds = min(seconds, clock.remaining)
         if self.name == "highs":
-            found = self._on_highs(program, gap, clock, seconds, start, nodes)
+            found = self._on_highs(program, gap, clock, seconds, start, nodes, watch)
         else:
             found = other_solvers.solve(self.name, self.options, program, gap, clock, seconds)
+            watch(MipState(found.bound, INF, 0, ITERATIONS_PER_ROW * program.rows.size**2))
         if found.x is None or (violation := program.violation(found.x)) <= LARGEST_VIOLATION:
             return found
         if found.condition != "optimal":  # some solvers return any point when they are stopped
@@ -77,6 +97,7 @@ class MipSolver:
         seconds: float,
         start: np.ndarray | None,
         nodes: int | None,
+        watch: Watch,
     ) -> MipSolution:
         highs = live.load(program, integer=True)
         self._configure(highs)
@@ -84,10 +105,16 @@ class MipSolver:
         highs.setOptionValue("time_limit", clock.remaining)
         due = clock.elapsed + seconds
 
+        def tell(bound: float, objective: float, count: int, iterations: int = 0) -> bool:
+            work = program.rows.size * max(iterations, ITERATIONS_PER_NODE * count)
+            return watch(MipState(bound, objective, count, work))
+
         def stop_if_due(event: Any) -> None:
             state = event.data_out
-            spent = clock.elapsed > due or (nodes is not None and state.mip_node_count > nodes)
-            event.interrupt(clock.remaining <= 0 or (spent and state.mip_primal_bound < 1e30))
+            count, best = state.mip_node_count, state.mip_primal_bound
+            spent = tell(state.mip_dual_bound, best if best < 1e30 else INF, count)
+            spent = spent or clock.elapsed > due or (nodes is not None and count > nodes)
+            event.interrupt(clock.remaining <= 0 or (spent and best < 1e30))
 
         highs.cbMipInterrupt.subscribe(stop_if_due)
         if start is not None:
@@ -107,6 +134,8 @@ class MipSolver:
         if not program.integer.any():
             bound = info.objective_function_value if condition == "optimal" else -INF
         x = np.array(highs.getSolution().col_value) if found else None
+        objective = info.objective_function_value if found else INF
+        tell(bound, objective, max(info.mip_node_count, 0), info.simplex_iteration_count)
         return MipSolution(condition, x, bound)
 
     def _reset_threads(self) -> None:

@@ -1,6 +1,5 @@
 """The two `extra_functionality` hooks."""
 
-import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,15 +8,20 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.algorithms.options import Options
+from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.components.cautions import (
     caution_frozen_storage,
     caution_useful_emissions,
     log_cautions,
 )
+from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.errors import InputError, UnsupportedError
+from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.build import build
 from pypsa_iges.formulation.near_optimal import mga_slack
 from pypsa_iges.formulation.readiness import check_network, checked_uncertainty, load_range
+from pypsa_iges.lp.clock import Clock
+from pypsa_iges.plugin.heartbeat import heartbeat
 from pypsa_iges.plugin.memory import refuse_too_large
 from pypsa_iges.plugin.run import Request, run
 from pypsa_iges.plugin.takeover import refuse_second_hook, spare_topology, take_over
@@ -46,7 +50,16 @@ def iges_deterministic(n: Network, snapshots: pd.Index, **options: Any) -> None:
 
 
 def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> None:
-    start = time.monotonic()
+    clock = Clock()
+    # The solve has a heartbeat of its own: after the hook, nothing says that a solve will follow.
+    with heartbeat(Outcome(clock, 0)), clock.phase("model"):
+        assembly, hours = _prepare(n, snapshots, options, robust)
+    take_over(n.model, partial(run, Request(assembly, hours, options, clock.elapsed)))
+
+
+def _prepare(
+    n: Network, snapshots: pd.Index, options: Options, robust: bool
+) -> tuple[Assembly, list[HourlyUncertainty] | None]:
     if not (n.has_scenarios or isinstance(n.snapshots, pd.MultiIndex)):
         # `solve_model` of PyPSA 1.2 passes all snapshots, whichever the model was made for.
         snapshots = n.snapshots[n.snapshots.get_indexer(n.model.parameters["snapshots"].to_index())]
@@ -79,4 +92,4 @@ def _extend(n: Network, snapshots: pd.Index, options: Options, robust: bool) -> 
     if robust and not options.foresight and len(snapshots) > 1:
         caution_frozen_storage(n, assembly.states())
     spare_topology(n)
-    take_over(n.model, partial(run, Request(assembly, hours, options, time.monotonic() - start)))
+    return assembly, hours

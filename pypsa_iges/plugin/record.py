@@ -19,7 +19,7 @@ from pypsa_iges.formulation.commitment import is_linearized
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.formulation.response import SEGMENT
-from pypsa_iges.plugin import rule_tables
+from pypsa_iges.plugin import convergence, rule_tables
 from pypsa_iges.plugin.shadow_prices import binding_table
 
 
@@ -31,6 +31,7 @@ def write(
     schedule: Schedule,
     duals: Duals,
     prices: np.ndarray,
+    open_gap: dict[str, Any] | None,
 ) -> None:
     n, pipes = m.n, lookup.pipelines(m.n)
     _clear_ours(n, m.snapshots)
@@ -56,6 +57,8 @@ def write(
         "snapshots": [str(snapshot) for snapshot in m.snapshots],
         "summary": _summary(m, outcome, schedule, prices),
         "seconds": dict(outcome.clock.seconds),
+        "convergence": convergence.as_json([*outcome.history, outcome.progress(outcome.condition)]),
+        "open_gap": open_gap,
         "constraints": m.constraints,
         "counted": m.assembly.counted,
         "linearized": is_linearized(m.assembly),

@@ -6,23 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pypsa_iges.algorithms import settings
+from pypsa_iges.algorithms import open_gap, settings
 from pypsa_iges.algorithms.monolithic import PaperMethod
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome, logger
-from pypsa_iges.algorithms.prices import price
-from pypsa_iges.algorithms.problem import formulate
+from pypsa_iges.algorithms.prices import Duals, price
+from pypsa_iges.algorithms.problem import Problem, formulate
 from pypsa_iges.algorithms.robust_prices import robust_prices
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.algorithms.search import Search
+from pypsa_iges.algorithms.stall import Stalled
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.lp.clock import Clock, OutOfTime
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
-from pypsa_iges.plugin import record
+from pypsa_iges.plugin import gap_advice, record
 from pypsa_iges.plugin.diagnosis import diagnose
+from pypsa_iges.plugin.heartbeat import heartbeat
 from pypsa_iges.plugin.takeover import hand_back, hand_back_nothing
 
 DIAGNOSIS_GAP = 0.02
@@ -42,12 +44,21 @@ def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tup
     options, solver = request.options.with_solver(solver_name, given)
     clock = Clock(options.time_limit, time.monotonic() - request.seconds)
     clock.seconds["model"] = request.seconds
+    outcome = Outcome(clock, options.gap or 0)
+    with heartbeat(outcome):
+        return _run(request, options, solver, outcome)
+
+
+def _run(
+    request: Request, options: Options, solver: MipSolver, outcome: Outcome
+) -> tuple[str, str]:
+    clock = outcome.clock
     with clock.phase("model"):
         m = Matrices(request.assembly)
     # Prices and the record take about as long as the model did.
     clock.limit -= min(clock.elapsed, clock.limit / 5)
     with clock.catching_interrupt():
-        outcome = _solve(m, request.hours, options, solver, Outcome(clock, options.gap or 0))
+        problem = _solve(m, request.hours, options, solver, outcome)
     if (schedule := outcome.schedule) is None:
         outcome.log(f"no schedule: {outcome.condition}")
         record.clear(m.n, m.snapshots)
@@ -61,9 +72,29 @@ def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tup
         options = replace(options, prices="paper")
     else:
         prices = np.where(np.isnan(outcome.prices), prices, outcome.prices)
-    record.write(m, request.hours, options, outcome, schedule, duals, prices)
-    outcome.log(outcome.condition)
-    return hand_back(m, outcome.condition, schedule.x, prices, schedule.objective)
+    with clock.phase("results"):
+        advice = _explain_gap(problem, outcome, schedule, duals)
+        record.write(m, request.hours, options, outcome, schedule, duals, prices, advice)
+        outcome.log(outcome.condition)
+        if advice is not None:
+            logger.warning("%s", advice["message"])
+        return hand_back(m, outcome.condition, schedule.x, prices, schedule.objective)
+
+
+def _explain_gap(
+    problem: Problem | None, outcome: Outcome, schedule: Schedule, duals: Duals
+) -> dict[str, Any] | None:
+    if outcome.condition == "optimal":
+        return None
+    if outcome.bound == -INF:
+        evidence = None
+    elif problem is None:  # the paper's MILP relaxes nothing but its integers
+        parts = open_gap.GapParts(commitment=outcome.objective - outcome.bound)
+        evidence = open_gap.Evidence(parts, 0, {})
+    else:
+        relaxed = outcome.relaxed_point
+        evidence = open_gap.gather(problem, schedule, outcome.bound, relaxed, duals.rows)
+    return gap_advice.explain(outcome, evidence)
 
 
 def _explain_failure(
@@ -76,9 +107,9 @@ def _explain_failure(
     rough = replace(options, gap=DIAGNOSIS_GAP, prices="paper")
 
     def solve(elastic: Matrices, hours: list[HourlyUncertainty] | None) -> Schedule | None:
-        return _solve(
-            elastic, hours, rough, solver, Outcome(clock, DIAGNOSIS_GAP, quiet=True)
-        ).schedule
+        outcome = Outcome(clock, DIAGNOSIS_GAP, quiet=True)
+        _solve(elastic, hours, rough, solver, outcome)
+        return outcome.schedule
 
     with clock.catching_interrupt():
         messages = record.write_failure(m, diagnose(m, hours, solve))
@@ -94,16 +125,21 @@ def _solve(
     options: Options,
     solver: MipSolver,
     outcome: Outcome,
-) -> Outcome:
-    clock, search = outcome.clock, None
+) -> Problem | None:
+    """Fill in the outcome. Returns the problem of `method="auto"`."""
+    clock, problem, search = outcome.clock, None, None
     try:
         with clock.phase("model"):
             if options.method == "auto":
                 problem = formulate(m, hours, options, settings.DEFAULTS.tie_breaks)
                 search = Search(problem, options, solver, outcome, settings.DEFAULTS)
+            else:
+                solver = replace(solver, watch=outcome.follow_monolithic)
             method = search or PaperMethod(m, hours, options, solver, outcome)
         method.run()
         clock.check()
+    except Stalled:
+        outcome.condition = "suboptimal"
     except OutOfTime:
         outcome.condition = clock.reason
     except ArithmeticError as error:
@@ -118,4 +154,4 @@ def _solve(
                 outcome.prices = robust_prices(search.master, outcome.schedule, hours)
         except (OutOfTime, ArithmeticError) as error:
             logger.warning("%s The prices are the paper's.", str(error) or "Interrupted.")
-    return outcome
+    return problem

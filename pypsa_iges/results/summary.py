@@ -1,5 +1,6 @@
 """The figures and settings of the last run."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def stored_result(n: Network) -> dict[str, Any]:
         raise NotSolvedError("This network has since been solved without our hook. Solve again.")
     figures = figures | {k: figures[k] + shift for k in ("objective", "production_cost", "bound")}
     figures["gap"] = (figures["objective"] - figures["bound"]) / max(abs(figures["objective"]), 1)
-    return result | {"summary": figures}
+    return result | {"summary": figures, "shift": shift}
 
 
 def solved_snapshots(n: Network, labels: list[str]) -> pd.Index:
@@ -44,8 +45,23 @@ def summary(n: Network) -> pd.Series:
 
 
 def run_info(n: Network) -> dict[str, Any]:
-    """The last run's `method`, `robust`, `condition`, `options`, `snapshots` and `seconds`."""
+    """The last run's `method`, `robust`, `condition`, `options`, `snapshots` and `seconds`.
+
+    `convergence` is a table of both bounds over time. `open_gap` says what kept the gap open, and
+    is None if it was closed.
+    """
     result = stored_result(n)
     info = {key: result[key] for key in ("method", "robust", "condition")}
     info |= {key: dict(result[key]) for key in ("options", "seconds")}
-    return info | {"snapshots": solved_snapshots(n, result["snapshots"])}
+    info["snapshots"] = solved_snapshots(n, result["snapshots"])
+    # A network from an earlier release has neither.
+    info["convergence"] = _convergence(result.get("convergence"), result.get("shift", 0.0))
+    return info | {"open_gap": copy.deepcopy(result.get("open_gap"))}
+
+
+def _convergence(columns: dict[str, list[Any]] | None, shift: float) -> pd.DataFrame:
+    table = pd.DataFrame(columns, columns=["seconds", "phase", "bound", "objective"])
+    table = table.astype(dict.fromkeys(["seconds", "bound", "objective"], float))
+    bound, objective = table["bound"] + shift, table["objective"] + shift
+    gap = (objective - bound).clip(lower=0) / objective.abs().clip(lower=1)
+    return table.assign(bound=bound, objective=objective, gap=gap)

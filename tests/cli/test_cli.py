@@ -252,6 +252,17 @@ def test_an_early_end_with_a_schedule_saves_it(call, small, monkeypatch, conditi
     assert iges.summary(iges.read_network("a.nc"))["objective"] == pytest.approx(2000)
 
 
+@pytest.mark.parametrize("quiet", [[], ["--quiet"]])
+def test_progress_goes_to_standard_error_unless_quiet(small, quiet, capfd, monkeypatch):
+    monkeypatch.setattr("pypsa_iges.plugin.heartbeat.INTERVAL", 0.001)
+    assert main(["solve", str(small), "--json", *quiet]) == 0
+    out, err = capfd.readouterr()
+    answer = json.loads(out, parse_constant=pytest.fail)
+    assert answer["open_gap"] is None
+    assert answer["convergence"][-1]["objective"] == pytest.approx(2000)
+    assert err == "" if quiet else "\nmodel " in err
+
+
 def test_a_full_disk_spares_the_old_result(call, write, small, here, monkeypatch):
     def fail_halfway(dataset, path, **options):
         path.write_text("half")

@@ -39,6 +39,13 @@ def test_its_result_can_be_read(n):
     assert_valid(n)
 
 
+def test_it_has_no_history_to_draw(n):
+    assert iges.run_info(n)["convergence"].empty
+    assert iges.run_info(n)["open_gap"] is None
+    with pytest.raises(iges.NotSolvedError, match="no history"):
+        iges.plot.convergence(n)
+
+
 def test_its_settings_give_the_same_schedule(n):
     close(solve(n, gap=1e-4).objective, OBJECTIVE, 1e-4)
 

@@ -207,6 +207,17 @@ def test_odd_names_and_missing_parts_draw(name):
     assert_unchanged(awkward(), before)
 
 
+def test_convergence_runs_from_the_relaxation_to_the_summary(n):
+    figure, figures = plot.convergence(n), iges.summary(n)
+    best, bound = (line.get_ydata() for line in chart(figure, "Bounds").lines)
+    close([best[-1], bound[-1]], figures[["objective", "bound"]])
+    assert np.nanmin(bound) < figures.bound - 1
+    gap, asked = (line.get_ydata() for line in chart(figure, "Gap").lines)
+    first_schedule = np.isfinite(best).argmax()
+    close(gap[first_schedule], 100 * (1 - bound[first_schedule] / best[first_schedule]))
+    close(asked[0], 100 * iges.run_info(n)["options"]["gap"])
+
+
 def test_a_saved_network_draws_the_same(n, tmp_path):
     """Saving drops the columns that hold only a default, such as a status of 1."""
     n.export_to_netcdf(tmp_path / "n.nc")

@@ -8,11 +8,13 @@ from pypsa_iges.results.plot.demand import bid_curve, response
 from pypsa_iges.results.plot.maps import network_map
 from pypsa_iges.results.plot.nodes import pressures, prices
 from pypsa_iges.results.plot.out_of_sample import replay_costs
+from pypsa_iges.results.plot.progress import convergence
 from pypsa_iges.results.plot.supply import commitment, dispatch
 
 __all__ = [
     "bid_curve",
     "commitment",
+    "convergence",
     "dispatch",
     "network_map",
     "pressures",

@@ -51,6 +51,8 @@ def cautions(schedule: Subject) -> list[str]:
         )
     if reason := early_end(schedule.run["condition"]):
         found.append(reason)
+    if open_gap := schedule.run["open_gap"]:
+        found.append(open_gap["message"])
     shed = schedule.energy(schedule.shed(lookup.active(schedule.n, "Load"))).sum()
     if shed > NO_SHEDDING:
         found.append(f"The schedule sheds {number(shed)} MWh even if the forecast comes true.")
