@@ -70,6 +70,7 @@ class Relaxation:
             if not (found := self._lp.probe(fixed, values, *ties)).optimal:
                 return None
             value, x = problem.master.cost(found.x), found.x.copy()
+            outcome.keep_relaxed(found.x, value)
             refined = self._separate_pipes(x) | problem.separate_costs(x, self._benders.pool)
             x[unknown] = np.nan
             violation = self._benders.separate(x) if with_benders_cuts else 0.0
