@@ -21,20 +21,19 @@ def convergence(n: Network) -> Figure:
         )
     figure = canvas.new_figure(5.0)
     bounds, gap = figure.subplots(2, 1, sharex=True, height_ratios=[3, 2])
+    asked, gaps = 100 * max(run["options"]["gap"], CLOSED), 100 * table["gap"].clip(lower=CLOSED)
+    low, high = min(asked, gaps.min()), max(asked, gaps.max())
+    gap.set(ylim=(low / 2, high * 2), yscale="log")
     lines = (
         (bounds, table["objective"], ORANGE, "best objective"),
         (bounds, table["bound"], BLUE, "lower bound"),
-        (gap, 100 * table["gap"].clip(lower=CLOSED), INK, "gap"),
+        (gap, gaps, INK, "gap"),
     )
     for ax, values, colour, name in lines:
         moves = (values.notna() & (values != values.shift())).tolist()
         style = {"color": colour, "lw": 1.5, "marker": "o", "ms": 3, "markevery": moves}
         ax.step(table["seconds"], values, where="post", label=name, **style)
-    asked = 100 * max(run["options"]["gap"], CLOSED)
     gap.axhline(asked, color=INK, lw=1, ls="--", label="gap asked for")
-    gap.set_yscale("log")
-    low, high = gap.get_ylim()
-    gap.set_ylim(low / 2, high * 2)
     gap.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
     gap.yaxis.set_minor_formatter(NullFormatter())
     gap.set_xlim(left=0)
