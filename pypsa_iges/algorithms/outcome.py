@@ -92,7 +92,7 @@ class Outcome:
 
     def end_if_stalled(self, rows: int) -> None:
         """Before a MILP with so many rows. A quiet search serves another, which judges for both."""
-        self._stall.note(self.gap, self.work)
+        self._stall.note(self.objective - self.bound, self.work)
         if not self.quiet and self._stall.reached(self.work, rows):
             self.stalled = True
             raise Stalled

@@ -21,7 +21,7 @@ class Stalled(OutOfTime):
 
 @dataclass
 class Stall:
-    """The gap at the last progress, and the work up to then. An infinite gap never stalls."""
+    """The absolute gap at the last progress, and the work by then. An infinite gap never stalls."""
 
     gap: float = INF
     work: float = 0.0

@@ -25,6 +25,7 @@ _WITHOUT_BOUND = ("infeasible", "unbounded", "infeasible_or_unbounded", "unknown
 # HiGHS counts its simplex iterations only at the end, and other solvers not for us at all.
 ITERATIONS_PER_NODE = 15
 ITERATIONS_PER_ROW = 3
+LEAST_ROWS = 1000  # a smaller program's nodes take no less time
 
 
 class MipState(NamedTuple):
@@ -106,7 +107,7 @@ class MipSolver:
         due = clock.elapsed + seconds
 
         def tell(bound: float, objective: float, count: int, iterations: int = 0) -> bool:
-            work = program.rows.size * max(iterations, ITERATIONS_PER_NODE * count)
+            work = max(program.rows.size, LEAST_ROWS) * max(iterations, ITERATIONS_PER_NODE * count)
             return watch(MipState(bound, objective, count, work))
 
         def stop_if_due(event: Any) -> None:

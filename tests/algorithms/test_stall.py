@@ -54,6 +54,12 @@ def test_only_a_main_search_with_a_schedule_and_no_progress_stalls():
         waiting(100).end_if_stalled(1)
 
 
+def test_a_cheaper_schedule_is_progress_even_if_the_gap_stays_near_100_percent():
+    (outcome := waiting(1e6)).offer(SimpleNamespace(objective=1e5), "schedule")
+    outcome.end_if_stalled(1)
+    assert not outcome.stalled
+
+
 def test_a_search_that_only_reports_to_the_outcome_never_stalls():
     outcome = Outcome(Clock(), 1e-4)
     outcome.offer(SimpleNamespace(objective=100), "windows")
@@ -74,7 +80,7 @@ def market_split():
 
 
 def test_a_milp_whose_bounds_stand_still_stops_at_the_same_work_each_time(monkeypatch):
-    monkeypatch.setattr(stall, "LEAST_WORK", 1e4)
+    monkeypatch.setattr(stall, "LEAST_WORK", 1e6)
     outcomes = [Outcome(Clock(300), 0) for _ in range(2)]
     for outcome in outcomes:
         milp = LimitedMilp(MipSolver(), outcome, limited_milp.Settings())
@@ -82,7 +88,7 @@ def test_a_milp_whose_bounds_stand_still_stops_at_the_same_work_each_time(monkey
         assert found.condition == "suboptimal"
         assert found.x is not None
         assert outcome.milp is None
-    assert outcomes[0].work == outcomes[1].work > 1e4
+    assert outcomes[0].work == outcomes[1].work > 1e6
 
 
 def test_a_stalled_run_ends_as_suboptimal_with_its_schedule(monkeypatch, caplog):
