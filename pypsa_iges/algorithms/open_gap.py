@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE
-from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.formulation.weymouth.law import signed_root, signed_square
 
@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
 
 
 def gather(
-    problem: Problem,
+    problem: WholeProblem,
     schedule: Schedule,
     bound: float,
     relaxed: np.ndarray | None,
@@ -83,7 +83,7 @@ def gather(
     return Evidence(GapParts(*parts), fractional, pipes)
 
 
-def _penalty(problem: Problem, schedule: Schedule, relaxed: np.ndarray) -> float:
+def _penalty(problem: WholeProblem, schedule: Schedule, relaxed: np.ndarray) -> float:
     """The worst expected cost that the relaxation knows of."""
     if schedule.rules is None:
         return 0.0
@@ -92,7 +92,7 @@ def _penalty(problem: Problem, schedule: Schedule, relaxed: np.ndarray) -> float
 
 
 def _throttling(
-    problem: Problem, relaxed: np.ndarray, violation: np.ndarray, savings: np.ndarray
+    problem: WholeProblem, relaxed: np.ndarray, violation: np.ndarray, savings: np.ndarray
 ) -> dict[str, float]:
     law = problem.law
     power = np.abs(signed_root(law.d(relaxed)) - law.g(relaxed)) / law.weight

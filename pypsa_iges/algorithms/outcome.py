@@ -52,6 +52,7 @@ class Outcome:
     milp: MipState | None = None  # the one that is running
     work: float = 0.0  # of this search's own MILPs
     stalled: bool = False
+    by_windows: bool = False  # whether the problem was too large for one simplex
 
     def __post_init__(self) -> None:
         self.requested_gap = self.target_gap = max(self.requested_gap, LEAST_GAP)

@@ -7,7 +7,7 @@ valid. docs/performance.md shows what they are worth.
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pypsa_iges.algorithms import limited_milp
+from pypsa_iges.algorithms import limited_milp, windows
 from pypsa_iges.algorithms.bounds import branch_and_bound, spatial_branching
 from pypsa_iges.algorithms.heuristics import fix_and_solve, rens, slp
 from pypsa_iges.twostage import benders, tie_breaks, verification
@@ -15,6 +15,7 @@ from pypsa_iges.twostage import benders, tie_breaks, verification
 
 @dataclass(frozen=True)
 class Settings:
+    windows: windows.Settings
     slp: slp.Settings
     rens: rens.Settings
     fix_and_solve: fix_and_solve.Settings

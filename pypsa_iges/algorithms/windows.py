@@ -1,6 +1,6 @@
 """Time windows: a few snapshots of the master, as a problem of their own."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +16,14 @@ from pypsa_iges.lp.program import Program, Rows, entries, label_range, picker, w
 from pypsa_iges.twostage.decomposition import Decomposition, ReserveBands
 from pypsa_iges.twostage.master import MasterProblem
 from pypsa_iges.twostage.tie_breaks import TieBreaks
+
+
+@dataclass(frozen=True)
+class Settings:
+    # Rows of the master in one of the first windows. A pivot's time grows in proportion.
+    rows: float = 7000
+    # A master is split only if it makes more windows than this.
+    fewest: float = 4
 
 
 class Window(NamedTuple):

@@ -11,11 +11,12 @@ from pypsa_iges.algorithms.monolithic import PaperMethod
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome, logger
 from pypsa_iges.algorithms.prices import Duals, price
-from pypsa_iges.algorithms.problem import Problem, formulate
+from pypsa_iges.algorithms.problem import WholeProblem, formulate
 from pypsa_iges.algorithms.robust_prices import robust_prices
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.algorithms.search import Search
 from pypsa_iges.algorithms.stall import Stalled
+from pypsa_iges.algorithms.windowed_search import search_by_windows
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.matrices import Matrices
@@ -66,7 +67,7 @@ def _run(
             _explain_failure(m, request.hours, options, solver, clock)
         return hand_back_nothing(m.model, outcome.condition)
     with clock.phase("prices"):
-        duals = price(m, schedule)
+        duals = price(m, schedule, large=outcome.by_windows)
     prices = duals.rows[: m.program.rows.size]
     if outcome.prices is None:
         options = replace(options, prices="paper")
@@ -82,7 +83,7 @@ def _run(
 
 
 def _explain_gap(
-    problem: Problem | None, outcome: Outcome, schedule: Schedule, duals: Duals
+    problem: WholeProblem | None, outcome: Outcome, schedule: Schedule, duals: Duals
 ) -> dict[str, Any] | None:
     if outcome.condition == "optimal":
         return None
@@ -125,18 +126,22 @@ def _solve(
     options: Options,
     solver: MipSolver,
     outcome: Outcome,
-) -> Problem | None:
+) -> WholeProblem | None:
     """Fill in the outcome. Returns the problem of `method="auto"`."""
     clock, problem, search = outcome.clock, None, None
     try:
-        with clock.phase("model"):
-            if options.method == "auto":
+        if options.method == "auto":
+            with clock.phase("model"):
                 problem = formulate(m, hours, options, settings.DEFAULTS.tie_breaks)
+        if problem is None:
+            with clock.phase("model"):
+                watched = replace(solver, watch=outcome.follow_monolithic)
+                paper = PaperMethod(m, hours, options, watched, outcome)
+            paper.run()
+        elif not search_by_windows(problem, options, solver, outcome, settings.DEFAULTS):
+            with clock.phase("model"):
                 search = Search(problem, options, solver, outcome, settings.DEFAULTS)
-            else:
-                solver = replace(solver, watch=outcome.follow_monolithic)
-            method = search or PaperMethod(m, hours, options, solver, outcome)
-        method.run()
+            search.run()
         clock.check()
     except Stalled:
         outcome.condition = "suboptimal"
@@ -147,7 +152,7 @@ def _solve(
             raise
         logger.warning("%s The search ends with its best schedule so far.", error)
     outcome.conclude()
-    if options.prices == "robust" and search and hours and outcome.schedule:
+    if options.prices == "robust" and problem and search and hours and outcome.schedule:
         clock.limit, clock.interrupted = INF, False
         try:
             with clock.phase("prices"):
