@@ -7,15 +7,62 @@ Zeng and Zhao, "Solving two-stage robust optimization problems using a column-an
 generation method", Oper. Res. Lett. 41(5), 2013.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.outer_approximation import OuterApproximation
-from pypsa_iges.lp.program import picker, rows, stacked
+from pypsa_iges.lp.program import Program, Rows, picker, rows, stacked
 from pypsa_iges.twostage.master import CutGroup, MasterLP, MasterProblem, Pool
 from pypsa_iges.twostage.subproblem import NO_COST, Cut
 
-TANGENT_TOLERANCE = 1e-3  # share by which a copy's pipe may pass its limit; cuts mend the rest
+# A copy's pipes get tangents until they pass their limits by only this share, or for so many
+# rounds. Cuts mend the rest.
+TANGENT_TOLERANCE, TANGENT_ROUNDS = 1e-3, 5
+
+
+class ScenarioCopy(NamedTuple):
+    """Bounds for new columns, rows that tie them to the master, and what is left to tangents."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    rows: Rows
+    convex: OuterApproximation
+
+
+def scenario_copy(
+    master: MasterProblem, k: int, xi: np.ndarray, x: np.ndarray, start: int
+) -> ScenarioCopy:
+    """Subproblem k at xi, in columns from `start` on, with a tangent at each of x's flows."""
+    subproblem = master.subproblems[k]
+    program, own = subproblem.program, slice(len(subproblem.linking), None)
+    width = start + len(subproblem.copied)
+    into = picker(np.r_[subproblem.linking, start:width], width)
+    limits = program.rows.shifted(subproblem.uncertain_rhs @ xi)
+    lifted = np.r_[1, subproblem.support.ambiguity.lifted(xi)]
+    above = sparse.csr_array(lifted[None]) @ picker(master.duals[k], width)
+    above -= sparse.csr_array(program.cost[None]) @ into
+    convex = subproblem.convex.mapped(into)
+    which = np.flatnonzero(roots := subproblem.convex.touching(subproblem.start(x)))
+    every = stacked(
+        limits._replace(matrix=limits.matrix @ into),
+        rows(above / max(program.cost.max(initial=0), 1), 0),
+        convex.tangents(which, roots[which]),
+    )
+    return ScenarioCopy(program.lower[own], program.upper[own], every, convex)
+
+
+def with_extreme_scenarios(program: Program, master: MasterProblem, x: np.ndarray) -> Program:
+    """A program that begins with the master's columns, and each subproblem's extremes inside it."""
+    parts = []
+    for k, subproblem in enumerate(master.subproblems):
+        for xi in subproblem.scenarios.extremes:
+            copy = scenario_copy(master, k, xi, x, program.width)
+            program, _ = program.with_columns(len(copy.lower), copy.lower, copy.upper)
+            parts.append(copy.rows)
+    return program.with_rows(*parts)
 
 
 class MasterWithScenarios(MasterLP):
@@ -41,8 +88,9 @@ class MasterWithScenarios(MasterLP):
             self._rounds_left[k] -= 1
             if self._rounds_left[k] < 0:
                 self._add_scenario(k, xi, x)
-        if not self._copies:
-            return
+        for _ in range(TANGENT_ROUNDS if self._copies else 0):
+            if not (found := self.solve()).optimal or not self._add_tangents(found.x):
+                return
 
     def _violation(self, k: int, cut: Cut, xi: np.ndarray, x: np.ndarray) -> float:
         subproblem = self._master.subproblems[k]
@@ -50,23 +98,10 @@ class MasterWithScenarios(MasterLP):
         return cut.constant + cut.gradient @ x[subproblem.linking] - cut.optimality * allowed
 
     def _add_scenario(self, k: int, xi: np.ndarray, x: np.ndarray) -> None:
-        subproblem = self._master.subproblems[k]
-        program, own = subproblem.program, slice(len(subproblem.linking), None)
-        columns = self.add_columns(len(subproblem.copied), program.lower[own], program.upper[own])
-        into = picker(np.r_[subproblem.linking, columns], self.width)
-        limits = program.rows.shifted(subproblem.uncertain_rhs @ xi)
-        lifted = np.r_[1, subproblem.support.ambiguity.lifted(xi)]
-        above = lifted[None] @ picker(self._master.duals[k], self.width) - program.cost @ into
-        convex = self._copies[k, xi.tobytes()] = subproblem.convex.mapped(into)
-        which = np.flatnonzero(roots := subproblem.convex.touching(subproblem.start(x)))
-        self.add_rows(
-            stacked(
-                limits._replace(matrix=limits.matrix @ into),
-                rows(above / max(program.cost.max(initial=0), 1), 0),
-                convex.tangents(which, roots[which]),
-            )
-        )
-        self.converge(lambda found: found.optimal and self._add_tangents(found.x))
+        copy = scenario_copy(self._master, k, xi, x, self.width)
+        self.add_columns(len(copy.lower), copy.lower, copy.upper)
+        self.add_rows(copy.rows)
+        self._copies[k, xi.tobytes()] = copy.convex
 
     def _add_tangents(self, x: np.ndarray) -> bool:
         parts = [rows((0, 0))]

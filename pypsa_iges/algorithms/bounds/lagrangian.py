@@ -25,28 +25,45 @@ from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF, entries, stacked
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.twostage.benders import BendersCuts, Separation
+from pypsa_iges.twostage.scenario_generation import with_extreme_scenarios
 
 ACCURACY = 0.05  # of the gap, to which the interior-point method runs
 
 
-def relax_base(horizon: Horizon, outcome: Outcome) -> NearOptimum | None:
-    """Raise the bound to that of the base schedule alone, with each pipe in its hull's outline."""
+def relax(horizon: Horizon, outcome: Outcome, at: np.ndarray | None = None) -> NearOptimum | None:
+    """Raise the bound to an LP's over the whole horizon. Returns the master's part of its solution.
+
+    The LP has the base schedule alone, with each pipe in its hull's outline. Given a point `at`, it
+    also has the hull's tangents there, and the second stage in its extreme scenarios.
+    """
     problem, program = horizon.problem, horizon.program
-    implied, left_out = problem.implied, np.arange(program.width) >= problem.implied.width
-    left_out[problem.quadratic_costs.height.indices] = False
-    left_out[problem.integers.rounded] = True
+    implied, bands = problem.implied, problem.decomposition.bands
+    left_out = np.zeros(program.width, bool)
+    if at is None or not problem.master.subproblems:
+        left_out[implied.width :] = left_out[problem.integers.rounded] = True
+        left_out[problem.quadratic_costs.height.indices] = False
+    left_out[np.setdiff1d(problem.ties.columns, np.r_[bands.low, bands.high])] = True
     kept = entries(program.rows.matrix, left_out) == 0
-    hull = Hull(problem.law, implied.lower, implied.upper, program.width).outline()
-    base = replace(program, rows=stacked(program.rows.take(kept), hull))
+    hull = Hull(problem.law, implied.lower, implied.upper, program.width)
+    lp = replace(program, rows=stacked(program.rows.take(kept), hull.outline()))
+    if at is not None:
+        touching = at.copy()
+        touching[problem.law.inlet] = touching[problem.law.outlet] = 0
+        touching[problem.quadratic_costs.height.indices] = 0
+        lp = lp.with_rows(hull.separate(touching, 0), problem.quadratic_costs.separate(touching))
+        lp = with_extreme_scenarios(lp, problem.master, at)
     with outcome.clock.phase("bound"):
-        found = interior_point.solve(base, min(ACCURACY * outcome.target_gap, 1e-3), outcome.clock)
-    if found is None:
-        return None
-    bounded = base.with_bounds(np.arange(implied.width), implied.lower, implied.upper)
-    outcome.raise_bound(interior_point.dual_bound(bounded, found.row_duals), "relaxation")
-    duals = np.zeros(program.rows.size)
+        found = interior_point.solve(lp, min(ACCURACY * outcome.target_gap, 1e-3), outcome.clock)
+        if found is None:
+            return None
+        lp = lp.with_bounds(np.arange(implied.width), implied.lower, implied.upper)
+        bound = interior_point.dual_bound(lp, found.row_duals)
+    print('IPM',lp.rows.size,lp.width,lp.cost@found.x,bound)
+    x, duals = found.x[: program.width], np.zeros(program.rows.size)
     duals[kept] = found.row_duals[: kept.sum()]
-    return found._replace(row_duals=duals)
+    outcome.keep_relaxed(x, problem.master.cost(x))
+    outcome.raise_bound(bound, "relaxation")
+    return NearOptimum(x, duals)
 
 
 @dataclass(frozen=True)

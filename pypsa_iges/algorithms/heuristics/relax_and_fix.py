@@ -29,6 +29,7 @@ SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of 
 def relax_and_fix(
     horizon: Horizon,
     relaxed: NearOptimum,
+    second_stage: bool,
     length: int,
     search: WindowSearch,
     outcome: Outcome,
@@ -36,7 +37,7 @@ def relax_and_fix(
 ) -> Patchwork | None:
     """A window without a schedule is joined with the one before it. None if that does not help."""
     with outcome.clock.phase("model"):
-        guide = _completed(horizon, relaxed.x, outcome.clock)
+        guide = _completed(horizon, relaxed.x, second_stage, outcome.clock)
     patchwork, spans, k = Patchwork(horizon, guide.copy()), horizon.spans(length), 0
     while k < len(spans):
         span, later = spans[k], horizon.snapshot >= spans[k].start
@@ -86,11 +87,11 @@ def _within_copies_limits(problem: Problem, x: np.ndarray) -> np.ndarray:
     return x
 
 
-def _completed(horizon: Horizon, x: np.ndarray, clock: Clock) -> np.ndarray:
+def _completed(horizon: Horizon, x: np.ndarray, second_stage: bool, clock: Clock) -> np.ndarray:
     """With values to suit x in the columns that the relaxation left out, such as reserve bands."""
     problem, program, x = horizon.problem, horizon.program, x.copy()
     added = np.arange(program.width) >= problem.implied.width
-    plain = program.rows.take(entries(program.rows.matrix, added) == 0)
+    plain = program.rows.take(second_stage | (entries(program.rows.matrix, added) == 0))
     Rounding(plain, problem.integers.rounded).round(x)
     x[problem.directions.binaries] = x[problem.directions.open.flow] >= 0
     if not problem.master.subproblems:
@@ -100,7 +101,10 @@ def _completed(horizon: Horizon, x: np.ndarray, clock: Clock) -> np.ndarray:
     mixed = entries(program.rows.matrix, ~added)[which] > 0
     ties = np.bincount(problem.ties.columns, problem.ties.cost, program.width)
     cost = program.cost + ties / np.abs(ties).max(initial=1e-12) * problem.price
-    base = _within_copies_limits(problem, x)
+    bands = problem.decomposition.bands
+    base = x.copy() if second_stage else _within_copies_limits(problem, x)
+    if second_stage:
+        base[bands.base[bands.nonadjustable]] = x[bands.low[bands.nonadjustable]]
     own = replace(program, cost=cost).part(np.flatnonzero(added), which, base)
     found = LiveLP(with_slacks(own, SLACK_COST * problem.price * mixed), clock).solve()
     if found.optimal:
