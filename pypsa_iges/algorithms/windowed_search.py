@@ -1,14 +1,16 @@
-"""The search for a master too large for one LP: by time windows, which grow while that pays."""
+"""The top-level loop for a master too large for the simplex method: by time windows."""
 
 from pypsa_iges.algorithms.bounds import lagrangian
 from pypsa_iges.algorithms.heuristics.fix_and_optimise import fix_and_optimise
 from pypsa_iges.algorithms.heuristics.relax_and_fix import relax_and_fix
-from pypsa_iges.algorithms.heuristics.window_search import WindowSearch
-from pypsa_iges.algorithms.options import Options
+from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
+from pypsa_iges.algorithms.options import DEFAULT_GAP, Options
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.settings import Settings
+from pypsa_iges.algorithms.stall import LEAST_SHRINKAGE, Stalled
 from pypsa_iges.algorithms.windows import Horizon
+from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.mip import MipSolver
 
 SHORTEST = 2  # snapshots in a window; in one, stores and response could not move
@@ -19,42 +21,87 @@ def search_by_windows(
 ) -> bool:
     """False if the problem is left to the search over the whole horizon."""
     count = problem.master.program.rows.size / settings.windows.rows
+    # Robust prices are the duals of the whole master.
     if count <= settings.windows.fewest or options.prices == "robust":
         return False
     horizon = Horizon(problem)
     length = max(round(horizon.length / count), SHORTEST)
     if length >= horizon.length or not horizon.divisible:
         return False
-    executor, gap = options.executor, outcome.target_gap
-    search = WindowSearch(solver, settings, options.exact_recourse, gap)
     outcome.by_windows = True
-
-    # 1. An interior-point method gives a bound, a point and multipliers.
-    if (relaxed := lagrangian.relax(horizon, outcome)) is None:
+    WindowedSearch(horizon, length, options, solver, outcome, settings).run()
+    if outcome.done:
+        return True
+    if outcome.schedule is None or outcome.requested_gap < DEFAULT_GAP:
         return False
+    outcome.stalled = True
+    raise Stalled
 
-    # 2. Relax and fix turns them into a schedule.
-    if (best := relax_and_fix(horizon, relaxed, False, length, search, outcome, executor)) is None:
-        return False
-    outcome.offer(best.schedule(), "schedule")
 
-    if not outcome.done and not problem.master.subproblems:
-        task = lagrangian.WindowBound(solver, settings, gap, False)
-        lagrangian.raise_bound(horizon, relaxed, horizon.spans(length), task, outcome, executor)
-    elif not outcome.done and (stronger := lagrangian.relax(horizon, outcome, best.x)):
-        relaxed = stronger
-        if not outcome.done:
-            other = relax_and_fix(horizon, relaxed, True, length, search, outcome, executor)
-            if other is not None and (schedule := other.schedule()).objective < outcome.objective:
-                best = other
-                outcome.offer(schedule, "schedule")
+class WindowedSearch:
+    def __init__(
+        self,
+        horizon: Horizon,
+        length: int,
+        options: Options,
+        solver: MipSolver,
+        outcome: Outcome,
+        settings: Settings,
+    ) -> None:
+        self._horizon, self._length, self._outcome = horizon, length, outcome
+        self._executor, gap = options.executor, outcome.target_gap
+        self._heuristics = WindowSearch(solver, settings, options.exact_recourse, gap)
+        self._bound = lagrangian.WindowBound(solver, settings, gap)
 
-    # 3. Each round raises the bound, and solves longer windows again across the last ones' ends.
-    for thorough, shift in ((False, length), (True, 0)):
-        if not outcome.done:
-            spans = horizon.spans(2 * length, shift)
-            fix_and_optimise(best, spans, search, thorough, outcome, executor)
-        if not outcome.done and not thorough:
-            task = lagrangian.WindowBound(solver, settings, gap, True)
-            lagrangian.raise_bound(horizon, relaxed, horizon.spans(length), task, outcome, executor)
-    return True
+    def run(self) -> None:
+        horizon, outcome, length = self._horizon, self._outcome, self._length
+
+        # 1. An interior-point method gives a bound, a point and multipliers.
+        if (relaxed := lagrangian.relax(horizon, outcome)) is None:
+            return
+
+        # 2. Relax and fix turns them into a schedule. Many runs end here.
+        if (best := self._schedule(relaxed, second_stage=False)) is None or outcome.done:
+            return
+
+        # 3. The pipes' tangents raise the bound. So do the reserves, which also guide better.
+        if not horizon.problem.master.subproblems:
+            self._raise_bound(relaxed, thorough=False)
+        elif (stronger := lagrangian.relax(horizon, outcome, best.x)) is not None:
+            relaxed = stronger
+            best = best if outcome.done else self._schedule(relaxed, second_stage=True) or best
+
+        # 4. Longer windows across the last ones' ends improve it, by diving and then by RENS.
+        self._improve(best, horizon.spans(2 * length, length), with_milp=False)
+        self._improve(best, horizon.spans(2 * length), with_milp=True)
+
+        # 5. Branching within each window raises the bound.
+        self._raise_bound(relaxed, thorough=True)
+
+        # 6. The windows grow for as long as that closes the gap.
+        for longer in range(3 * length, horizon.length, length):
+            gap = outcome.gap
+            self._improve(best, horizon.spans(longer, longer // 2), with_milp=True)
+            if outcome.gap >= (1 - LEAST_SHRINKAGE) * gap:
+                return
+
+    def _schedule(self, relaxed: NearOptimum, second_stage: bool) -> Patchwork | None:
+        """None unless it is the best so far."""
+        horizon, outcome, before = self._horizon, self._outcome, self._outcome.objective
+        found = relax_and_fix(
+            horizon, relaxed, second_stage, self._length, self._heuristics, outcome, self._executor
+        )
+        if found is not None:
+            outcome.offer(found.schedule(), "schedule")
+        return found if outcome.objective < before else None
+
+    def _improve(self, best: Patchwork, spans: list[range], with_milp: bool) -> None:
+        if not (outcome := self._outcome).done:
+            fix_and_optimise(best, spans, self._heuristics, with_milp, outcome, self._executor)
+
+    def _raise_bound(self, relaxed: NearOptimum, thorough: bool) -> None:
+        if not (outcome := self._outcome).done:
+            horizon, spans = self._horizon, self._horizon.spans(self._length)
+            lagrangian.raise_bound(
+                horizon, relaxed, spans, self._bound, thorough, outcome, self._executor
+            )

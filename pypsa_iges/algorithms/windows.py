@@ -47,7 +47,8 @@ class Horizon:
     def divisible(self) -> bool:
         """Not where a capacity is chosen for all snapshots, or one rule sees them all."""
         timeless = (self.snapshot < 0) & (self.program.lower < self.program.upper)
-        used = entries(self.program.rows.matrix.T.tocsr(), self.last >= 0) > 0
+        used = self.program.integer.copy()
+        used[self.program.rows.matrix.indices] = True
         return not (timeless & used).any() and all(
             len(each.key.period) == 1 and (self.snapshot[each.linking] < each.key.period.stop).all()
             for each in self.problem.master.subproblems
@@ -178,7 +179,9 @@ def _restricted(
         ),
         first_stage=program,
         integers=Integers(*map(kept, whole.integers)),
-        quadratic_costs=costs.take(np.flatnonzero(entries(costs.root, inside[:width]))).mapped(into),
+        quadratic_costs=costs.take(np.flatnonzero(entries(costs.root, inside[:width]))).mapped(
+            into
+        ),
         ties=TieBreaks(
             kept(ties.columns),
             ties.cost[inside[ties.columns]],

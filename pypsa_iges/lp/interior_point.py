@@ -55,6 +55,7 @@ def _solve(program: Program, gap: float, clock: Clock) -> NearOptimum | None:
     highs.setOptionValue("parallel", "off")  # its threads gain little, and spin on a busy machine
     highs.setOptionValue("run_crossover", "off")
     highs.setOptionValue("ipm_optimality_tolerance", gap)
+    highs.setOptionValue("primal_feasibility_tolerance", gap / 10)
     highs.setOptionValue("time_limit", clock.remaining)
     highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(clock.remaining <= 0))
     with clock.deferring_interrupt():

@@ -25,6 +25,7 @@ CONDITIONS = {
     _Status.kInterrupt: "user_interrupt",
     _Status.kIterationLimit: "iteration_limit",
     _Status.kSolutionLimit: "terminated_by_limit",
+    _Status.kObjectiveBound: "cut_off",
     _Status.kObjectiveTarget: "terminated_by_limit",
 }
 LARGEST_COEFFICIENT = 1e15  # HiGHS refuses a model that reaches it
@@ -59,10 +60,16 @@ class Solution:
         return self.condition == "optimal"
 
 
+class _SilentHighs(highspy.Highs):
+    def enableCallbacks(self) -> None:
+        """The constructor calls this, and in highspy 1.16.0 it prints a banner."""
+        self.setOptionValue("output_flag", False)
+        super().enableCallbacks()
+
+
 def load(program: Program, integer: bool = False) -> Any:
     """A silent HiGHS instance that holds the program."""
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    highs = _SilentHighs()
     highs.setOptionValue("small_matrix_value", 1e-12)
     matrix = program.rows.matrix
     status = highs.passModel(
@@ -155,7 +162,7 @@ class LiveLP:
             pivots = (self.height + self.width) * (1 if warm else 5) + 500
             for option, value in {**options, "simplex_iteration_limit": pivots}.items():
                 self._highs.setOptionValue(option, value)
-            if (condition := self._run()) in ("optimal", "infeasible", "unbounded"):
+            if (condition := self._run()) in ("optimal", "infeasible", "unbounded", "cut_off"):
                 break
         self._warm_up()
         if condition != "optimal":
@@ -163,6 +170,19 @@ class LiveLP:
         found = self._highs.getSolution()
         arrays = (np.array(each) for each in (found.col_value, found.row_dual, found.col_dual))
         return Solution(condition, self._highs.getObjectiveValue(), *arrays)
+
+    def solve_below(self, cutoff: float) -> Solution | None:
+        """None if the objective does not stay below `cutoff`. The basis is then as it was."""
+        basis = self._highs.getBasis()
+        self._highs.setOptionValue("objective_bound", cutoff)
+        try:
+            found = self.solve()
+        finally:
+            self._highs.setOptionValue("objective_bound", INF)
+        if found.objective < cutoff:
+            return found
+        self._highs.setBasis(basis)
+        return None
 
     def probe(
         self, fixed: np.ndarray, values: Any, columns: np.ndarray, extra_cost: Any

@@ -16,7 +16,8 @@ from pypsa_iges.lp.program import INF, Rows, scaled
 ROW_TOLERANCE = 3e-7  # just above the solver's own, so that a tangent once added counts as met
 SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
 LEAST_DIVISOR = 1e-3  # keeps the tangents at a cone's apex finite
-BACK_OFF = 0.5  # a tangent with its back-off holds for roots this near its own
+# A tangent with its back-off holds for roots that are this near its own, plus this share of it.
+BACK_OFF, BACK_OFF_SHARE = 0.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class BackedOffTangents:
     def add(self, limits: Rows, which: np.ndarray, at: np.ndarray) -> None:
         """The first rows are the tangents to the constraints `which`, at these roots."""
         count, upper = len(which), limits.upper.copy()
-        back_off = np.minimum(BACK_OFF, at) ** 2
+        back_off = np.minimum(BACK_OFF + BACK_OFF_SHARE * at, at) ** 2
         upper[:count] -= back_off * ~self._exact[which]
         added = self._lp.add_rows(limits._replace(upper=upper))[:count]
         self._rows, self._which = np.r_[self._rows, added], np.r_[self._which, which]

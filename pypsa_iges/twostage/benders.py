@@ -20,6 +20,7 @@ import numpy as np
 from pypsa_iges.ambiguity.distribution import Distribution, worst_on_points
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import Solution
+from pypsa_iges.lp.outer_approximation import BackedOffTangents
 from pypsa_iges.lp.program import INF
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.twostage.master import CutGroup, MasterProblem, Pool
@@ -128,14 +129,20 @@ def solve_subproblem(
 ) -> Evaluation[ScenarioSolutions]:
     """The outer approximation starts with tangents at the extremes of `earlier` solutions."""
     convex, lp = subproblem.convex, SubproblemLP(subproblem.program, linking, clock)
+    tangents = BackedOffTangents(lp, convex.size)
     if earlier:
         roots = np.array([convex.touching(x) for x in earlier])
         which = np.flatnonzero(roots.max(axis=0) > 1e-3)
         ends = np.r_[roots[:, which].max(axis=0), roots[:, which].min(axis=0)]
-        lp.add_rows(convex.tangents(np.tile(which, 2), ends))
+        tangents.add(convex.tangents(np.tile(which, 2), ends), np.tile(which, 2), ends)
 
     def add_tangents(found: Solution) -> bool:
-        return found.optimal and len(lp.add_rows(convex.separate(found.x))) > 0
+        # A back-off without a dual changes neither the cost nor the cut.
+        eased = tangents.drop_costly(found, 0)
+        if found.optimal and len((violated := convex.violated(found.x))[0]):
+            tangents.add(convex.tangents(*violated), *violated)
+            return True
+        return eased
 
     return worst_case(subproblem, subproblem.scenarios, lp, lambda _: lp.result(add_tangents))
 

@@ -47,6 +47,7 @@ def relax(horizon: Horizon, outcome: Outcome, at: np.ndarray | None = None) -> N
     hull = Hull(problem.law, implied.lower, implied.upper, program.width)
     lp = replace(program, rows=stacked(program.rows.take(kept), hull.outline()))
     if at is not None:
+        # With no drop and no cost, the point violates the tangent at each of its values.
         touching = at.copy()
         touching[problem.law.inlet] = touching[problem.law.outlet] = 0
         touching[problem.quadratic_costs.height.indices] = 0
@@ -58,7 +59,6 @@ def relax(horizon: Horizon, outcome: Outcome, at: np.ndarray | None = None) -> N
             return None
         lp = lp.with_bounds(np.arange(implied.width), implied.lower, implied.upper)
         bound = interior_point.dual_bound(lp, found.row_duals)
-    print('IPM',lp.rows.size,lp.width,lp.cost@found.x,bound)
     x, duals = found.x[: program.width], np.zeros(program.rows.size)
     duals[kept] = found.row_duals[: kept.sum()]
     outcome.keep_relaxed(x, problem.master.cost(x))
@@ -73,15 +73,14 @@ class WindowBound:
     solver: MipSolver
     settings: Settings
     gap: float
-    thorough: bool
 
-    def __call__(self, problem: Problem, clock: Clock) -> float:
+    def __call__(self, problem: Problem, thorough: bool, clock: Clock) -> float:
         settings, outcome = self.settings, Outcome(clock, self.gap, quiet=True)
         benders = BendersCuts(Separation(problem.master, clock, None, settings.benders))
         relaxation = Relaxation(problem, benders, outcome, settings.spatial_branching)
-        if relaxation.solve(with_benders_cuts=self.thorough) is None:
+        if relaxation.solve(with_benders_cuts=thorough) is None:
             return -INF
-        if self.thorough and len(branched := problem.integers.branched):
+        if thorough and len(branched := problem.integers.branched):
             milp = LimitedMilp(self.solver, outcome, settings.milp)
             return max(outcome.bound, milp.solve(relaxation.as_mip(branched), self.gap / 4).bound)
         return outcome.bound
@@ -92,6 +91,7 @@ def raise_bound(
     relaxed: NearOptimum,
     spans: list[range],
     task: WindowBound,
+    thorough: bool,
     outcome: Outcome,
     executor: Executor | None,
 ) -> None:
@@ -106,7 +106,7 @@ def raise_bound(
         constant = horizon.share(span, x) - cost @ (x * horizon.within(span))
         free = np.zeros(program.width, bool)
         window = horizon.window(span, x, program.rows.take(rows), cost, constant, free)
-        jobs.append((window.problem, outcome.clock.for_worker()))
+        jobs.append((window.problem, thorough, outcome.clock.for_worker()))
         bound -= constant
     with outcome.clock.phase("bound"):
         bound += sum(run_all(task, jobs, executor, worth_threads=True))

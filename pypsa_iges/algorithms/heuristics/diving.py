@@ -5,9 +5,25 @@ Berthold, "Primal heuristics for mixed integer programs", diploma thesis, TU Ber
 
 import numpy as np
 
+from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
 from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE, Integers
+from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.lp.live import LiveLP, Solution
-from pypsa_iges.lp.program import Program
+from pypsa_iges.lp.program import INF, Program
+
+
+def dive(fix_and_solve: FixAndSolve, start: np.ndarray, outcome: Outcome) -> None:
+    """SLP with the integers relaxed, a dive, and then a schedule if that promises a better one."""
+    master, problem = fix_and_solve.master, fix_and_solve.master.problem
+    with outcome.clock.phase("pipe flow"):
+        relaxed = master.relaxed_point(start, outcome.tolerance)
+    if relaxed is None:
+        return
+    tolerance = outcome.tolerance(problem.master.cost(relaxed))
+    with outcome.clock.phase("commitment"):
+        found = Dive(master.lp, problem.first_stage, problem.integers).run(tolerance)
+    if found is not None and problem.master.cost(found) < outcome.objective - tolerance:
+        fix_and_solve.run(found[: len(relaxed)], problem.integers.branched)
 
 
 class Dive:
@@ -15,8 +31,11 @@ class Dive:
 
     def __init__(self, lp: LiveLP, program: Program, integers: Integers) -> None:
         self._lp, self._program, self._integers = lp, program, integers.branched
-        sizes = abs(program.rows.matrix[:, self._integers]).max(axis=0).toarray().ravel()
-        self._sizes = np.maximum(sizes, 1)
+        entry, self._sizes = (
+            program.rows.matrix[:, self._integers].tocoo(),
+            np.ones(len(self._integers)),
+        )
+        np.maximum.at(self._sizes, entry.col, np.abs(entry.data))
         # Starts and stops follow from the statuses.
         self._leading = np.isin(self._integers, integers.commitments)
 
@@ -29,16 +48,16 @@ class Dive:
         found, batch = self._lp.solve(), 1
         try:
             while found.optimal and len(columns := self._fractional(found.x)[:batch]):
-                if len(columns) == 1:
-                    before, found = found.objective, self._branch(columns, found, tolerance)
-                    batch = 2 if found.objective <= before + tolerance else 1
-                    continue
-                tried = self._fixed(columns, found.x[columns].round())
-                if tried.objective <= found.objective + tolerance:
+                nearest = found.x[columns].round()
+                if tried := self._fixed(columns, nearest, found.objective + tolerance):
                     found, batch = tried, 2 * len(columns)
-                else:
+                elif len(columns) > 1:
                     self._free(columns)
                     batch = max(len(columns) // 4, 1)
+                elif tried := self._cheaper_end(columns, found.x[columns]):
+                    found, batch = tried, 1
+                else:
+                    return None
             return found.x if found.optimal else None
         finally:
             self._free(self._integers)
@@ -54,16 +73,14 @@ class Dive:
     def _free(self, columns: np.ndarray) -> None:
         self._lp.set_bounds(columns, self._program.lower[columns], self._program.upper[columns])
 
-    def _branch(self, column: np.ndarray, before: Solution, tolerance: float) -> Solution:
-        value = before.x[column]
-        near, far = sorted((np.floor(value), np.ceil(value)), key=lambda end: abs(end - value))
-        if (first := self._fixed(column, near)).objective <= before.objective + tolerance:
-            return first
-        if (second := self._fixed(column, far)).objective < first.objective:
-            return second
-        self._lp.set_bounds(column, near, near)
-        return first
+    def _cheaper_end(self, column: np.ndarray, value: np.ndarray) -> Solution | None:
+        """Up first: one more unit on is nearly always possible, which gives down a cutoff."""
+        up = self._fixed(column, np.ceil(value), INF)
+        down = self._fixed(column, np.floor(value), up.objective if up else INF)
+        if down is None:
+            self._lp.set_bounds(column, np.ceil(value), np.ceil(value))
+        return down or up
 
-    def _fixed(self, column: np.ndarray, value: np.ndarray) -> Solution:
-        self._lp.set_bounds(column, value, value)
-        return self._lp.solve()
+    def _fixed(self, columns: np.ndarray, values: np.ndarray, cutoff: float) -> Solution | None:
+        self._lp.set_bounds(columns, values, values)
+        return self._lp.solve_below(cutoff)

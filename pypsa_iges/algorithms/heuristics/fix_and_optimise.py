@@ -49,7 +49,9 @@ def _windows(horizon: Horizon, batch: list[range], x: np.ndarray) -> list[Window
     windows = []
     for span, rows in zip(batch, touching, strict=True):
         own = (horizon.first >= span.start) & (horizon.last < span.stop)
-        limits = Rows(matrix, np.where(own, lower, level - below), np.where(own, upper, level + above))
+        limits = Rows(
+            matrix, np.where(own, lower, level - below), np.where(own, upper, level + above)
+        )
         constant = horizon.share(span, x) - program.cost @ (x * horizon.within(span))
         fixed = horizon.shared(span)
         windows.append(horizon.window(span, x, limits.take(rows), program.cost, constant, fixed))

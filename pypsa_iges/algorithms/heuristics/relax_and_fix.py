@@ -24,6 +24,7 @@ from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.program import entries
 
 SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
+LONGEST = 4  # windows that may be joined into one
 
 
 def relax_and_fix(
@@ -35,7 +36,10 @@ def relax_and_fix(
     outcome: Outcome,
     executor: Executor | None,
 ) -> Patchwork | None:
-    """A window without a schedule is joined with the one before it. None if that does not help."""
+    """A window without a schedule is joined with the one before it. None if that does not help.
+
+    `second_stage` says whether the relaxation had one.
+    """
     with outcome.clock.phase("model"):
         guide = _completed(horizon, relaxed.x, second_stage, outcome.clock)
     patchwork, spans, k = Patchwork(horizon, guide.copy()), horizon.spans(length), 0
@@ -48,18 +52,18 @@ def relax_and_fix(
         if part is not None:
             patchwork.take(window, part)
             outcome.log(f"snapshots to {span.stop}")
-            print('WINDOW', span, part.objective - aim, part.penalties, part.x[len(window.columns):-1].sum())
             k += 1
-        elif len(spans) > 2:
-            print('FAILED', span)
-            k = max(k - 1, 0)
-            spans[k : k + 2] = [range(spans[k].start, spans[k + 1].stop)]
-        else:
+            continue
+        k = max(k - 1, 0)
+        spans[k : k + 2] = [range(spans[k].start, spans[k + 1].stop)]
+        if len(spans) == 1 or len(spans[k]) > LONGEST * length:
             return None
     return patchwork
 
 
-def _window(horizon: Horizon, span: range, x: np.ndarray, relaxed: NearOptimum, aim: float) -> Window:
+def _window(
+    horizon: Horizon, span: range, x: np.ndarray, relaxed: NearOptimum, aim: float
+) -> Window:
     """Its relaxed cost is about `aim`, so that a gap means in it what it does in the whole."""
     duals = relaxed.row_duals
     program, inside, touching = horizon.program, horizon.within(span), horizon.touching(span)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.algorithms.heuristics.diving import Dive
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
 from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE, assignment
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
@@ -34,7 +33,7 @@ class Rens:
         # Whether there are more non-adjustable copies than may be free.
         self.restricts = self._problem.ties.offsets.shape[1] > settings.most_free_copies
 
-    def run(self, start: np.ndarray, restrict: bool, with_milp: bool = True) -> float:
+    def run(self, start: np.ndarray, restrict: bool) -> float:
         """Offer schedules, and return what one costs with its commitments relaxed.
 
         With `restrict`, only the widest non-adjustable copies may leave their base values. The MILP
@@ -45,17 +44,17 @@ class Rens:
             free, held = self._offsets()
         self._master.lp.set_bounds(held, 0, 0)
         if len(branched := self._problem.integers.branched):
-            relaxed_cost = self._rounds(start, free, with_milp)
+            relaxed_cost = self._rounds(start, fixed_in_milp=free)
         else:
             self._fix_and_solve.run(start, branched)
             relaxed_cost = self._outcome.objective
         self._master.lp.set_bounds(held, 0, INF)
         return relaxed_cost
 
-    def _rounds(self, x: np.ndarray, fixed_in_milp: np.ndarray, with_milp: bool) -> float:
+    def _rounds(self, x: np.ndarray, fixed_in_milp: np.ndarray) -> float:
         """Go on for as long as a commitment shows costs that the MILP did not know."""
         outcome, settings, cost = self._outcome, self._settings, self._problem.master.cost
-        relaxed_cost = -INF
+        branched, relaxed_cost = self._problem.integers.branched, -INF
         for _ in range(MOST_MILPS):
             with outcome.clock.phase("pipe flow"):
                 relaxed = self._master.relaxed_point(x, outcome.tolerance)
@@ -63,41 +62,16 @@ class Rens:
                 break
             relaxed_cost = cost(relaxed)
             outcome.log("SLP")
-            if not self._tried and self._dive(relaxed, relaxed_cost):
-                if outcome.done or not with_milp:
-                    break
-                self._master.linearise(relaxed, np.zeros(0, int))
             found = self._best_rounding(relaxed, fixed_in_milp)
-            if found is None or not self._try(found):
+            if found is None or assignment(found[branched]) in self._tried:
                 break
+            self._tried.add(assignment(found[branched]))
+            self._fix_and_solve.run(found, branched)
             foreseen = cost(found) + settings.surprise * outcome.tolerance(relaxed_cost)
             if outcome.done or outcome.objective <= foreseen:
                 break
             relaxed_cost, x = relaxed_cost + outcome.objective - foreseen, self._master.slp.last
         return relaxed_cost
-
-    def _dive(self, relaxed: np.ndarray, cost: float) -> bool:
-        """Whether there is a schedule afterwards."""
-        problem, master, outcome = self._problem, self._master, self._outcome
-        with outcome.clock.phase("commitment"):
-            dive = Dive(master.lp, problem.first_stage, problem.integers)
-            found = dive.run(outcome.tolerance(cost))
-        if found is not None:
-            outcome.log(f"dive {problem.master.cost(found)-cost:.0f}")
-            self._try(found[: len(relaxed)])
-        if outcome.schedule is None:
-            master.linearise(relaxed, np.zeros(0, int))
-        return outcome.schedule is not None
-
-    def _try(self, x: np.ndarray) -> bool:
-        """Turn x into a schedule, unless it has been tried or promises nothing."""
-        branched, cost = self._problem.integers.branched, self._problem.master.cost(x)
-        key = assignment(x[branched])
-        new, outcome = key not in self._tried, self._outcome
-        self._tried.add(key)
-        if promising := new and cost < outcome.objective - outcome.tolerance(cost):
-            self._fix_and_solve.run(x, branched)
-        return promising
 
     def _best_rounding(self, x: np.ndarray, also_fixed: np.ndarray) -> np.ndarray | None:
         integers, target = self._problem.integers, self._outcome.target_gap

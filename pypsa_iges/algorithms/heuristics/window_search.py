@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_iges.algorithms.heuristics.diving import dive
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
 from pypsa_iges.algorithms.heuristics.rens import Rens
@@ -63,8 +64,11 @@ class WindowSearch:
             problem, benders, settings.slp, settings.verification, self.exact_recourse
         )
         fix_and_solve = FixAndSolve(master, outcome, settings.fix_and_solve)
-        milp = LimitedMilp(self.solver, outcome, settings.milp)
-        Rens(fix_and_solve, milp, settings.rens).run(start, restrict=False, with_milp=with_milp)
+        if not with_milp:
+            dive(fix_and_solve, start, outcome)
+        if with_milp or outcome.schedule is None:
+            milp = LimitedMilp(self.solver, outcome, settings.milp)
+            Rens(fix_and_solve, milp, settings.rens).run(start, restrict=False)
         if (found := outcome.schedule) is None or found is known:
             return None
         if found.rules is None:
@@ -94,5 +98,7 @@ class Patchwork:
         problem, x, rules = self.horizon.problem, self.x.copy(), None
         if problem.master.subproblems:
             coefficients = [each for _, each in sorted(self.coefficients.items())]
-            rules = DecisionRules(problem.decomposition, x, coefficients, x[problem.master.penalties])
+            rules = DecisionRules(
+                problem.decomposition, x, coefficients, x[problem.master.penalties]
+            )
         return problem.schedule(x, rules)
