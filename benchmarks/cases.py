@@ -1,5 +1,7 @@
 """The networks that the benchmark solves."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -10,7 +12,8 @@ LINES_BETWEEN_COPIES = 2
 
 
 def load(folder, hours=None, copies=1):
-    n = iges.read_network(folder)
+    example = getattr(iges.examples, Path(folder).name, None)
+    n = iges.read_network(folder) if Path(folder).is_dir() else example()
     if hours is not None:
         n = _lengthened(n, hours)
     return n if copies == 1 else _joined(n, copies)

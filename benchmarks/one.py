@@ -15,7 +15,6 @@ import pandas as pd
 import pypsa_iges as iges
 from pypsa_iges.algorithms import settings
 
-GAP = 1e-3
 BREAKPOINTS = 150
 
 
@@ -29,6 +28,7 @@ def measure(
     time_limit=None,
     days=(),
     setting=None,
+    gap=1e-3,
 ):
     if setting is not None:
         path, value = setting
@@ -37,12 +37,17 @@ def measure(
     n = cases.load(folder, hours, copies)
     if by == "zone":
         cases.add_zones(n)
-    if kind != "plain":
+    if kind not in ("plain", "lp"):
         iges.examples.add_study(n, response=deviation is not None, deviation=deviation, by=by)
     start = time.perf_counter()
-    if kind == "plain":
-        limits = {"mip_rel_gap": GAP} | ({"time_limit": time_limit} if time_limit else {})
-        _, condition = n.optimize(solver_options=limits, log_to_console=False, progress=False)
+    if kind in ("plain", "lp"):
+        limits = {"mip_rel_gap": gap} | ({"time_limit": time_limit} if time_limit else {})
+        _, condition = n.optimize(
+            solver_options=limits,
+            linearized_unit_commitment=kind == "lp",
+            log_to_console=False,
+            progress=False,
+        )
         return {
             "seconds": time.perf_counter() - start,
             "condition": condition,
@@ -60,11 +65,13 @@ def measure(
         }
     hook = iges.iges_deterministic if deviation is None else iges.iges_dro
     method = "paper" if kind == "paper" else "auto"
-    hook = partial(hook, method=method, gap=GAP, time_limit=time_limit)
+    hook = partial(hook, method=method, gap=gap, time_limit=time_limit)
     status, condition = n.optimize(extra_functionality=hook)
     found = {"seconds": time.perf_counter() - start, "condition": condition}
     if status == "ok":
         found |= iges.summary(n).to_dict() | {"phases": iges.run_info(n)["seconds"]}
+        history = iges.run_info(n)["convergence"]
+        found["first"] = history.seconds[np.isfinite(history.objective)].min()
         found["violations"] = len(iges.validate(n))
     return found | (evaluation(n, deviation, *days) if kind == "evaluation" else {})
 

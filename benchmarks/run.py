@@ -1,6 +1,6 @@
 """Print the tables of docs/performance.md.
 
-python benchmarks/run.py CASES [--only targets peers growth evaluation settings]
+python benchmarks/run.py CASES [--only scale targets peers evaluation settings]
 """
 
 import argparse
@@ -15,24 +15,27 @@ from pathlib import Path
 import psutil
 
 SIX, SMALL, LARGE = "six_bus", "ieee24_gaslib40", "ieee118_gas48"
-DEVIATION = {SIX: 0.1, SMALL: 0.05, LARGE: 0.05}
+NATIONAL, EXAMPLE = "germany", "ieee118_gas12"
+DEVIATION = {SIX: 0.1, SMALL: 0.05, LARGE: 0.05, NATIONAL: 0.05}
 PHASES = ("model", "bound", "pipe flow", "scenarios", "commitment", "affine rule", "prices")
 # Label, case, settings, and the most time allowed as a multiple of plain PyPSA's.
 TARGETS = (
     ("", SIX, {}, 3),
-    ("", SMALL, {}, 5),
     (", no uncertainty", LARGE, {"deviation": None}, 3),
-    ("", LARGE, {}, 10),
     (", each load alone", SMALL, {"by": "load"}, 50),
     (", ten zones", LARGE, {"by": "zone"}, None),
 )
-GROWTH = (
-    ("24 hours", {}),
-    ("72 hours", {"hours": 72}),
-    ("240 hours", {"hours": 240}),
-    ("10 copies, 24 hours", {"copies": 10}),
-    ("10 copies, no uncertainty or response", {"copies": 10, "deviation": None}),
+# Label, case, settings, the run that it is measured against, and the highest ratio allowed.
+SCALE = (
+    (", no uncertainty or response", NATIONAL, {"deviation": None, "gap": 0.01}, "lp", 6),
+    ("", NATIONAL, {"gap": 0.02}, "lp", 20),
+    (", 240 hours", SMALL, {"hours": 240, "gap": 0.002}, "auto", 15),
+    (", ten copies", SMALL, {"copies": 10, "gap": 0.005}, "auto", 20),
+    ("", EXAMPLE, {"gap": 0.005}, "plain", 10),
+    ("", LARGE, {}, "plain", 3),
+    ("", SMALL, {}, "plain", 2),
 )
+AGAINST = {"lp": "LP", "plain": "plain", "auto": "one day"}
 NEVER = float("inf")
 # Each setting, the value that turns it off, and a case that uses it.
 SETTINGS = (
@@ -43,9 +46,8 @@ SETTINGS = (
     ("verification.pointwise_up_to", NEVER, SMALL, {"hours": 6, "by": "zone"}),
     ("verification.full_rule_up_to", NEVER, SMALL, {"by": "load"}),
     ("benders.threads_from", NEVER, SMALL, {"by": "load"}),
-    ("rens.surprise", 0, LARGE, {}),
-    ("rens.most_free_copies", NEVER, LARGE, {}),
-    ("rens.wide_gap", 0, LARGE, {}),
+    ("benders.cut_rounds", NEVER, SMALL, {"copies": 10, "hours": 8, "gap": 0.005}),
+    ("windows.fewest", NEVER, SMALL, {"hours": 120}),
 )
 
 
@@ -55,7 +57,11 @@ class Runner:
 
     def __call__(self, case, kind, cap=3600, **settings):
         """The figures of one run, which is stopped beyond `cap` seconds or the memory cap."""
-        given = {"folder": str(self.folder / case), "kind": kind, "deviation": DEVIATION[case]}
+        given = {
+            "folder": str(self.folder / case),
+            "kind": kind,
+            "deviation": DEVIATION.get(case, 0.05),
+        }
         key = json.dumps(given | settings)
         if key not in self._done:
             self._done[key] = self._watch(key, cap)
@@ -131,9 +137,7 @@ def targets(run, _):
         )
         times = (figure(each, "seconds", ".1f") for each in (plain, ours))
         line(f"`{case}`{label}", *times, ratio, most or "", *quality(ours))
-    heading("Seconds in each phase", "Case", *PHASES)
-    for label, ours in results.items():
-        line(label, *(figure(ours.get("phases", {}), phase, ".1f") for phase in PHASES))
+    phases(results)
 
 
 def peers(run, cap):
@@ -158,14 +162,34 @@ def peers(run, cap):
             )
 
 
-def growth(run, cap):
-    title = f"Growth of `{SMALL}`, with a time limit of {2 * cap} s"
-    heading(title, "Size", "Building (s)", "Whole call (s)", "Ends as", *QUALITY)
-    for label, settings in GROWTH:
-        # A run with no time at all builds every model and solves none.
-        built, found = (run(SMALL, "auto", **settings, time_limit=t) for t in (0, 2 * cap))
-        times = (figure(each, "seconds", ".1f") for each in (built, found))
-        line(label, *times, found["condition"], *quality(found))
+def scale(run, _):
+    times = ("Against", "That (s)", "Ours (s)", "Ratio", "Target", "First schedule (s)")
+    heading("At scale", "Case", *times, "Gap asked", *QUALITY)
+    results = {}
+    for label, case, settings, kind, most in SCALE:
+        gap = {"gap": settings["gap"]} if kind == "plain" and "gap" in settings else {}
+        other = run(case, kind, **gap)
+        ours = results[f"`{case}`{label}"] = run(case, "auto", **settings)
+        if "seconds" not in ours or "seconds" not in other:
+            line(f"`{case}`{label}", ours["condition"])
+            continue
+        line(
+            f"`{case}`{label}",
+            AGAINST[kind],
+            *(figure(each, "seconds", ".0f") for each in (other, ours)),
+            f"{ours['seconds'] / other['seconds']:.1f}",
+            most,
+            figure(ours, "first", ".0f"),
+            f"{settings.get('gap', 1e-3):.1%}",
+            *quality(ours),
+        )
+    phases(results)
+
+
+def phases(results):
+    heading("Seconds in each phase", "Case", *PHASES)
+    for label, ours in results.items():
+        line(label, *(figure(ours.get("phases", {}), phase, ".1f") for phase in PHASES))
 
 
 def evaluation(run, _):
@@ -209,12 +233,12 @@ def settings(run, _):
 
 
 def main():
-    groups = {group.__name__: group for group in (targets, peers, growth, evaluation, settings)}
+    groups = {group.__name__: group for group in (scale, targets, peers, evaluation, settings)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", help=f"the folder that holds {SIX}, {SMALL} and {LARGE}")
+    parser.add_argument("cases", help=f"the folder that holds {', '.join(DEVIATION)}")
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))
     parser.add_argument("--seconds", type=int, default=120, help="cap on each of the other routes")
-    parser.add_argument("--memory", type=float, default=4, help="cap on every run, in GB")
+    parser.add_argument("--memory", type=float, default=6, help="cap on every run, in GB")
     arguments = parser.parse_args()
     if missing := [case for case in DEVIATION if not (Path(arguments.cases) / case).is_dir()]:
         print(f"Skipped: {arguments.cases} does not hold {', '.join(missing)}.")

@@ -51,7 +51,9 @@ class WindowedSearch:
         self._horizon, self._length, self._outcome = horizon, length, outcome
         self._executor, gap = options.executor, outcome.target_gap
         self._heuristics = WindowSearch(solver, settings, options.exact_recourse, gap)
-        self._bound = lagrangian.WindowBound(solver, settings, gap)
+        self._bound = lagrangian.WindowBound(
+            solver, gap, settings.benders, settings.spatial_branching, settings.milp
+        )
 
     def run(self) -> None:
         horizon, outcome, length = self._horizon, self._outcome, self._length

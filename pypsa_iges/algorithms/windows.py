@@ -175,7 +175,12 @@ def _restricted(
         decomposition=Decomposition(
             program,
             subproblems,
-            ReserveBands(*map(kept, bands[:3]), bands.spanning[inside[bands.base]]),
+            ReserveBands(
+                kept(bands.base),
+                kept(bands.low),
+                kept(bands.high),
+                bands.spanning[inside[bands.base]],
+            ),
         ),
         first_stage=program,
         integers=Integers(*map(kept, whole.integers)),

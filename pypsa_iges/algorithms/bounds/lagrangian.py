@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pypsa_iges.algorithms import limited_milp
+from pypsa_iges.algorithms.bounds import spatial_branching
 from pypsa_iges.algorithms.bounds.relaxation import Relaxation
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import Problem
-from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.algorithms.windows import Horizon
 from pypsa_iges.formulation.weymouth.hull import Hull
 from pypsa_iges.lp import interior_point
@@ -24,6 +25,7 @@ from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF, entries, stacked
 from pypsa_iges.lp.workers import run_all
+from pypsa_iges.twostage import benders
 from pypsa_iges.twostage.benders import BendersCuts, Separation
 from pypsa_iges.twostage.scenario_generation import with_extreme_scenarios
 
@@ -71,17 +73,19 @@ class WindowBound:
     """A task for any worker. A `thorough` one has Benders cuts and branches."""
 
     solver: MipSolver
-    settings: Settings
     gap: float
+    benders: benders.Settings
+    spatial_branching: spatial_branching.Settings
+    milp: limited_milp.Settings
 
     def __call__(self, problem: Problem, thorough: bool, clock: Clock) -> float:
-        settings, outcome = self.settings, Outcome(clock, self.gap, quiet=True)
-        benders = BendersCuts(Separation(problem.master, clock, None, settings.benders))
-        relaxation = Relaxation(problem, benders, outcome, settings.spatial_branching)
+        outcome = Outcome(clock, self.gap, quiet=True)
+        cuts = BendersCuts(Separation(problem.master, clock, None, self.benders))
+        relaxation = Relaxation(problem, cuts, outcome, self.spatial_branching)
         if relaxation.solve(with_benders_cuts=thorough) is None:
             return -INF
         if thorough and len(branched := problem.integers.branched):
-            milp = LimitedMilp(self.solver, outcome, settings.milp)
+            milp = LimitedMilp(self.solver, outcome, self.milp)
             return max(outcome.bound, milp.solve(relaxation.as_mip(branched), self.gap / 4).bound)
         return outcome.bound
 

@@ -2,10 +2,12 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pypsa_iges.algorithms import limited_milp
+from pypsa_iges.algorithms.heuristics import fix_and_solve, rens, slp
 from pypsa_iges.algorithms.heuristics.diving import dive
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
@@ -14,11 +16,28 @@ from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
-from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.algorithms.windows import Horizon, Window
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.twostage import benders, verification
 from pypsa_iges.twostage.benders import BendersCuts, Separation
+
+
+class Settings(Protocol):
+    """The heuristics' part of all settings."""
+
+    @property
+    def slp(self) -> slp.Settings: ...
+    @property
+    def rens(self) -> rens.Settings: ...
+    @property
+    def fix_and_solve(self) -> fix_and_solve.Settings: ...
+    @property
+    def milp(self) -> limited_milp.Settings: ...
+    @property
+    def benders(self) -> benders.Settings: ...
+    @property
+    def verification(self) -> verification.Settings: ...
 
 
 class Part(NamedTuple):
@@ -59,16 +78,16 @@ class WindowSearch:
         executor: Executor | None,
     ) -> Part | None:
         settings, known = self.settings, outcome.schedule
-        benders = BendersCuts(Separation(problem.master, outcome.clock, executor, settings.benders))
+        cuts = BendersCuts(Separation(problem.master, outcome.clock, executor, settings.benders))
         master = LinearisedMaster(
-            problem, benders, settings.slp, settings.verification, self.exact_recourse
+            problem, cuts, settings.slp, settings.verification, self.exact_recourse
         )
-        fix_and_solve = FixAndSolve(master, outcome, settings.fix_and_solve)
+        schedules = FixAndSolve(master, outcome, settings.fix_and_solve)
         if not with_milp:
-            dive(fix_and_solve, start, outcome)
+            dive(schedules, start, outcome)
         if with_milp or outcome.schedule is None:
             milp = LimitedMilp(self.solver, outcome, settings.milp)
-            Rens(fix_and_solve, milp, settings.rens).run(start, restrict=False)
+            Rens(schedules, milp, settings.rens).run(start, restrict=False)
         if (found := outcome.schedule) is None or found is known:
             return None
         if found.rules is None:
