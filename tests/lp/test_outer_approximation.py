@@ -34,7 +34,7 @@ def test_a_back_off_that_costs_something_is_dropped():
     tangents, which, at = BackedOffTangents(lp, 1), np.array([0]), np.array([3.0])
     tangents.add(SQUARE.tangents(which, at), which, at)
     found = lp.solve()
-    close(found.x[0], 3 - 0.5**2 / (2 * 3))
+    close(found.x[0], 3 - (0.5 + 0.1 * 3) ** 2 / (2 * 3))
     assert not tangents.drop_costly(found, 1)
     assert tangents.drop_costly(found, 0)
     close(lp.solve().x[0], 3)

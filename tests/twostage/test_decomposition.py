@@ -1,5 +1,7 @@
 """The split by period. Columns: a unit in two hours, then a second resource in two hours."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from networks import close
@@ -55,3 +57,16 @@ def test_a_first_stage_variable_links_and_has_no_copy():
 def test_a_subproblem_is_keyed_by_period_and_outage():
     keys = [each.key for each in reserve_market(1, outage_capacity=12).subproblems]
     assert keys == [Key(range(1)), Key(range(1), "derated")]
+
+
+def test_the_master_knows_how_fast_a_non_adjustable_state_can_change():
+    # Columns: the level and the charging of up to 2, in each of two hours that form a cycle.
+    balances = ([1, -1, -1, 0], 0, 0), ([-1, 0, 1, -1], 0, 0)
+    base = program(np.zeros(4), *balances, lower=[0, -2, 0, -2], upper=[9, 2, 9, 2])
+    state, flow = Declaration(2, state=True), Declaration(2)
+    hours, rhs = np.array([0, 0, 1, 1]), sparse.csr_array((2, 2))
+    stage = Recourse.of(base, hours, declared(*2 * [state, flow]), rhs, np.zeros(2, bool))
+    master, _, bands = decompose(base, {"": stage}, periods(2))
+    cost = np.zeros(master.width)
+    cost[bands.low[bands.nonadjustable]] = 1, -1
+    close(LiveLP(replace(master, cost=cost)).solve().objective, -2)

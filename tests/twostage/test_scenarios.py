@@ -8,7 +8,7 @@ from pypsa_iges.twostage import scenarios
 
 
 def chosen(directions):
-    points, corners = scenarios.choose_scenarios(Support(ambiguity(2)), np.array(directions))
+    points, corners, _ = scenarios.choose_scenarios(Support(ambiguity(2)), np.array(directions))
     return {*map(tuple, points[:corners])}, {*map(tuple, points[corners:])}
 
 
