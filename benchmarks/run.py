@@ -169,8 +169,9 @@ def scale(run, _):
     for label, case, settings, kind, most in SCALE:
         gap = {"gap": settings["gap"]} if kind == "plain" and "gap" in settings else {}
         other = run(case, kind, **gap)
-        ours = results[f"`{case}`{label}"] = run(case, "auto", **settings)
-        if "seconds" not in ours or "seconds" not in other:
+        limit = 1.5 * most * other.get("seconds", 0)
+        ours = results[f"`{case}`{label}"] = run(case, "auto", **settings, time_limit=limit)
+        if "seconds" not in ours or not limit:
             line(f"`{case}`{label}", ours["condition"])
             continue
         line(

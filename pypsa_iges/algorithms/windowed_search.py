@@ -63,15 +63,18 @@ class WindowedSearch:
             return
 
         # 2. Relax and fix turns them into a schedule. Many runs end here.
-        if (best := self._schedule(relaxed, second_stage=False)) is None or outcome.done:
+        best = self._schedule(relaxed, second_stage=False)
+        if outcome.done:
             return
 
         # 3. The pipes' tangents raise the bound. So do the reserves, which also guide better.
         if not horizon.problem.master.subproblems:
             self._raise_bound(relaxed, thorough=False)
-        elif (stronger := lagrangian.relax(horizon, outcome, best.x)) is not None:
+        elif stronger := lagrangian.relax(horizon, outcome, (best or relaxed).x):
             relaxed = stronger
             best = best if outcome.done else self._schedule(relaxed, second_stage=True) or best
+        if best is None:
+            return
 
         # 4. Longer windows across the last ones' ends improve it, by diving and then by RENS.
         self._improve(best, horizon.spans(2 * length, length), with_milp=False)
