@@ -15,6 +15,7 @@ from pypsa_iges.lp.presolve import without_redundant_rows
 from pypsa_iges.lp.program import Program, Rows, entries, label_range, picker, widened
 from pypsa_iges.twostage.decomposition import Decomposition, ReserveBands
 from pypsa_iges.twostage.master import MasterProblem
+from pypsa_iges.twostage.subproblem import Subproblem
 from pypsa_iges.twostage.tie_breaks import TieBreaks
 
 
@@ -50,9 +51,14 @@ class Horizon:
         used = self.program.integer.copy()
         used[self.program.rows.matrix.indices] = True
         return not (timeless & used).any() and all(
-            len(each.key.period) == 1 and (self.snapshot[each.linking] < each.key.period.stop).all()
-            for each in self.problem.master.subproblems
+            map(self._splits, self.problem.master.subproblems)
         )
+
+    def _splits(self, subproblem: Subproblem) -> bool:
+        """It may read a later level, as of a cyclic store, but no later integer."""
+        period, linking = subproblem.key.period, subproblem.linking
+        later = self.snapshot[linking] >= period.stop
+        return len(period) == 1 and not self.program.integer[linking[later]].any()
 
     def spans(self, length: int, shift: int = 0) -> list[range]:
         """Consecutive windows over the horizon. The first has only `shift` snapshots, if any."""

@@ -72,6 +72,14 @@ def test_a_store_is_kept_for_a_later_window_and_prices_are_those_of_the_whole(wi
     close(n.buses_t.marginal_price["B"], [10, 10, 60, 60, 60, 60])
 
 
+def test_a_robust_day_with_a_cyclic_store_is_split_too(windows):
+    n = shifting()
+    n.storage_units["cyclic_state_of_charge"] = True
+    iges.add_load_shedding(n, electricity=1000)
+    iges.set_uncertainty(n, 0.1, 0.4)
+    close(solve(n, gap=GAP).objective, 520 * 10 + 20 * 60, GAP)
+
+
 def test_a_start_that_only_a_later_window_shows_to_be_wrong_is_taken_back(windows):
     """The relaxation runs half of `slow`. All of it cannot turn down to the fourth hour's load."""
     unit = {"committable": True, "p_min_pu": 0.8, "min_up_time": 4, "up_time_before": 0}
