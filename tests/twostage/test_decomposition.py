@@ -60,12 +60,12 @@ def test_a_subproblem_is_keyed_by_period_and_outage():
 
 
 def test_the_master_knows_how_fast_a_non_adjustable_state_can_change():
-    # Columns: the level and the charging of up to 2, in each of two hours that form a cycle.
-    balances = ([1, -1, -1, 0], 0, 0), ([-1, 0, 1, -1], 0, 0)
-    base = program(np.zeros(4), *balances, lower=[0, -2, 0, -2], upper=[9, 2, 9, 2])
-    state, flow = Declaration(2, state=True), Declaration(2)
-    hours, rhs = np.array([0, 0, 1, 1]), sparse.csr_array((2, 2))
-    stage = Recourse.of(base, hours, declared(*2 * [state, flow]), rhs, np.zeros(2, bool))
+    # Columns: the level, charging and discharging, in each of two hours that form a cycle.
+    balances = ([1, -1, 1, -1, 0, 0], 0, 0), ([-1, 0, 0, 1, -1, 1], 0, 0)
+    base = program(np.zeros(6), *balances, upper=[9, 2, 2] * 2)
+    roles = declared(*2 * [Declaration(2, state=True), AGAIN, AGAIN])
+    hours, rhs = np.repeat([0, 1], 3), sparse.csr_array((2, 2))
+    stage = Recourse.of(base, hours, roles, rhs, np.zeros(2, bool))
     master, _, bands = decompose(base, {"": stage}, periods(2))
     cost = np.zeros(master.width)
     cost[bands.low[bands.nonadjustable]] = 1, -1
