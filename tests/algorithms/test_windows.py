@@ -42,7 +42,7 @@ def test_the_global_optimum_lies_between_bound_and_objective(seed, windows):
     [
         (9, ("ramps", "response", "storage", "lopsided")),
         slow(1, ("meshed", "climb", "curve", "ramps", "wind")),
-        slow(18, ("compressor", "response", "storage", "weights", "cheap loss")),
+        slow(20, ("compressor", "response", "storage", "weights", "cheap loss")),
     ],
 )
 def test_the_windows_rules_fit_together_and_the_bound_holds(seed, features, windows):
