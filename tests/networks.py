@@ -57,6 +57,16 @@ def one_pipe(load=(300.0,), **pipe):
     return n
 
 
+def two_sources():
+    """Both at 50 bar, so their equal pipes carry equal flows, unless the dear one may throttle."""
+    n = empty()
+    iges.add_gas_node(n, ["A", "B", "Z"], [50, 50, 30], 50)
+    iges.add_pipeline(n, ["from A", "from B"], ["A", "B"], ["Z", "Z"], weymouth=10)
+    iges.add_gas_supplier(n, ["cheap", "dear"], ["A", "B"], 2000, [10, 30])
+    n.add("Load", "town", bus="Z", p_set=300.0)
+    return n
+
+
 def coupled(hours=2):
     """`one_pipe` beside a power bus "B" with a load "L" and a dear generator "oil"."""
     n = one_pipe([100.0] * hours)

@@ -76,6 +76,10 @@ class Horizon:
         """Flags for the rows with a column in the window."""
         return entries(self.program.rows.matrix, self.within(span)) > 0
 
+    def contained(self, span: range) -> np.ndarray:
+        """Flags for the rows with no column in another window."""
+        return (self.first >= span.start) & (self.last < span.stop)
+
     def shared(self, span: range) -> np.ndarray:
         """Flags for the columns that a subproblem reads across the window's ends."""
         inside, shared = self.within(span), np.zeros(self.program.width, bool)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from networks import close, empty, hook, one_bus, one_pipe
+from networks import close, hook, one_bus, one_pipe, two_sources
 from random_meshes import random_mesh
 from toys import parts
 
@@ -18,16 +18,6 @@ def unit_and_peaker():
     """The relaxation runs half of the unit, for 500 + 300. All of it costs 500 + 600."""
     unit = {"p_nom": 100, "marginal_cost": 10, "committable": True, "stand_by_cost": 600}
     return one_bus([50], unit=unit, peaker={"p_nom": 100, "marginal_cost": 30})
-
-
-def two_sources():
-    """Both at 50 bar, so their equal pipes carry equal flows, unless the dear one may throttle."""
-    n = empty()
-    iges.add_gas_node(n, ["A", "B", "Z"], [50, 50, 30], 50)
-    iges.add_pipeline(n, ["from A", "from B"], ["A", "B"], ["Z", "Z"], weymouth=10)
-    iges.add_gas_supplier(n, ["cheap", "dear"], ["A", "B"], 2000, [10, 30])
-    n.add("Load", "town", bus="Z", p_set=300.0)
-    return n
 
 
 def test_the_hull_is_exact_for_one_full_pipe():

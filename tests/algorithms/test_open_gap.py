@@ -4,7 +4,7 @@ import json
 import logging
 
 import pytest
-from networks import close, empty, one_bus, one_pipe, rising_by, run
+from networks import close, one_bus, one_pipe, rising_by, run, two_sources
 
 import pypsa_iges as iges
 from pypsa_iges.algorithms.search import Search
@@ -44,16 +44,6 @@ def with_spur(n, node):
     return n
 
 
-def two_sources():
-    """Both at 50 bar, so their equal pipes carry equal flows, unless the dear one may throttle."""
-    n = empty()
-    iges.add_gas_node(n, ["A", "B", "Z"], [50, 50, 30], 50)
-    iges.add_pipeline(n, ["from A", "from B"], ["A", "B"], ["Z", "Z"], weymouth=10)
-    iges.add_gas_supplier(n, ["cheap", "dear"], ["A", "B"], 2000, [10, 30])
-    n.add("Load", "town", bus="Z", p_set=300.0)
-    return with_spur(n, "A")
-
-
 def half_a_unit():
     """The relaxation pays half of the 600 for standing by."""
     unit = {"p_nom": 100, "marginal_cost": 10, "committable": True, "stand_by_cost": 600}
@@ -64,7 +54,7 @@ def half_a_unit():
 
 
 def test_throttling_is_traced_to_its_pipe(stopped, caplog):
-    found = stopped(n := two_sources())
+    found = stopped(n := with_spur(two_sources(), "A"))
     figures = iges.summary(n)
     assert found["parts"] == only("weymouth", figures.objective - figures.bound)
     assert next(iter(found["pipes"])) == "from B"

@@ -100,7 +100,7 @@ def raise_bound(
     executor: Executor | None,
 ) -> None:
     program, x = horizon.program, relaxed.x
-    own = [(horizon.first >= span.start) & (horizon.last < span.stop) for span in spans]
+    own = [horizon.contained(span) for span in spans]
     duals = relaxed.row_duals * ~np.any(own, axis=0)
     cost = program.cost - program.rows.matrix.T @ duals
     timeless = horizon.snapshot < 0

@@ -48,7 +48,7 @@ def _windows(horizon: Horizon, batch: list[range], x: np.ndarray) -> list[Window
     below, above = (level - lower).clip(min=0) / count, (upper - level).clip(min=0) / count
     windows = []
     for span, rows in zip(batch, touching, strict=True):
-        own = (horizon.first >= span.start) & (horizon.last < span.stop)
+        own = horizon.contained(span)
         limits = Rows(
             matrix, np.where(own, lower, level - below), np.where(own, upper, level + above)
         )

@@ -46,7 +46,6 @@ class Part(NamedTuple):
     x: np.ndarray
     coefficients: list[np.ndarray]
     penalties: np.ndarray
-    objective: float
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,8 @@ class WindowSearch:
         if (found := outcome.schedule) is None or found is known:
             return None
         if found.rules is None:
-            return Part(found.point, [], np.zeros(0), found.objective)
-        return Part(found.point, found.rules.coefficients, found.rules.penalties, found.objective)
+            return Part(found.point, [], np.zeros(0))
+        return Part(found.point, found.rules.coefficients, found.rules.penalties)
 
 
 def _padded(x: np.ndarray, problem: Problem) -> np.ndarray:
