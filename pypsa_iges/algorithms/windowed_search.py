@@ -1,8 +1,11 @@
 """The top-level loop for a master too large for the simplex method: by time windows."""
 
-from pypsa_iges.algorithms.bounds import lagrangian
+from collections.abc import Callable
+from functools import partial
+
+from pypsa_iges.algorithms.bounds import lagrangian, whole_horizon
 from pypsa_iges.algorithms.heuristics.fix_and_optimise import fix_and_optimise
-from pypsa_iges.algorithms.heuristics.relax_and_fix import relax_and_fix
+from pypsa_iges.algorithms.heuristics.relax_and_fix import RelaxAndFix
 from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
 from pypsa_iges.algorithms.options import DEFAULT_GAP, Options
 from pypsa_iges.algorithms.outcome import Outcome
@@ -12,6 +15,7 @@ from pypsa_iges.algorithms.stall import LEAST_SHRINKAGE, Stalled
 from pypsa_iges.algorithms.windows import Horizon
 from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.lp.workers import in_background
 
 SHORTEST = 2  # snapshots in a window; in one, stores and response could not move
 
@@ -50,7 +54,17 @@ class WindowedSearch:
     ) -> None:
         self._horizon, self._length, self._outcome = horizon, length, outcome
         self._executor, gap = options.executor, outcome.target_gap
-        self._heuristics = WindowSearch(solver, settings, options.exact_recourse, gap)
+        self._heuristics = WindowSearch(
+            solver,
+            options.exact_recourse,
+            gap,
+            settings.slp,
+            settings.rens,
+            settings.fix_and_solve,
+            settings.milp,
+            settings.benders,
+            settings.verification,
+        )
         self._bound = lagrangian.WindowBound(
             solver, gap, settings.benders, settings.spatial_branching, settings.milp
         )
@@ -59,20 +73,21 @@ class WindowedSearch:
         horizon, outcome, length = self._horizon, self._outcome, self._length
 
         # 1. An interior-point method gives a bound, a point and multipliers.
-        if (relaxed := lagrangian.relax(horizon, outcome)) is None:
+        relax = partial(whole_horizon.relax, horizon.problem, outcome.target_gap)
+        if (relaxed := self._relaxed(partial(relax, None, outcome.clock))) is None:
             return
 
         # 2. Relax and fix turns them into a schedule. Many runs end here.
-        best = self._schedule(relaxed, second_stage=False)
-        if outcome.done:
-            return
-
         # 3. The pipes' tangents raise the bound. So do the reserves, which also guide better.
-        if not horizon.problem.master.subproblems:
+        if horizon.problem.master.subproblems:
+            with in_background(relax, relaxed.x, outcome.clock.for_worker()) as with_reserves:
+                best = self._schedule(relaxed, False, give_up=with_reserves.start)
+                stronger = None if outcome.done else self._relaxed(with_reserves.result)
+            if stronger is not None and not outcome.done:
+                best, relaxed = self._schedule(stronger, True) or best, stronger
+        else:
+            best = self._schedule(relaxed, False)
             self._raise_bound(relaxed, thorough=False)
-        elif stronger := lagrangian.relax(horizon, outcome, (best or relaxed).x):
-            relaxed = stronger
-            best = best if outcome.done else self._schedule(relaxed, second_stage=True) or best
         if best is None:
             return
 
@@ -90,12 +105,22 @@ class WindowedSearch:
             if outcome.gap >= (1 - LEAST_SHRINKAGE) * gap:
                 return
 
-    def _schedule(self, relaxed: NearOptimum, second_stage: bool) -> Patchwork | None:
+    def _relaxed(self, solve: Callable[[], whole_horizon.Relaxed | None]) -> NearOptimum | None:
+        outcome = self._outcome
+        with outcome.clock.phase("bound"):
+            if (found := solve()) is None:
+                return None
+        outcome.keep_relaxed(found.point.x, self._horizon.problem.master.cost(found.point.x))
+        outcome.raise_bound(found.bound, "relaxation")
+        return found.point
+
+    def _schedule(
+        self, relaxed: NearOptimum, second_stage: bool, give_up: Callable[[], None] | None = None
+    ) -> Patchwork | None:
         """None unless it is the best so far."""
-        horizon, outcome, before = self._horizon, self._outcome, self._outcome.objective
-        found = relax_and_fix(
-            horizon, relaxed, second_stage, self._length, self._heuristics, outcome, self._executor
-        )
+        outcome, before = self._outcome, self._outcome.objective
+        heuristic = RelaxAndFix(self._horizon, relaxed, second_stage, outcome)
+        found = heuristic.run(self._length, self._heuristics, self._executor, give_up)
         if found is not None:
             outcome.offer(found.schedule(), "schedule")
         return found if outcome.objective < before else None

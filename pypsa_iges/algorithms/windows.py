@@ -34,6 +34,11 @@ class Window(NamedTuple):
     columns: np.ndarray
     subproblems: np.ndarray
 
+    def cost(self, x: np.ndarray) -> float:
+        """At a point of the whole master, without any slacks. The last column is a constant."""
+        cost = self.problem.master.program.cost
+        return float(cost[: len(self.columns)] @ x[self.columns] + cost[-1])
+
 
 class Horizon:
     """The snapshot of each of the master's columns, and the first and last of each row."""

@@ -25,7 +25,7 @@ class Clock:
         self.interrupted = False
         self.seconds: dict[str, float] = {}
         self.current_phase = ""
-        self._inner = 0.0
+        self._inner, self._deadline = 0.0, float("inf")
         self._cancellations = cancellations.get()
         self._deferred: BaseException | None = None
 
@@ -43,6 +43,11 @@ class Clock:
 
     @property
     def remaining(self) -> float:
+        return max(min(self._left, self._deadline - self.elapsed), 0.0)
+
+    @property
+    def _left(self) -> float:
+        """Of the whole run."""
         stopped = self.interrupted or self._deferred or self._cancelled
         return 0.0 if stopped else max(self.limit - self.elapsed, 0.0)
 
@@ -60,6 +65,18 @@ class Clock:
             raise KeyboardInterrupt  # nobody waits for the result, so it needs no orderly end
         if self.remaining <= 0:
             raise OutOfTime
+
+    @contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """Leave the block, without an error, once it has taken so long. Workers' clocks go on."""
+        self._deadline = self.elapsed + seconds
+        try:
+            yield
+        except OutOfTime:
+            if self._left <= 0:
+                raise
+        finally:
+            self._deadline = float("inf")
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -110,8 +127,8 @@ class _WorkerClock(Clock):
         self._parent = parent
 
     @property
-    def remaining(self) -> float:
-        return min(super().remaining, self._parent.remaining)
+    def _left(self) -> float:
+        return min(super()._left, self._parent._left)
 
     @property
     def _cancelled(self) -> bool:

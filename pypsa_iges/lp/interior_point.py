@@ -25,8 +25,11 @@ class NearOptimum(NamedTuple):
     row_duals: np.ndarray
 
 
-def solve(program: Program, gap: float, clock: Clock) -> NearOptimum | None:
-    """None if no point was found, which proves nothing. Raises OutOfTime if the clock runs out."""
+def solve(program: Program, gap: float, clock: Clock, seconds: float = INF) -> NearOptimum | None:
+    """After `seconds`, the point that it has reached. None if there is none, which proves nothing.
+
+    Raises OutOfTime if the clock runs out.
+    """
     matrix = program.rows.matrix
     used = np.isin(np.arange(program.width), matrix.indices) & (program.lower < program.upper)
     # A column in no row takes its cheaper bound, or else its value nearest 0.
@@ -37,13 +40,14 @@ def solve(program: Program, gap: float, clock: Clock) -> NearOptimum | None:
     least, most = activity_range(matrix, program.lower, program.upper)
     needed = (least < program.rows.lower) | (most > program.rows.upper)
     needed, duals = needed & (entries(matrix, used) > 0), np.zeros(program.rows.size)
-    if (found := _solve(program.part(np.flatnonzero(used), needed, x), gap, clock)) is None:
+    part = program.part(np.flatnonzero(used), needed, x)
+    if (found := _solve(part, gap, clock, seconds)) is None:
         return None
     x[used], duals[needed] = found
     return NearOptimum(x, duals)
 
 
-def _solve(program: Program, gap: float, clock: Clock) -> NearOptimum | None:
+def _solve(program: Program, gap: float, clock: Clock, seconds: float) -> NearOptimum | None:
     clock.check()
     matrix, lower, upper = program.rows
     scale = 1 / abs(matrix).max(axis=1).toarray().ravel().clip(min=1e-12)
@@ -56,13 +60,14 @@ def _solve(program: Program, gap: float, clock: Clock) -> NearOptimum | None:
     highs.setOptionValue("run_crossover", "off")
     highs.setOptionValue("ipm_optimality_tolerance", gap)
     highs.setOptionValue("primal_feasibility_tolerance", gap / 10)
-    highs.setOptionValue("time_limit", clock.remaining)
+    highs.setOptionValue("time_limit", min(seconds, clock.remaining))
     highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(clock.remaining <= 0))
     with clock.deferring_interrupt():
         highs.run()
     clock.check()
     found, condition = highs.getSolution(), live.CONDITIONS.get(highs.getModelStatus(), "unknown")
-    if condition not in ("optimal", "unknown") or not (found.value_valid and found.dual_valid):
+    valid = found.value_valid and found.dual_valid
+    if condition not in ("optimal", "unknown", "time_limit") or not valid:
         return None
     duals = (np.array(found.row_dual) * scale).clip(
         np.where(upper < INF, -INF, 0), np.where(lower > -INF, INF, 0)

@@ -98,7 +98,9 @@ class LiveLP:
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._highs = load(program)
         self._clock, self._solved = clock, False
-        self.persistent = True  # whether to try other algorithms when the simplex gives no answer
+        self._perturb_warm_starts = True
+        self.pivots: list[int] = []  # of each run
+        self._longest = 0.0
         self._around_run: Callable[[], Any] = nullcontext
         # The callback costs time on each pivot, and a small program ends soon anyway.
         if clock is not None and program.width > _WATCHED_WIDTH:
@@ -154,13 +156,20 @@ class LiveLP:
         """Raises OutOfTime if the clock runs out."""
         if self._clock is not None:
             self._clock.check()
-        for attempt, options in enumerate(_ATTEMPTS[: None if self.persistent else 2]):
+        for attempt, options in enumerate(_ATTEMPTS):
             if attempt:
                 self._highs.clearSolver()
             # A warm start that takes more pivots than a cold one would is stalling.
             warm = self._solved and not attempt
             pivots = (self.height + self.width) * (1 if warm else 5) + 500
-            for option, value in {**options, "simplex_iteration_limit": pivots}.items():
+            own = {
+                "simplex_iteration_limit": pivots,
+                "time_limit": self._highs.getRunTime() + (self._patience if warm else INF),
+                "dual_simplex_cost_perturbation_multiplier": float(
+                    self._perturb_warm_starts or not warm
+                ),
+            }
+            for option, value in (options | own).items():
                 self._highs.setOptionValue(option, value)
             if (condition := self._run()) in ("optimal", "infeasible", "unbounded", "cut_off"):
                 break
@@ -225,14 +234,22 @@ class LiveLP:
             repeats = (repeats + 1) * np.array_equal(previous, found.x[: len(previous) or None])
         return found
 
+    @property
+    def _patience(self) -> float:
+        """Seconds. HiGHS can try for minutes, with few pivots, to prove a warm LP infeasible."""
+        return 3 + 30 * self._longest if self._longest else INF
+
     def _warm_up(self) -> None:
         # Exact steepest-edge weights would be recomputed after every change to the matrix.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self._solved = True
 
     def _run(self) -> str:
+        began = self._highs.getRunTime()
         with self._around_run():
             self._highs.run()
+        self._longest = max(self._longest, self._highs.getRunTime() - began)
+        self.pivots.append(max(self._highs.getInfoValue("simplex_iteration_count")[1], 0))
         condition = CONDITIONS.get(self._highs.getModelStatus(), "unknown")
         if self._clock is not None and condition != "optimal":
             self._clock.check()

@@ -3,14 +3,16 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import psutil
 
 from pypsa_iges.lp.clock import cancellations
+
+T = TypeVar("T")
 
 
 def local_cores() -> int:
@@ -41,6 +43,33 @@ def run_all(
             cancelled.set()
             for future in futures:
                 future.cancel()
+
+
+class Background(Generic[T]):
+    """A task that may turn out to be needed, and can then start beside the caller."""
+
+    def __init__(self, thread: Executor, task: Callable[[], T]) -> None:
+        self._thread, self._task = thread, task
+        self._future: Future[T] | None = None
+
+    def start(self) -> None:
+        """Unless it would only take turns with the caller on one core."""
+        if self._future is None and local_cores() > 1:
+            self._future = self._thread.submit(self._task)
+
+    def result(self) -> T:
+        return self._task() if self._future is None else self._future.result()
+
+
+@contextmanager
+def in_background(task: Callable[..., T], *job: Any) -> Iterator[Background[T]]:
+    """The task is cancelled at the end of the block."""
+    events = *cancellations.get(), threading.Event()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            yield Background(thread, partial(_cancellable, events, task, *job))
+        finally:
+            events[-1].set()
 
 
 def _cancellable(events: tuple[threading.Event, ...], task: Callable[..., Any], *job: Any) -> Any:

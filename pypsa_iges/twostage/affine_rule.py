@@ -1,10 +1,11 @@
 """A subproblem's affine decision rule (67)-(68), as the columns of a program.
 
-    y(z) = y0 + (given + Y features) (z - centre),    z = (xi, phi)
+    y(z) = y0 + (given + Y features) (z - origin),    z = (xi, phi)
 
 The full rule has one feature for each coordinate of z. In the restricted rule, line and pipe flows
 carry each deviation to its island's total, and all else follows those totals by participation
-factors, as under automatic generation control.
+factors, as under automatic generation control. A rule that is not lifted follows xi alone. Where
+each phi belongs to one factor, that is all that a rule without cost needs.
 
 The columns are not the slopes Y, but the rule's values at affinely independent points of the
 support, one more than there are features; elsewhere it follows by barycentric coordinates. Each
@@ -18,6 +19,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space, orth
 
+from pypsa_iges.ambiguity.support import FLAT
 from pypsa_iges.lp.program import INF, Program, Rows, picker, resized, rows, stacked
 from pypsa_iges.twostage.subproblem import Subproblem
 
@@ -31,11 +33,13 @@ def _cleaned(values: np.ndarray) -> np.ndarray:
 
 class AffineRule:
     """`program` has the linking variables, and then the rule's values at each of `points`, of which
-    the first is the centre. It holds every equality on the whole support, and every inequality at
+    the first is the origin. It holds every equality on the whole support, and every inequality at
     those points. Its cost is the worst expected cost.
     """
 
-    def __init__(self, subproblem: Subproblem, base: np.ndarray | None = None) -> None:
+    def __init__(
+        self, subproblem: Subproblem, base: np.ndarray | None = None, lifted: bool = True
+    ) -> None:
         """With the `base` values of the copied columns, the rule is the restricted one."""
         self.subproblem, self.support, self.dual = (
             subproblem,
@@ -61,8 +65,13 @@ class AffineRule:
         if unbalanced:
             # The totals do not carry every deviation, so only the full rule would balance.
             given, features = self._basis(terms, moved, None)
-        steps = self.support.spanning_steps(features)
-        self.points = self.support.centre + np.vstack([np.zeros(steps.shape[1]), steps])
+        if lifted:
+            steps = self.support.spanning_steps(features)
+            self.points = self.support.centre + np.vstack([np.zeros(steps.shape[1]), steps])
+        else:
+            features, self.points = features[: self.support.factors], self._corners()
+            steps = self.points[1:] - self.points[0]
+        self.lifted = lifted
         # Each feature becomes the barycentric coordinate of one point.
         self.features = _cleaned(np.linalg.pinv(features @ steps.T) @ features)
         self.given = _cleaned(given - given @ steps.T @ self.features)
@@ -99,6 +108,17 @@ class AffineRule:
         features = _cleaned(np.vstack([sums, excesses]))
         return _cleaned(given), features[features.any(axis=1)]
 
+    def _corners(self) -> np.ndarray:
+        """From the highest net load to the opposite corner, one factor at a time.
+
+        Most limits bind at those two, and there they are plain bounds and no lazy rows.
+        """
+        box, scenarios = self.support.ambiguity, self.subproblem.scenarios
+        high = scenarios.points[scenarios.peak] > box.mean
+        wide = box.upper - box.lower > FLAT
+        turned = np.tri(len(high) + 1, len(high), -1, bool)[np.r_[True, wide]]
+        return box.lifted(np.where(high ^ turned, box.upper, box.lower))
+
     def _at_each_point(self) -> Program:
         program, count = self.subproblem.program, len(self.points)
         matrix, lower, upper = program.rows
@@ -125,7 +145,7 @@ class AffineRule:
         ambiguity, dual = self.support.ambiguity, self.dual
         count, cost = len(self.features), self.subproblem.program.cost[self.linking :]
         start = program.width
-        program, _ = program.with_columns(count, cost=-self.features @ self.support.centre)
+        program, _ = program.with_columns(count, cost=-self.features @ self.points[0])
         moments = np.r_[ambiguity.mean, ambiguity.gamma + 1e-12]
         program, _ = program.with_columns(len(moments), *ambiguity.multiplier_bounds, moments)
         program, _ = program.with_columns(len(dual.cost), dual.floor, cost=dual.cost)
@@ -151,12 +171,15 @@ class AffineRule:
     def coefficients(self, x: np.ndarray) -> np.ndarray:
         """For each copied column, the constant and then the slopes."""
         slopes = self.slopes(x)[self.linking :]
-        centre = x[self.linking : self.linking + self.size]
-        return np.column_stack([centre - slopes @ self.support.centre, slopes])
+        return np.column_stack([x[self.columns[0]] - slopes @ self.points[0], slopes])
+
+    def at_centre(self, x: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The subproblem's columns at the centre of the support."""
+        return x[: len(slopes)] + slopes @ (self.support.centre - self.points[0])
 
     def at_points(self, limits: Rows, points: np.ndarray) -> Rows:
         """Rows over the subproblem's columns, each taken at its own point z."""
-        matrix, offsets = limits.matrix, points - self.support.centre
+        matrix, offsets = limits.matrix, points - self.points[0]
         row = np.repeat(np.arange(limits.size), np.diff(matrix.indptr))
         own = matrix.indices >= self.linking
         shares = (offsets @ self.features.T)[row] * own[:, None]

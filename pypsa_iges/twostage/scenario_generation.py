@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pypsa_iges.ambiguity.distribution import worst_on_points
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.outer_approximation import OuterApproximation
+from pypsa_iges.lp.perturbed import PerturbedLP
 from pypsa_iges.lp.program import Program, Rows, picker, rows, stacked
 from pypsa_iges.twostage.master import CutGroup, MasterLP, MasterProblem, Pool
-from pypsa_iges.twostage.subproblem import NO_COST, Cut
+from pypsa_iges.twostage.subproblem import NO_COST, Cut, Subproblem
 
 # A copy's pipes get tangents until they pass their limits by only this share, or for so many
 # rounds. Cuts mend the rest.
@@ -24,48 +26,60 @@ TANGENT_TOLERANCE, TANGENT_ROUNDS = 1e-3, 5
 
 
 class ScenarioCopy(NamedTuple):
-    """Bounds for new columns, rows that tie them to the master, and what is left to tangents."""
+    """New columns, the rows that tie them to the master, and what is left to tangents."""
 
     lower: np.ndarray
     upper: np.ndarray
+    cost: sparse.csr_array  # one row, over the master's columns and the new ones
     rows: Rows
     convex: OuterApproximation
 
 
 def scenario_copy(
-    master: MasterProblem, k: int, xi: np.ndarray, x: np.ndarray, start: int
+    subproblem: Subproblem, xi: np.ndarray, x: np.ndarray, start: int, kinked: np.ndarray
 ) -> ScenarioCopy:
-    """Subproblem k at xi, in columns from `start` on, with a tangent at each of x's flows."""
-    subproblem = master.subproblems[k]
-    program, own = subproblem.program, slice(len(subproblem.linking), None)
-    width = start + len(subproblem.copied)
-    into = picker(np.r_[subproblem.linking, start:width], width)
+    """The subproblem at xi, in columns from `start` on, with a tangent at each of x's flows.
+
+    A `kinked` column becomes two, one that rises from its value in x and one that falls. A small
+    cost on both then holds it near x.
+    """
+    program, linking, size = subproblem.program, len(subproblem.linking), len(subproblem.copied)
+    lower, upper = program.lower[linking:], program.upper[linking:]
+    level, falls = x[subproblem.copied].clip(lower, upper), np.flatnonzero(kinked)
+    width = start + size + len(falls)
+    into = picker(np.r_[subproblem.linking, start : start + size], width)
+    into -= picker(linking + falls, program.width).T @ picker(np.r_[start + size : width], width)
     limits = program.rows.shifted(subproblem.uncertain_rhs @ xi)
-    lifted = np.r_[1, subproblem.support.ambiguity.lifted(xi)]
-    above = sparse.csr_array(lifted[None]) @ picker(master.duals[k], width)
-    above -= sparse.csr_array(program.cost[None]) @ into
     convex = subproblem.convex.mapped(into)
     which = np.flatnonzero(roots := subproblem.convex.touching(subproblem.start(x)))
-    every = stacked(
-        limits._replace(matrix=limits.matrix @ into),
-        rows(above / max(program.cost.max(initial=0), 1), 0),
-        convex.tangents(which, roots[which]),
+    return ScenarioCopy(
+        np.r_[np.where(kinked, level, lower), np.zeros(len(falls))],
+        np.r_[upper, (level - lower)[falls]],
+        sparse.csr_array(program.cost[None]) @ into,
+        stacked(limits._replace(matrix=limits.matrix @ into), convex.tangents(which, roots[which])),
+        convex,
     )
-    return ScenarioCopy(program.lower[own], program.upper[own], every, convex)
 
 
-def with_extreme_scenarios(program: Program, master: MasterProblem, x: np.ndarray) -> Program:
-    """A program that begins with the master's columns, and each subproblem's extremes inside it."""
+def with_peak_scenarios(program: Program, subproblems: list[Subproblem], x: np.ndarray) -> Program:
+    """A program that begins with the master's columns, and each subproblem at its highest net load.
+
+    Each counts with the most probability that the ambiguity set allows it, so the cost stays below
+    the worst expectation.
+    """
     parts = []
-    for k, subproblem in enumerate(master.subproblems):
-        for xi in subproblem.scenarios.extremes:
-            copy = scenario_copy(master, k, xi, x, program.width)
-            program, _ = program.with_columns(len(copy.lower), copy.lower, copy.upper)
-            parts.append(copy.rows)
+    for each in subproblems:
+        points, peak = each.scenarios.points, each.scenarios.peak
+        chance = worst_on_points(each.support.ambiguity, points, np.eye(len(points))[peak])
+        start, plain = program.width, np.zeros(len(each.copied), bool)
+        copy = scenario_copy(each, points[peak], x, start, plain)
+        cost = chance.value * copy.cost.toarray()[0, start:]
+        program, _ = program.with_columns(len(cost), copy.lower, copy.upper, cost)
+        parts.append(copy.rows)
     return program.with_rows(*parts)
 
 
-class MasterWithScenarios(MasterLP):
+class MasterWithScenarios(PerturbedLP, MasterLP):
     """A copy slows every later pivot, so a subproblem first gets `cut_rounds` rounds of cuts."""
 
     def __init__(
@@ -98,9 +112,14 @@ class MasterWithScenarios(MasterLP):
         return cut.constant + cut.gradient @ x[subproblem.linking] - cut.optimality * allowed
 
     def _add_scenario(self, k: int, xi: np.ndarray, x: np.ndarray) -> None:
-        copy = scenario_copy(self._master, k, xi, x, self.width)
+        subproblem = self._master.subproblems[k]
+        kinked = subproblem.declared.move_weight > 0
+        copy = scenario_copy(subproblem, xi, x, self.width, kinked)
         self.add_columns(len(copy.lower), copy.lower, copy.upper)
-        self.add_rows(copy.rows)
+        lifted = np.r_[1, subproblem.support.ambiguity.lifted(xi)]
+        allowed = sparse.csr_array(lifted[None]) @ picker(self._master.duals[k], self.width)
+        size = max(subproblem.program.cost.max(initial=0), 1)
+        self.add_rows(stacked(copy.rows, rows((allowed - copy.cost) / size, 0)))
         self._copies[k, xi.tobytes()] = copy.convex
 
     def _add_tangents(self, x: np.ndarray) -> bool:

@@ -20,7 +20,7 @@ class Scenarios(NamedTuple):
 
     points: np.ndarray
     corners: int  # how many of the first points
-    extremes: np.ndarray  # the points of the highest and the lowest net load
+    peak: int  # the place of the highest net load
 
 
 def choose_scenarios(support: Support, directions: np.ndarray) -> Scenarios:
@@ -36,11 +36,9 @@ def choose_scenarios(support: Support, directions: np.ndarray) -> Scenarios:
         points = np.where(along > 0, box.upper, np.where(along < 0, box.lower, box.mean))
         points = points[np.unique(points, axis=0, return_index=True)[1]]
     corner = ((points <= box.lower + 1e-9) | (points >= box.upper - 1e-9))[:, moved].all(axis=1)
-    net_load = points @ directions.sum(axis=0)
-    extremes = points[np.unique([net_load.argmax(), net_load.argmin()])]
-    if not corner.any():
-        return Scenarios(points, len(points), extremes)
-    return Scenarios(np.vstack([points[corner], points[~corner]]), int(corner.sum()), extremes)
+    points = np.vstack([points[corner], points[~corner]])
+    peak = int((points @ directions.sum(axis=0)).argmax())
+    return Scenarios(points, int(corner.sum()) or len(points), peak)
 
 
 def solve_scenarios(

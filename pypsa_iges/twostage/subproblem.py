@@ -9,8 +9,9 @@ from scipy import sparse
 
 from pypsa_iges.ambiguity.support import Support
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.live import LiveLP, Solution
+from pypsa_iges.lp.live import Solution
 from pypsa_iges.lp.outer_approximation import OuterApproximation
+from pypsa_iges.lp.perturbed import PerturbedLP
 from pypsa_iges.lp.program import INF, Program, picker, rows
 from pypsa_iges.twostage.scenarios import Scenarios
 
@@ -80,7 +81,7 @@ class Result(NamedTuple):
         return Cut(self.feasible, self.constant, self.gradient, xi, sensitivity)
 
 
-class SubproblemLP(LiveLP):
+class SubproblemLP(PerturbedLP):
     """A program whose first columns are fixed at `point`, or free where that is NaN."""
 
     def __init__(self, program: Program, point: np.ndarray, clock: Clock | None) -> None:
@@ -97,7 +98,7 @@ class SubproblemLP(LiveLP):
         limits = np.where(free, lower, point - play), np.where(free, upper, point + play)
         self.set_bounds(self._linking, *limits)
 
-    def result_if_feasible(self, refine: Refine) -> Result | None:
+    def _result_if_feasible(self, refine: Refine) -> Result | None:
         """`refine` adds the lazy rows that are violated, and says whether there were any."""
         if not (found := self.converge(refine)).optimal:
             return None
@@ -105,12 +106,12 @@ class SubproblemLP(LiveLP):
         return _result(True, found, gradient, found.x[self._linking])
 
     def result(self, refine: Refine = lambda _: False) -> Result:
-        if (result := self.result_if_feasible(refine)) is not None:
+        if (result := self._result_if_feasible(refine)) is not None:
             return result
         found, gradient = self._phase_one(refine)
         if found.optimal and found.objective <= LINKING_TOLERANCE:
             self._fix_linking(play=2 * LINKING_TOLERANCE / self._weights)
-            result = self.result_if_feasible(refine)
+            result = self._result_if_feasible(refine)
         self._fix_linking()
         if found.condition == "infeasible":
             return Result(INF, False, 1.0, gradient, np.zeros(0), np.zeros(self.height))
@@ -120,7 +121,8 @@ class SubproblemLP(LiveLP):
 
     def _phase_one(self, refine: Refine) -> tuple[Solution, np.ndarray]:
         """The least step from the point to one that is feasible, and that distance's gradient."""
-        point, cost = self._point, self.costs()
+        point, cost, perturbation = self._point, self.costs(), self.perturbation
+        self.perturb(0)
         given = np.flatnonzero(~np.isnan(point))
         steps = self.add_columns(2 * len(given), 0, cost=np.tile(self._weights[given], 2))
         up, down = (picker(each, self.width) for each in steps.reshape(2, -1))
@@ -134,6 +136,7 @@ class SubproblemLP(LiveLP):
         self.set_costs(np.arange(len(cost)), cost)
         self.set_row_bounds(near, -INF, INF)
         self.set_bounds(steps, 0, 0)
+        self.perturb(perturbation)
         if found.optimal:
             gradient[given] = found.row_duals[near]
         return found, gradient

@@ -20,6 +20,7 @@ def dive(fix_and_solve: FixAndSolve, start: np.ndarray, outcome: Outcome) -> Non
     if relaxed is None:
         return
     tolerance = outcome.tolerance(problem.master.cost(relaxed))
+    master.slp.drop_trust_region()
     with outcome.clock.phase("commitment"):
         found = Dive(master.lp, problem.first_stage, problem.integers).run(tolerance)
     if found is not None and problem.master.cost(found) < outcome.objective - tolerance:

@@ -18,6 +18,7 @@ from pypsa_iges.twostage.scenario_generation import MasterWithScenarios
 
 Tolerance = Callable[[float], float]
 ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides a MILP
+FEW_ROWS = 3000  # a smaller LP is quick without a perturbation
 
 
 class LinearisedMaster:
@@ -42,6 +43,8 @@ class LinearisedMaster:
         rounds = INF if benders.separation.for_prices else benders.separation.settings.cut_rounds
         self.lp = MasterWithScenarios(problem.master, pools, benders.clock, rounds)
         self.slp = slp.SLP(self.lp, problem.first_stage, problem.law, price, settings)
+        self._perturbation = settings.perturbation
+        self._rounds_left = benders.separation.settings.most_rounds
         self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded)
 
     def relaxed_point(self, start: np.ndarray, tolerance: Tolerance) -> np.ndarray | None:
@@ -58,6 +61,7 @@ class LinearisedMaster:
         self, start: np.ndarray, fixed: np.ndarray, tolerance: Tolerance, rough: bool
     ) -> Iterator[np.ndarray]:
         problem, x = self.problem, self.slp.gas_flow.solve(start)
+        self._loosen(x, tolerance(problem.master.cost(x)))
         self.linearise(x, fixed)
         directions = DirectionTracker(self.lp, problem.first_stage, problem.directions, x, fixed)
 
@@ -68,7 +72,9 @@ class LinearisedMaster:
             known = len(self.benders.pool)
             violation = self.benders.separate(x)
             logger.debug("Benders cuts: violation %.2f", violation)
-            if cutting := violation > tolerance(problem.master.cost(x)):
+            costly = self._rounds_left > 0 and violation > tolerance(problem.master.cost(x))
+            if cutting := costly or violation == INF:
+                self._rounds_left -= 1
                 new = [each for each in self.benders.pool[known:] if isinstance(each, CutGroup)]
                 self.lp.add_worst_scenarios(new, x)
             return cutting
@@ -82,6 +88,14 @@ class LinearisedMaster:
         factor = ROUGH if rough else 1
         points = self.slp.points(tolerance, refine, directions.undo, tolerance_factor=factor)
         return (x for x in points if not separate(x))
+
+    def _loosen(self, x: np.ndarray, tolerance: float) -> None:
+        """Spend the tolerance on speed. The perturbation goes the way of the tie-breaks."""
+        self.rules.tolerance, (columns, cost, _) = tolerance, self.problem.ties
+        exact = self.benders.separation.for_prices or self.lp.height < FEW_ROWS
+        if not self.lp.perturbation and not exact:
+            size = self._perturbation * tolerance / max(np.abs(x).sum(), 1)
+            self.lp.perturb(size, columns, cost / np.abs(cost).min(initial=INF).clip(min=1e-12))
 
     def linearise(self, x: np.ndarray, fixed: np.ndarray, hard: bool = False) -> None:
         """Start afresh at x, with tie-breaks and with only these integers fixed."""

@@ -7,12 +7,15 @@ with an integer cannot be held, since the future's integers are still fractions.
 Pochet and Wolsey, "Production Planning by Mixed Integer Programming", 2006, section 3.6.1.
 """
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from pypsa_iges.algorithms.heuristics.pace import Pace
 from pypsa_iges.algorithms.heuristics.rounding import Rounding
 from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
 from pypsa_iges.algorithms.outcome import Outcome
@@ -25,57 +28,79 @@ from pypsa_iges.lp.program import entries
 
 SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
 LONGEST = 4  # windows that may be joined into one
+OVERDRAFT = 0.1  # share of the gap that the windows so far may take beyond their own
+USUAL_EFFORT = 2.2  # a window takes more where it must find reserves that the relaxation left out
 
 
-def relax_and_fix(
-    horizon: Horizon,
-    relaxed: NearOptimum,
-    second_stage: bool,
-    length: int,
-    search: WindowSearch,
-    outcome: Outcome,
-    executor: Executor | None,
-) -> Patchwork | None:
-    """A window without a schedule is joined with the one before it. None if that does not help.
+class RelaxAndFix:
+    """`second_stage` says whether the relaxation had one."""
 
-    `second_stage` says whether the relaxation had one.
-    """
-    with outcome.clock.phase("model"):
-        guide = _completed(horizon, relaxed.x, second_stage, outcome.clock)
-    patchwork, spans, k = Patchwork(horizon, guide.copy()), horizon.spans(length), 0
-    while k < len(spans):
-        span, later = spans[k], horizon.snapshot >= spans[k].start
-        patchwork.x[later] = guide[later]
-        aim = horizon.share(span, relaxed.x)
-        window = _window(horizon, span, patchwork.x, relaxed._replace(x=guide), aim)
-        part = search.first(window.problem, guide[window.columns], aim, outcome.clock, executor)
-        if part is not None:
-            patchwork.take(window, part)
-            outcome.log(f"snapshots to {span.stop}")
-            k += 1
-            continue
-        k = max(k - 1, 0)
-        spans[k : k + 2] = [range(spans[k].start, spans[k + 1].stop)]
-        if len(spans) == 1 or len(spans[k]) > LONGEST * length:
-            return None
-    return patchwork
+    def __init__(
+        self, horizon: Horizon, relaxed: NearOptimum, second_stage: bool, outcome: Outcome
+    ) -> None:
+        self._horizon, self._duals, self._outcome = horizon, relaxed.row_duals, outcome
+        with outcome.clock.phase("model"):
+            self._guide = _completed(horizon, relaxed.x, second_stage, outcome.clock)
+        self._cost = abs(horizon.problem.master.cost(relaxed.x))
+        self._has_integer = entries(horizon.program.rows.matrix, horizon.program.integer) > 0
 
+    def run(
+        self,
+        length: int,
+        search: WindowSearch,
+        executor: Executor | None,
+        give_up: Callable[[], None] | None = None,
+    ) -> Patchwork | None:
+        """A window without a schedule is joined with the one before. None if that does not help.
 
-def _window(
-    horizon: Horizon, span: range, x: np.ndarray, relaxed: NearOptimum, aim: float
-) -> Window:
-    """Its relaxed cost is about `aim`, so that a gap means in it what it does in the whole."""
-    duals = relaxed.row_duals
-    program, inside, touching = horizon.program, horizon.within(span), horizon.touching(span)
-    ahead = touching & (horizon.last >= span.stop)
-    cost = program.cost - program.rows.matrix.T @ (duals * ahead)
-    integer = entries(program.rows.matrix, program.integer) > 0
-    held = touching & ~(ahead & integer)
-    slack_cost = SLACK_COST * horizon.problem.price * ahead[held]
-    constant = aim - cost[inside] @ x[inside]
-    constant += (duals * held) @ (program.rows.matrix @ (x - relaxed.x))
-    fixed = horizon.shared(span) & ~(inside & program.integer)
-    return horizon.window(span, x, program.rows.take(held), cost, constant, fixed, slack_cost)
+        Once the windows so far show that the relaxation guides them badly, `give_up` is called, if
+        there is one, and the others are hasty.
+        """
+        horizon, outcome, guide = self._horizon, self._outcome, self._guide
+        patchwork, pace = Patchwork(horizon, guide.copy()), Pace(outcome.clock)
+        spans, done, misguided = horizon.spans(length), list[tuple[float, float]](), False
+        while (k := len(done)) < len(spans):
+            span, later = spans[k], horizon.snapshot >= spans[k].start
+            patchwork.x[later] = guide[later]
+            aim = self._cost * len(span) / horizon.length
+            window = self._window(span, patchwork.x, aim)
+            job = window.problem, guide[window.columns], aim, outcome.clock, executor
+            thorough, hasty = partial(search.first, *job), partial(search.hasty().first, *job)
+            part = hasty() if misguided else pace.run(thorough, hasty, len(spans) - k)
+            outcome.cut_short |= pace.pressed
+            if part is not None:
+                patchwork.take(window, part)
+                done.append((window.cost(patchwork.x) - aim, part.effort))
+                if give_up is not None and self._misguided(done, span.stop):
+                    misguided = True
+                    give_up()
+                outcome.log(f"snapshots to {span.stop}")
+                continue
+            del done[(k := max(k - 1, 0)) :]
+            spans[k : k + 2] = [range(spans[k].start, spans[k + 1].stop)]
+            if len(spans) == 1 or len(spans[k]) > LONGEST * length:
+                return None
+        return patchwork
+
+    def _misguided(self, done: list[tuple[float, float]], snapshots: int) -> bool:
+        """`done` has each window's cost above its aim, and its effort."""
+        excesses, efforts = np.transpose(done)
+        share = snapshots / self._horizon.length + OVERDRAFT
+        too_dear = excesses.sum() > share * self._outcome.target_gap * self._cost
+        return bool(too_dear or (efforts - USUAL_EFFORT).sum() > 1)
+
+    def _window(self, span: range, x: np.ndarray, aim: float) -> Window:
+        """Its relaxed cost is about `aim`, so that a gap means in it what it does in the whole."""
+        horizon, duals = self._horizon, self._duals
+        program, inside, touching = horizon.program, horizon.within(span), horizon.touching(span)
+        ahead = touching & (horizon.last >= span.stop)
+        cost = program.cost - program.rows.matrix.T @ (duals * ahead)
+        held = touching & ~(ahead & self._has_integer)
+        slack_cost = SLACK_COST * horizon.problem.price * ahead[held]
+        constant = aim - cost[inside] @ x[inside]
+        constant += (duals * held) @ (program.rows.matrix @ (x - self._guide))
+        fixed = horizon.shared(span) & ~(inside & program.integer)
+        return horizon.window(span, x, program.rows.take(held), cost, constant, fixed, slack_cost)
 
 
 def _within_copies_limits(problem: Problem, x: np.ndarray) -> np.ndarray:

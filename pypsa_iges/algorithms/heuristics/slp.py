@@ -35,6 +35,9 @@ class Settings:
     radius_penalty: float = 0.3
     # Steps that only the pipes hold up, after which every trust radius shrinks.
     patience: float = 14
+    # What the cost perturbation adds at the first point, in tolerances. Far less of that is lost,
+    # since only differences count.
+    perturbation: float = 200
 
 
 class SLP:

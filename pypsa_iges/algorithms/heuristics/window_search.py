@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,25 +19,12 @@ from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.algorithms.windows import Horizon, Window
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.lp.program import INF
 from pypsa_iges.twostage import benders, verification
 from pypsa_iges.twostage.benders import BendersCuts, Separation
 
-
-class Settings(Protocol):
-    """The heuristics' part of all settings."""
-
-    @property
-    def slp(self) -> slp.Settings: ...
-    @property
-    def rens(self) -> rens.Settings: ...
-    @property
-    def fix_and_solve(self) -> fix_and_solve.Settings: ...
-    @property
-    def milp(self) -> limited_milp.Settings: ...
-    @property
-    def benders(self) -> benders.Settings: ...
-    @property
-    def verification(self) -> verification.Settings: ...
+HASTY_GAP = 0.02
+HASTY_ROUNDS = 2  # of Benders cuts, which find the reserves that a whole island needs
 
 
 class Part(NamedTuple):
@@ -46,14 +33,30 @@ class Part(NamedTuple):
     x: np.ndarray
     coefficients: list[np.ndarray]
     penalties: np.ndarray
+    effort: float  # all the master's pivots, in those of its first solve
 
 
 @dataclass(frozen=True)
 class WindowSearch:
     solver: MipSolver
-    settings: Settings
     exact_recourse: bool
     gap: float
+    slp: slp.Settings
+    rens: rens.Settings
+    fix_and_solve: fix_and_solve.Settings
+    milp: limited_milp.Settings
+    benders: benders.Settings
+    verification: verification.Settings
+
+    def hasty(self) -> "WindowSearch":
+        """Takes the first valid schedule, with the first rule that it finds for it."""
+        return replace(
+            self,
+            benders=replace(self.benders, most_rounds=HASTY_ROUNDS, cut_rounds=HASTY_ROUNDS),
+            gap=max(self.gap, HASTY_GAP),
+            fix_and_solve=replace(self.fix_and_solve, least_gain=INF),
+            verification=replace(self.verification, unlifted_loss=INF),
+        )
 
     def first(
         self, problem: Problem, start: np.ndarray, aim: float, clock: Clock, pool: Executor | None
@@ -76,22 +79,21 @@ class WindowSearch:
         with_milp: bool,
         executor: Executor | None,
     ) -> Part | None:
-        settings, known = self.settings, outcome.schedule
-        cuts = BendersCuts(Separation(problem.master, outcome.clock, executor, settings.benders))
-        master = LinearisedMaster(
-            problem, cuts, settings.slp, settings.verification, self.exact_recourse
-        )
-        schedules = FixAndSolve(master, outcome, settings.fix_and_solve)
+        known = outcome.schedule
+        cuts = BendersCuts(Separation(problem.master, outcome.clock, executor, self.benders))
+        master = LinearisedMaster(problem, cuts, self.slp, self.verification, self.exact_recourse)
+        schedules = FixAndSolve(master, outcome, self.fix_and_solve)
         if not with_milp:
             dive(schedules, start, outcome)
         if with_milp or outcome.schedule is None:
-            milp = LimitedMilp(self.solver, outcome, settings.milp)
-            Rens(schedules, milp, settings.rens).run(start, restrict=False)
+            milp = LimitedMilp(self.solver, outcome, self.milp)
+            Rens(schedules, milp, self.rens).run(start, restrict=False)
         if (found := outcome.schedule) is None or found is known:
             return None
+        effort = sum(master.lp.pivots) / max([*master.lp.pivots[:1], 1])
         if found.rules is None:
-            return Part(found.point, [], np.zeros(0))
-        return Part(found.point, found.rules.coefficients, found.rules.penalties)
+            return Part(found.point, [], np.zeros(0), effort)
+        return Part(found.point, found.rules.coefficients, found.rules.penalties, effort)
 
 
 def _padded(x: np.ndarray, problem: Problem) -> np.ndarray:

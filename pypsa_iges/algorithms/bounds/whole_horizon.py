@@ -1,0 +1,60 @@
+"""The relaxation of a master too large for the simplex method, by an interior-point method."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.formulation.weymouth.hull import Hull
+from pypsa_iges.lp import interior_point
+from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.interior_point import NearOptimum
+from pypsa_iges.lp.program import Rows, entries, stacked
+from pypsa_iges.twostage.scenario_generation import with_peak_scenarios
+
+ACCURACY = 0.05  # of the gap, to which the interior-point method runs
+TIME_SHARE = 0.5  # of the time left; the rest turns its point into a schedule
+# Times a flow that the hull's outline allowed. Where tangents bind, the next is a little less.
+TANGENTS_AT = (0.8, 0.9, 1, 1.1)
+
+
+class Relaxed(NamedTuple):
+    """A lower bound, and the master's part of the solution."""
+
+    bound: float
+    point: NearOptimum
+
+
+def relax(problem: Problem, gap: float, at: np.ndarray | None, clock: Clock) -> Relaxed | None:
+    """The LP has the base schedule alone, with each pipe in its hull's outline.
+
+    Given a point `at`, it also has tangents there, and the second stage at the highest net loads.
+    """
+    master, implied, bands = problem.master, problem.implied, problem.decomposition.bands
+    program, left_out = master.program, np.zeros(master.program.width, bool)
+    if at is None:
+        left_out[implied.width :] = left_out[problem.integers.rounded] = True
+        left_out[problem.quadratic_costs.height.indices] = False
+    left_out[np.setdiff1d(problem.ties.columns, np.r_[bands.low, bands.high])] = True
+    left_out[np.concatenate([master.penalties, *master.duals])] = True
+    kept = entries(program.rows.matrix, left_out) == 0
+    hull = Hull(problem.law, implied.lower, implied.upper, program.width)
+    lp = replace(program, rows=stacked(program.rows.take(kept), hull.outline()))
+    if at is not None:
+        lp = with_peak_scenarios(lp.with_rows(_tangents(problem, hull, at)), master.subproblems, at)
+    found = interior_point.solve(lp, min(ACCURACY * gap, 1e-3), clock, TIME_SHARE * clock.remaining)
+    if found is None:
+        return None
+    lp = lp.with_bounds(np.arange(implied.width), implied.lower, implied.upper)
+    x, duals = found.x[: program.width], np.zeros(program.rows.size)
+    duals[kept] = found.row_duals[: kept.sum()]
+    return Relaxed(interior_point.dual_bound(lp, found.row_duals), NearOptimum(x, duals))
+
+
+def _tangents(problem: Problem, hull: Hull, at: np.ndarray) -> Rows:
+    # With no drop and no cost, the point violates the tangent at each of its values.
+    x, law = at.copy(), problem.law
+    x[law.inlet] = x[law.outlet] = x[problem.quadratic_costs.height.indices] = 0
+    pipes = (hull.separate(share * x, 0) for share in TANGENTS_AT)
+    return stacked(problem.quadratic_costs.separate(x), *pipes)
