@@ -40,6 +40,12 @@ class Integers(NamedTuple):
         return cls(every, directions, rounded, branched, commitments)
 
 
+def fractions(x: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """How far each of these columns is from a whole number, or 0 within the tolerance."""
+    distance = np.abs(x[columns] - x[columns].round())
+    return distance * (distance > INTEGER_TOLERANCE)
+
+
 def assignment(values: np.ndarray) -> bytes:
     """A key under which to remember that these integer values have been tried."""
     return values.round().astype(int).tobytes()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE
+from pypsa_iges.algorithms.integers import fractions
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.formulation.weymouth.law import signed_root, signed_square
@@ -46,8 +46,7 @@ def gather(
     gap = schedule.objective - bound
     if relaxed is None:
         return Evidence(GapParts(unattributed=gap), 0, {})
-    integers = relaxed[problem.integers.branched]
-    fractional = int((np.abs(integers - integers.round()) > INTEGER_TOLERANCE).sum())
+    fractional = int(np.count_nonzero(fractions(relaxed, problem.integers.branched)))
     violation = problem.law.d(relaxed) - signed_square(problem.law.g(relaxed))
     violation[np.abs(violation) < LEAST_VIOLATION] = 0
     # Pressures cost nothing, so the relaxation throttles many pipes to no purpose. What it gains

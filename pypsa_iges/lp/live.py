@@ -99,7 +99,6 @@ class LiveLP:
         self._highs = load(program)
         self._clock, self._solved = clock, False
         self._perturb_warm_starts = True
-        self.pivots: list[int] = []  # of each run
         self._longest = 0.0
         self._around_run: Callable[[], Any] = nullcontext
         # The callback costs time on each pivot, and a small program ends soon anyway.
@@ -249,7 +248,6 @@ class LiveLP:
         with self._around_run():
             self._highs.run()
         self._longest = max(self._longest, self._highs.getRunTime() - began)
-        self.pivots.append(max(self._highs.getInfoValue("simplex_iteration_count")[1], 0))
         condition = CONDITIONS.get(self._highs.getModelStatus(), "unknown")
         if self._clock is not None and condition != "optimal":
             self._clock.check()

@@ -48,6 +48,11 @@ class ReserveBands(NamedTuple):
     def nonadjustable(self) -> np.ndarray:
         return self.low == self.high
 
+    @property
+    def copies(self) -> np.ndarray:
+        """The columns of the non-adjustable copies."""
+        return self.low[self.nonadjustable]
+
 
 class Decomposition(NamedTuple):
     first_stage: Program

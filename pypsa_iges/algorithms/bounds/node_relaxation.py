@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE
+from pypsa_iges.algorithms.integers import fractions
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.formulation.weymouth.hull import first_touch, support
@@ -30,12 +30,6 @@ def off_law(law: PipeLaw, x: np.ndarray) -> np.ndarray:
     """How far x is from each curve, or 0 within the tolerance."""
     distance = np.abs(signed_square(law.g(x)) - law.d(x))
     return distance * (distance > LAW_TOLERANCE)
-
-
-def fractions(x: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """How far each of these columns is from a whole number, or 0 within the tolerance."""
-    distance = np.abs(x[columns] - x[columns].round())
-    return distance * (distance > INTEGER_TOLERANCE)
 
 
 class Box(NamedTuple):

@@ -14,8 +14,9 @@ from itertools import count
 import numpy as np
 
 from pypsa_iges.algorithms.bounds.bound_tightening import tightened
-from pypsa_iges.algorithms.bounds.node_relaxation import Box, NodeRelaxation, fractions, off_law
+from pypsa_iges.algorithms.bounds.node_relaxation import Box, NodeRelaxation, off_law
 from pypsa_iges.algorithms.bounds.strong_branching import children, largest
+from pypsa_iges.algorithms.integers import fractions
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.lp.live import MOST_ITERATIONS
 from pypsa_iges.lp.program import INF

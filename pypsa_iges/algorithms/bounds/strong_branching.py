@@ -5,7 +5,8 @@ Achterberg, Koch and Martin, "Branching rules revisited", Oper. Res. Lett. 33(1)
 
 import numpy as np
 
-from pypsa_iges.algorithms.bounds.node_relaxation import Box, NodeRelaxation, fractions, off_law
+from pypsa_iges.algorithms.bounds.node_relaxation import Box, NodeRelaxation, off_law
+from pypsa_iges.algorithms.integers import fractions
 from pypsa_iges.lp.program import INF
 
 LEAST_SHARE = 0.2  # of a flow's range, that each child gets

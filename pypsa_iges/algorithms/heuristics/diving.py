@@ -6,10 +6,11 @@ Berthold, "Primal heuristics for mixed integer programs", diploma thesis, TU Ber
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
-from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE, Integers
+from pypsa_iges.algorithms.heuristics.rounding import cheaper_value
+from pypsa_iges.algorithms.integers import Integers, fractions
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.lp.live import LiveLP, Solution
-from pypsa_iges.lp.program import INF, Program
+from pypsa_iges.lp.program import Program
 
 
 def dive(fix_and_solve: FixAndSolve, start: np.ndarray, outcome: Outcome) -> None:
@@ -55,17 +56,17 @@ class Dive:
                 elif len(columns) > 1:
                     self._free(columns)
                     batch = max(len(columns) // 4, 1)
-                elif tried := self._cheaper_end(columns, found.x[columns]):
-                    found, batch = tried, 1
                 else:
-                    return None
+                    # Up first: one more unit on is nearly always possible.
+                    ends = np.ceil(found.x[columns]), np.floor(found.x[columns])
+                    found, batch = cheaper_value(self._lp, columns, *ends), 1
             return found.x if found.optimal else None
         finally:
             self._free(self._integers)
 
     def _fractional(self, x: np.ndarray) -> np.ndarray:
         values = x[self._integers]
-        among = np.abs(values - values.round()) > INTEGER_TOLERANCE
+        among = fractions(x, self._integers) > 0
         if self._leading[among].any():
             among &= self._leading
         score = (self._sizes * (values - np.floor(values)))[among]
@@ -73,14 +74,6 @@ class Dive:
 
     def _free(self, columns: np.ndarray) -> None:
         self._lp.set_bounds(columns, self._program.lower[columns], self._program.upper[columns])
-
-    def _cheaper_end(self, column: np.ndarray, value: np.ndarray) -> Solution | None:
-        """Up first: one more unit on is nearly always possible, which gives down a cutoff."""
-        up = self._fixed(column, np.ceil(value), INF)
-        down = self._fixed(column, np.floor(value), up.objective if up else INF)
-        if down is None:
-            self._lp.set_bounds(column, np.ceil(value), np.ceil(value))
-        return down or up
 
     def _fixed(self, columns: np.ndarray, values: np.ndarray, cutoff: float) -> Solution | None:
         self._lp.set_bounds(columns, values, values)

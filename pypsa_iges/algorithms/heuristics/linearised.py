@@ -7,7 +7,7 @@ import numpy as np
 from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.heuristics.exact_recourse import ExactRecourse
 from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
-from pypsa_iges.algorithms.heuristics.rounding import Rounding
+from pypsa_iges.algorithms.heuristics.rounding import Rounding, fix_gently
 from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.lp.program import INF, Program
@@ -18,6 +18,7 @@ from pypsa_iges.twostage.scenario_generation import MasterWithScenarios
 
 Tolerance = Callable[[float], float]
 ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides a MILP
+DEAR_ROUNDING = 3  # tolerances, above which a binary's other value is tried
 FEW_ROWS = 3000  # a smaller LP is quick without a perturbation
 
 
@@ -45,7 +46,8 @@ class LinearisedMaster:
         self.slp = slp.SLP(self.lp, problem.first_stage, problem.law, price, settings)
         self._perturbation = settings.perturbation
         self._rounds_left = benders.separation.settings.most_rounds
-        self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded)
+        copies = problem.decomposition.bands.copies
+        self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded, copies)
 
     def relaxed_point(self, start: np.ndarray, tolerance: Tolerance) -> np.ndarray | None:
         """SLP with the integers relaxed, to a point that is nearly feasible."""
@@ -82,7 +84,7 @@ class LinearisedMaster:
         # Scenarios cost far more than a step, so they wait for convergence unless they last cut.
         def refine(x: np.ndarray) -> bool:
             changed = problem.separate_costs(x, self.benders.pool) | directions.follow(x)
-            changed = not rough and (self._round(x) or changed)
+            changed = not rough and (self._round(x, tolerance(problem.master.cost(x))) or changed)
             return (cutting and separate(x)) or changed
 
         factor = ROUGH if rough else 1
@@ -106,10 +108,10 @@ class LinearisedMaster:
         self.slp.linearise(x, hard)
         self.break_ties(True)
 
-    def _round(self, x: np.ndarray) -> bool:
+    def _round(self, x: np.ndarray, tolerance: float) -> bool:
         """Fix the binaries that neither value suits, and say whether there were any."""
-        unsuited = self._rounding.round(x)
-        self.lp.set_bounds(unsuited, x[unsuited], x[unsuited])
+        if len(unsuited := self._rounding.round(x)):
+            fix_gently(self.lp, unsuited, x[unsuited], DEAR_ROUNDING * tolerance)
         return len(unsuited) > 0
 
     def break_ties(self, on: bool) -> None:

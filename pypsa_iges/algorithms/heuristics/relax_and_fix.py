@@ -29,7 +29,6 @@ from pypsa_iges.lp.program import entries
 SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
 LONGEST = 4  # windows that may be joined into one
 OVERDRAFT = 0.1  # share of the gap that the windows so far may take beyond their own
-USUAL_EFFORT = 2.2  # a window takes more where it must find reserves that the relaxation left out
 
 
 class RelaxAndFix:
@@ -53,13 +52,13 @@ class RelaxAndFix:
     ) -> Patchwork | None:
         """A window without a schedule is joined with the one before. None if that does not help.
 
-        Once the windows so far show that the relaxation guides them badly, `give_up` is called, if
+        Once the windows so far have used up their part of the gap, `give_up` is called, if
         there is one, and the others are hasty.
         """
         horizon, outcome, guide = self._horizon, self._outcome, self._guide
         patchwork, pace = Patchwork(horizon, guide.copy()), Pace(outcome.clock)
-        spans, done, misguided = horizon.spans(length), list[tuple[float, float]](), False
-        while (k := len(done)) < len(spans):
+        spans, excesses, misguided = horizon.spans(length), list[float](), False
+        while (k := len(excesses)) < len(spans):
             span, later = spans[k], horizon.snapshot >= spans[k].start
             patchwork.x[later] = guide[later]
             aim = self._cost * len(span) / horizon.length
@@ -70,24 +69,21 @@ class RelaxAndFix:
             outcome.cut_short |= pace.pressed
             if part is not None:
                 patchwork.take(window, part)
-                done.append((window.cost(patchwork.x) - aim, part.effort))
-                if give_up is not None and self._misguided(done, span.stop):
+                excesses.append(window.cost(patchwork.x) - aim)
+                if give_up is not None and sum(excesses) > self._allowance(span.stop):
                     misguided = True
                     give_up()
                 outcome.log(f"snapshots to {span.stop}")
                 continue
-            del done[(k := max(k - 1, 0)) :]
+            del excesses[(k := max(k - 1, 0)) :]
             spans[k : k + 2] = [range(spans[k].start, spans[k + 1].stop)]
             if len(spans) == 1 or len(spans[k]) > LONGEST * length:
                 return None
         return patchwork
 
-    def _misguided(self, done: list[tuple[float, float]], snapshots: int) -> bool:
-        """`done` has each window's cost above its aim, and its effort."""
-        excesses, efforts = np.transpose(done)
+    def _allowance(self, snapshots: int) -> float:
         share = snapshots / self._horizon.length + OVERDRAFT
-        too_dear = excesses.sum() > share * self._outcome.target_gap * self._cost
-        return bool(too_dear or (efforts - USUAL_EFFORT).sum() > 1)
+        return share * self._outcome.target_gap * self._cost
 
     def _window(self, span: range, x: np.ndarray, aim: float) -> Window:
         """Its relaxed cost is about `aim`, so that a gap means in it what it does in the whole."""
@@ -109,7 +105,7 @@ def _within_copies_limits(problem: Problem, x: np.ndarray) -> np.ndarray:
     The nearest course that the copy can take would make up for all hours in a few.
     """
     bands, program, x = problem.decomposition.bands, problem.master.program, x.copy()
-    base, copies = bands.base[bands.nonadjustable], bands.low[bands.nonadjustable]
+    base, copies = bands.base[bands.nonadjustable], bands.copies
     allowed = x[base].clip(program.lower[copies], program.upper[copies])
     share = np.divide(allowed, x[base], out=np.ones(len(base)), where=np.abs(x[base]) > 1e-3)
     x[base] *= pd.Series(share.clip(0, 1)).groupby(problem.component[base]).transform("min")
@@ -121,7 +117,7 @@ def _completed(horizon: Horizon, x: np.ndarray, second_stage: bool, clock: Clock
     problem, program, x = horizon.problem, horizon.program, x.copy()
     added = np.arange(program.width) >= problem.implied.width
     plain = program.rows.take(second_stage | (entries(program.rows.matrix, added) == 0))
-    Rounding(plain, problem.integers.rounded).round(x)
+    Rounding(plain, problem.integers.rounded, problem.decomposition.bands.copies).round(x)
     x[problem.directions.binaries] = x[problem.directions.open.flow] >= 0
     if not problem.master.subproblems:
         return x
@@ -133,7 +129,7 @@ def _completed(horizon: Horizon, x: np.ndarray, second_stage: bool, clock: Clock
     bands = problem.decomposition.bands
     base = x.copy() if second_stage else _within_copies_limits(problem, x)
     if second_stage:
-        base[bands.base[bands.nonadjustable]] = x[bands.low[bands.nonadjustable]]
+        base[bands.base[bands.nonadjustable]] = x[bands.copies]
     own = replace(program, cost=cost).part(np.flatnonzero(added), which, base)
     found = LiveLP(with_slacks(own, SLACK_COST * problem.price * mixed), clock).solve()
     if found.optimal:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
-from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE, assignment
+from pypsa_iges.algorithms.integers import assignment, fractions
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.outcome import MOST_MILPS
 from pypsa_iges.lp.program import INF
@@ -76,7 +76,7 @@ class Rens:
     def _best_rounding(self, x: np.ndarray, also_fixed: np.ndarray) -> np.ndarray | None:
         integers, target = self._problem.integers, self._outcome.target_gap
         program, statuses = self._master.as_mip(integers.branched), integers.commitments
-        whole = statuses[np.abs(x[statuses] - x[statuses].round()) < INTEGER_TOLERANCE]
+        whole = statuses[fractions(x, statuses) == 0]
         values = np.r_[x[whole].round(), x[also_fixed]]
         neighbourhood = program.with_bounds(np.r_[whole, also_fixed], values, values)
         found = self._milp.solve(neighbourhood, target / 4).x

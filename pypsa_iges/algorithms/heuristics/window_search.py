@@ -24,7 +24,7 @@ from pypsa_iges.twostage import benders, verification
 from pypsa_iges.twostage.benders import BendersCuts, Separation
 
 HASTY_GAP = 0.02
-HASTY_ROUNDS = 2  # of Benders cuts, which find the reserves that a whole island needs
+HASTY_ROUNDS = 1  # of Benders cuts, which finds the reserves that a whole island needs
 
 
 class Part(NamedTuple):
@@ -33,7 +33,6 @@ class Part(NamedTuple):
     x: np.ndarray
     coefficients: list[np.ndarray]
     penalties: np.ndarray
-    effort: float  # all the master's pivots, in those of its first solve
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class WindowSearch:
         """Takes the first valid schedule, with the first rule that it finds for it."""
         return replace(
             self,
-            benders=replace(self.benders, most_rounds=HASTY_ROUNDS, cut_rounds=HASTY_ROUNDS),
+            benders=replace(self.benders, most_rounds=HASTY_ROUNDS),
             gap=max(self.gap, HASTY_GAP),
             fix_and_solve=replace(self.fix_and_solve, least_gain=INF),
             verification=replace(self.verification, unlifted_loss=INF),
@@ -90,10 +89,9 @@ class WindowSearch:
             Rens(schedules, milp, self.rens).run(start, restrict=False)
         if (found := outcome.schedule) is None or found is known:
             return None
-        effort = sum(master.lp.pivots) / max([*master.lp.pivots[:1], 1])
         if found.rules is None:
-            return Part(found.point, [], np.zeros(0), effort)
-        return Part(found.point, found.rules.coefficients, found.rules.penalties, effort)
+            return Part(found.point, [], np.zeros(0))
+        return Part(found.point, found.rules.coefficients, found.rules.penalties)
 
 
 def _padded(x: np.ndarray, problem: Problem) -> np.ndarray:
