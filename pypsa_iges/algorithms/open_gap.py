@@ -64,7 +64,7 @@ def gather(
         return amount
 
     # Whole integers that cost more than the bound leave others to be ruled out.
-    whole = len(integers) > 0 and not fractional
+    whole = len(problem.integers.branched) > 0 and not fractional
     commitment = take(cost - bound) if whole else 0.0
     second_stage = take(schedule.penalty - _penalty(problem, schedule, relaxed))
     weymouth = take(savings.sum())

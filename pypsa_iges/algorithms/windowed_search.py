@@ -18,6 +18,7 @@ from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.workers import in_background
 
 SHORTEST = 2  # snapshots in a window; in one, stores and response could not move
+NEAR = 1.3  # times the target, a gap that fix and optimise may close without a better bound
 
 
 def search_by_windows(
@@ -82,6 +83,8 @@ class WindowedSearch:
         if horizon.problem.master.subproblems:
             with in_background(relax, relaxed.x, outcome.clock.for_worker()) as with_reserves:
                 best = self._schedule(relaxed, False, give_up=with_reserves.start)
+                if best is not None and outcome.gap < NEAR * outcome.target_gap:
+                    self._improve(best, horizon.spans(2 * length, length), with_milp=False)
                 stronger = None if outcome.done else self._relaxed(with_reserves.result)
             if stronger is not None and not outcome.done:
                 best, relaxed = self._schedule(stronger, True) or best, stronger
@@ -91,17 +94,17 @@ class WindowedSearch:
         if best is None:
             return
 
-        # 4. Longer windows across the last ones' ends improve it, by diving and then by RENS.
+        # 4. Windows across the last ones' ends improve it: longer ones by diving, then by RENS.
         self._improve(best, horizon.spans(2 * length, length), with_milp=False)
-        self._improve(best, horizon.spans(2 * length), with_milp=True)
+        self._improve(best, horizon.spans(length), with_milp=True)
 
         # 5. Branching within each window raises the bound.
         self._raise_bound(relaxed, thorough=True)
 
         # 6. The windows grow for as long as that closes the gap.
-        for longer in range(3 * length, horizon.length, length):
+        for longer in range(2 * length, horizon.length, length):
             gap = outcome.gap
-            self._improve(best, horizon.spans(longer, longer // 2), with_milp=True)
+            self._improve(best, horizon.spans(longer, longer // 3), with_milp=True)
             if outcome.gap >= (1 - LEAST_SHRINKAGE) * gap:
                 return
 

@@ -35,7 +35,7 @@ class Settings:
     # Subproblems of more columns than this are solved on threads.
     threads_from: int = 150
     # After this many rounds of cuts, a subproblem's worst scenario goes into the heuristics' LP.
-    cut_rounds: float = 2
+    cut_rounds: float = 3
     # After this many rounds, a schedule is taken with whatever it sheds.
     most_rounds: float = INF
 

@@ -5,7 +5,7 @@ Berthold, "Primal heuristics for mixed integer programs", diploma thesis, TU Ber
 
 import numpy as np
 
-from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
+from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
 from pypsa_iges.algorithms.heuristics.rounding import cheaper_value
 from pypsa_iges.algorithms.integers import Integers, fractions
 from pypsa_iges.algorithms.outcome import Outcome
@@ -13,19 +13,15 @@ from pypsa_iges.lp.live import LiveLP, Solution
 from pypsa_iges.lp.program import Program
 
 
-def dive(fix_and_solve: FixAndSolve, start: np.ndarray, outcome: Outcome) -> None:
-    """SLP with the integers relaxed, a dive, and then a schedule if that promises a better one."""
-    master, problem = fix_and_solve.master, fix_and_solve.master.problem
-    with outcome.clock.phase("pipe flow"):
-        relaxed = master.relaxed_point(start, outcome.tolerance)
-    if relaxed is None:
-        return
-    tolerance = outcome.tolerance(problem.master.cost(relaxed))
+def dive(master: LinearisedMaster, relaxed: np.ndarray, outcome: Outcome) -> np.ndarray | None:
+    """From the point at which SLP has just ended, with the integers relaxed."""
+    problem = master.problem
     master.slp.drop_trust_region()
     with outcome.clock.phase("commitment"):
-        found = Dive(master.lp, problem.first_stage, problem.integers).run(tolerance)
-    if found is not None and problem.master.cost(found) < outcome.objective - tolerance:
-        fix_and_solve.run(found[: len(relaxed)], problem.integers.branched)
+        found = Dive(master.lp, problem.first_stage, problem.integers).run(
+            outcome.tolerance(problem.master.cost(relaxed))
+        )
+    return None if found is None else found[: len(relaxed)]
 
 
 class Dive:

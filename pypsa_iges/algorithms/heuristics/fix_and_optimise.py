@@ -1,7 +1,7 @@
 """Fix and optimise: each window is solved again, with the rest of the schedule as it is.
 
 Every other window runs at the same time. Those that share a row split its slack, so that their
-results fit together.
+results fit together. The windows that lie furthest above the relaxation go first.
 
 Helber and Sahling, "A fix-and-optimize approach for the multi-level capacitated lot sizing
 problem", Int. J. Prod. Econ. 123(2), 2010.
@@ -27,7 +27,12 @@ def fix_and_optimise(
     executor: Executor | None,
 ) -> None:
     clock = outcome.clock
-    for batch in (spans[::2], spans[1::2]):
+
+    def promise(span: range) -> float:
+        return -sum(patchwork.excess[t] for t in span)
+
+    batches = (sorted(spans[k::2], key=promise) for k in (0, 1) if spans[k::2])
+    for batch in sorted(batches, key=lambda each: promise(each[0])):
         windows = _windows(patchwork.horizon, batch, patchwork.x)
         jobs = [(w.problem, patchwork.x[w.columns], with_milp, clock.for_worker()) for w in windows]
         with clock.phase("commitment"):

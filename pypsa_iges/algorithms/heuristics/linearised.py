@@ -18,6 +18,7 @@ from pypsa_iges.twostage.scenario_generation import MasterWithScenarios
 
 Tolerance = Callable[[float], float]
 ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides a MILP
+ROUGH_CUTS = 10  # the same for its reserves, which whole units will change anyway
 DEAR_ROUNDING = 3  # tolerances, above which a binary's other value is tried
 FEW_ROWS = 3000  # a smaller LP is quick without a perturbation
 
@@ -74,7 +75,8 @@ class LinearisedMaster:
             known = len(self.benders.pool)
             violation = self.benders.separate(x)
             logger.debug("Benders cuts: violation %.2f", violation)
-            costly = self._rounds_left > 0 and violation > tolerance(problem.master.cost(x))
+            allowed = tolerance(problem.master.cost(x)) * (ROUGH_CUTS if rough else 1)
+            costly = self._rounds_left > 0 and violation > allowed
             if cutting := costly or violation == INF:
                 self._rounds_left -= 1
                 new = [each for each in self.benders.pool[known:] if isinstance(each, CutGroup)]

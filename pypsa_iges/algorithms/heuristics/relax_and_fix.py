@@ -57,8 +57,8 @@ class RelaxAndFix:
         """
         horizon, outcome, guide = self._horizon, self._outcome, self._guide
         patchwork, pace = Patchwork(horizon, guide.copy()), Pace(outcome.clock)
-        spans, excesses, misguided = horizon.spans(length), list[float](), False
-        while (k := len(excesses)) < len(spans):
+        spans, k, misguided = horizon.spans(length), 0, False
+        while k < len(spans):
             span, later = spans[k], horizon.snapshot >= spans[k].start
             patchwork.x[later] = guide[later]
             aim = self._cost * len(span) / horizon.length
@@ -69,20 +69,23 @@ class RelaxAndFix:
             outcome.cut_short |= pace.pressed
             if part is not None:
                 patchwork.take(window, part)
-                excesses.append(window.cost(patchwork.x) - aim)
-                if give_up is not None and sum(excesses) > self._allowance(span.stop):
+                patchwork.excess |= dict.fromkeys(
+                    span, (window.cost(patchwork.x) - aim) / len(span)
+                )
+                if give_up is not None and sum(patchwork.excess.values()) > self._allowance(span):
                     misguided = True
                     give_up()
                 outcome.log(f"snapshots to {span.stop}")
+                k += 1
                 continue
-            del excesses[(k := max(k - 1, 0)) :]
+            k = max(k - 1, 0)
             spans[k : k + 2] = [range(spans[k].start, spans[k + 1].stop)]
             if len(spans) == 1 or len(spans[k]) > LONGEST * length:
                 return None
         return patchwork
 
-    def _allowance(self, snapshots: int) -> float:
-        share = snapshots / self._horizon.length + OVERDRAFT
+    def _allowance(self, last: range) -> float:
+        share = last.stop / self._horizon.length + OVERDRAFT
         return share * self._outcome.target_gap * self._cost
 
     def _window(self, span: range, x: np.ndarray, aim: float) -> Window:

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pypsa_iges.algorithms.heuristics.diving import dive
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
 from pypsa_iges.algorithms.integers import assignment, fractions
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.outcome import MOST_MILPS
 from pypsa_iges.lp.program import INF
+
+DIVE_SHARE = 0.5  # of the gap; the rest is for what the schedule costs beyond the dive
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,8 @@ class Rens:
                 break
             relaxed_cost = cost(relaxed)
             outcome.log("SLP")
-            found = self._best_rounding(relaxed, fixed_in_milp)
+            if (found := self._good_enough_dive(relaxed)) is None:
+                found = self._best_rounding(relaxed, fixed_in_milp)
             if found is None or assignment(found[branched]) in self._tried:
                 break
             self._tried.add(assignment(found[branched]))
@@ -72,6 +76,15 @@ class Rens:
                 break
             relaxed_cost, x = relaxed_cost + outcome.objective - foreseen, self._master.slp.last
         return relaxed_cost
+
+    def _good_enough_dive(self, x: np.ndarray) -> np.ndarray | None:
+        """A first try on a large LP, where the MILP's root node alone takes longer."""
+        outcome, cost = self._outcome, self._problem.master.cost
+        enough = outcome.bound + DIVE_SHARE * outcome.target_gap * abs(cost(x))
+        if self._tried or not self._master.lp.perturbation or cost(x) >= enough:
+            return None
+        found = dive(self._master, x, outcome)
+        return found if found is not None and cost(found) < enough else None
 
     def _best_rounding(self, x: np.ndarray, also_fixed: np.ndarray) -> np.ndarray | None:
         integers, target = self._problem.integers, self._outcome.target_gap

@@ -83,7 +83,7 @@ class WindowSearch:
         master = LinearisedMaster(problem, cuts, self.slp, self.verification, self.exact_recourse)
         schedules = FixAndSolve(master, outcome, self.fix_and_solve)
         if not with_milp:
-            dive(schedules, start, outcome)
+            _by_diving(schedules, start, outcome)
         if with_milp or outcome.schedule is None:
             milp = LimitedMilp(self.solver, outcome, self.milp)
             Rens(schedules, milp, self.rens).run(start, restrict=False)
@@ -92,6 +92,17 @@ class WindowSearch:
         if found.rules is None:
             return Part(found.point, [], np.zeros(0))
         return Part(found.point, found.rules.coefficients, found.rules.penalties)
+
+
+def _by_diving(schedules: FixAndSolve, start: np.ndarray, outcome: Outcome) -> None:
+    """SLP with the integers relaxed, a dive, and then a schedule if that promises a better one."""
+    master, problem = schedules.master, schedules.master.problem
+    with outcome.clock.phase("pipe flow"):
+        relaxed = master.relaxed_point(start, outcome.tolerance)
+    if relaxed is None or (found := dive(master, relaxed, outcome)) is None:
+        return
+    if (cost := problem.master.cost(found)) < outcome.objective - outcome.tolerance(cost):
+        schedules.run(found, problem.integers.branched)
 
 
 def _padded(x: np.ndarray, problem: Problem) -> np.ndarray:
@@ -106,6 +117,8 @@ class Patchwork:
     horizon: Horizon
     x: np.ndarray
     coefficients: dict[int, np.ndarray] = field(default_factory=dict)
+    # For each snapshot, by how much its window cost more than the relaxation.
+    excess: dict[int, float] = field(default_factory=dict)
 
     def take(self, window: Window, part: Part) -> None:
         self.x[window.columns] = part.x[: len(window.columns)]
