@@ -1,5 +1,6 @@
 """Time windows: a few snapshots of the master, as a problem of their own."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.presolve import without_redundant_rows
 from pypsa_iges.lp.program import Program, Rows, entries, label_range, picker, widened
+from pypsa_iges.lp.slacks import Slacks
 from pypsa_iges.twostage.decomposition import Decomposition, ReserveBands
 from pypsa_iges.twostage.master import MasterProblem
 from pypsa_iges.twostage.subproblem import Subproblem
@@ -100,12 +102,11 @@ class Horizon:
         cost: np.ndarray,
         constant: float,
         fixed: np.ndarray,
-        slack_cost: np.ndarray | None = None,
+        slacks: Iterable[Slacks] = (),
     ) -> Window:
         """With these rows and costs over the master's columns.
 
-        Columns outside, and those flagged as `fixed`, stay at x. A row with a positive `slack_cost`
-        may be missed at that price.
+        Columns outside, and those flagged as `fixed`, stay at x.
         """
         inside, whole = self.within(span), self.program.with_bounds(fixed, x[fixed], x[fixed])
         present = inside | self.shared(span)
@@ -115,21 +116,12 @@ class Horizon:
         limits = limits.shifted(-(limits.matrix @ (x * ~inside)))._replace(matrix=matrix)
         own = (cost * inside, whole.lower, whole.upper, whole.integer & inside)
         program = Program(limits, *(each[columns] for each in own))
-        if slack_cost is not None:
-            program = with_slacks(program, slack_cost)
+        for each in slacks:
+            program = each.added_to(program)
         program = without_redundant_rows(program.with_columns(1, 1, 1, constant)[0])
         subproblems = self.problem.master.subproblems
         which = np.flatnonzero([each.key.period.start in span for each in subproblems])
         return Window(_restricted(self.problem, program, columns, inside, which), columns, which)
-
-
-def with_slacks(program: Program, cost: np.ndarray) -> Program:
-    """Each row with a positive cost may be missed either way at that price."""
-    elastic, matrix = np.flatnonzero(cost), program.rows.matrix
-    slacks = picker(elastic, program.rows.size).T
-    wider, _ = program.with_columns(2 * len(elastic), 0, cost=np.tile(cost[elastic], 2))
-    matrix = sparse.hstack([widened(matrix, program.width), slacks, -slacks], format="csr")
-    return replace(wider, rows=program.rows._replace(matrix=matrix))
 
 
 def _snapshots(problem: WholeProblem) -> np.ndarray:

@@ -45,7 +45,8 @@ class LinearisedMaster:
         rounds = INF if benders.separation.for_prices else benders.separation.settings.cut_rounds
         self.lp = MasterWithScenarios(problem.master, pools, benders.clock, rounds)
         self.slp = slp.SLP(self.lp, problem.first_stage, problem.law, price, settings)
-        self._perturbation = settings.perturbation
+        robust = bool(problem.master.subproblems)
+        self._perturbation = settings.robust_perturbation if robust else settings.perturbation
         self._rounds_left = benders.separation.settings.most_rounds
         copies = problem.decomposition.bands.copies
         self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded, copies)

@@ -20,13 +20,18 @@ from pypsa_iges.algorithms.heuristics.rounding import Rounding
 from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import Problem
-from pypsa_iges.algorithms.windows import Horizon, Window, with_slacks
+from pypsa_iges.algorithms.windows import Horizon, Window
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.live import LiveLP
-from pypsa_iges.lp.program import entries
+from pypsa_iges.lp.presolve import activity_range
+from pypsa_iges.lp.program import Rows, entries
+from pypsa_iges.lp.slacks import Slacks
 
 SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
+LOAN_COST = 0.2  # the same for 1 MWh that it borrows
+LOAN_SHARE = 0.5  # of what the later hours could repay
+IDLE = 1e-3  # MW
 LONGEST = 4  # windows that may be joined into one
 OVERDRAFT = 0.1  # share of the gap that the windows so far may take beyond their own
 
@@ -41,6 +46,7 @@ class RelaxAndFix:
         with outcome.clock.phase("model"):
             self._guide = _completed(horizon, relaxed.x, second_stage, outcome.clock)
         self._cost = abs(horizon.problem.master.cost(relaxed.x))
+        self._second_stage = second_stage
         self._has_integer = entries(horizon.program.rows.matrix, horizon.program.integer) > 0
 
     def run(
@@ -95,11 +101,31 @@ class RelaxAndFix:
         ahead = touching & (horizon.last >= span.stop)
         cost = program.cost - program.rows.matrix.T @ (duals * ahead)
         held = touching & ~(ahead & self._has_integer)
-        slack_cost = SLACK_COST * horizon.problem.price * ahead[held]
+        limits = program.rows.take(held)
+        slacks = [Slacks(SLACK_COST * horizon.problem.price * ahead[held])]
+        if not self._second_stage:
+            slacks.append(self._loans(limits, span))
         constant = aim - cost[inside] @ x[inside]
         constant += (duals * held) @ (program.rows.matrix @ (x - self._guide))
         fixed = horizon.shared(span) & ~(inside & program.integer)
-        return horizon.window(span, x, program.rows.take(held), cost, constant, fixed, slack_cost)
+        return horizon.window(span, x, limits, cost, constant, fixed, slacks)
+
+    def _loans(self, limits: Rows, span: range) -> Slacks:
+        """What a window that is short of reserves may borrow from the later hours' response.
+
+        Only the second stage's energy budgets lend, whose course the relaxation has not chosen.
+        """
+        program, problem, x = self._horizon.program, self._horizon.problem, self._guide
+        is_copy = np.isin(np.arange(program.width), problem.decomposition.bands.copies)
+        later = np.flatnonzero(self._horizon.snapshot >= span.stop)
+        terms, x = limits.matrix[:, later], x[later]
+        is_budget = (entries(limits.matrix, ~is_copy) == 0) & (np.diff(terms.indptr) > 1)
+        # A copy keeps its sign, which a status ties to that of the base.
+        lower = np.where(x > IDLE, 0, program.lower[later])
+        upper = np.where(x < -IDLE, 0, program.upper[later])
+        least, most = activity_range(terms, lower, upper) - terms @ x
+        rooms = (LOAN_SHARE * room.clip(min=0) for room in (most, -least))
+        return Slacks(LOAN_COST * problem.price * is_budget, *rooms)
 
 
 def _within_copies_limits(problem: Problem, x: np.ndarray) -> np.ndarray:
@@ -110,7 +136,7 @@ def _within_copies_limits(problem: Problem, x: np.ndarray) -> np.ndarray:
     bands, program, x = problem.decomposition.bands, problem.master.program, x.copy()
     base, copies = bands.base[bands.nonadjustable], bands.copies
     allowed = x[base].clip(program.lower[copies], program.upper[copies])
-    share = np.divide(allowed, x[base], out=np.ones(len(base)), where=np.abs(x[base]) > 1e-3)
+    share = np.divide(allowed, x[base], out=np.ones(len(base)), where=np.abs(x[base]) > IDLE)
     x[base] *= pd.Series(share.clip(0, 1)).groupby(problem.component[base]).transform("min")
     return x
 
@@ -134,7 +160,7 @@ def _completed(horizon: Horizon, x: np.ndarray, second_stage: bool, clock: Clock
     if second_stage:
         base[bands.base[bands.nonadjustable]] = x[bands.copies]
     own = replace(program, cost=cost).part(np.flatnonzero(added), which, base)
-    found = LiveLP(with_slacks(own, SLACK_COST * problem.price * mixed), clock).solve()
+    found = LiveLP(Slacks(SLACK_COST * problem.price * mixed).added_to(own), clock).solve()
     if found.optimal:
         x[added] = found.x[: own.width]
     return x

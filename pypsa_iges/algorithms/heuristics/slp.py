@@ -36,8 +36,9 @@ class Settings:
     # Steps that only the pipes hold up, after which every trust radius shrinks.
     patience: float = 14
     # What the cost perturbation adds at the first point, in tolerances. Far less of that is lost,
-    # since only differences count.
-    perturbation: float = 200
+    # since only differences count. A second stage has many more ties to break.
+    perturbation: float = 20
+    robust_perturbation: float = 200
 
 
 class SLP:
