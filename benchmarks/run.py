@@ -41,13 +41,11 @@ NEVER = float("inf")
 SETTINGS = (
     ("slp.radius_penalty", 0, LARGE, {"hours": 6}),
     ("tie_breaks.reward", 0, LARGE, {"hours": 6}),
-    ("verification.try_without_shedding", False, LARGE, {"hours": 6}),
     ("verification.move_cost", 0, SMALL, {"hours": 6, "by": "zone"}),
     ("verification.pointwise_up_to", NEVER, SMALL, {"hours": 6, "by": "zone"}),
     ("verification.full_rule_up_to", NEVER, SMALL, {"by": "load"}),
     ("benders.threads_from", NEVER, SMALL, {"by": "load"}),
-    ("benders.cut_rounds", NEVER, SMALL, {"copies": 10, "hours": 8, "gap": 0.005}),
-    ("windows.fewest", NEVER, SMALL, {"hours": 120}),
+    ("slp.robust_perturbation", 0, SMALL, {}),
 )
 
 

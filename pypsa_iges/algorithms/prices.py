@@ -10,7 +10,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.formulation.fuel import ORDER
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.crash import crash
+from pypsa_iges.lp.crash import crash, has_budgets
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.presolve import Reduction
 from pypsa_iges.lp.program import INF, Program, Rows
@@ -30,18 +30,20 @@ class Duals(NamedTuple):
 
 
 def price(m: Matrices, schedule: Schedule, large: bool = False) -> Duals:
-    """A `large` program is solved from a crash basis."""
+    """A `large` program is reduced, and may be solved from a crash basis."""
     program, balances = _around(m, schedule), m.balances(m.n.c.buses.static.index)
     balances = balances[balances >= 0]
-    if large:
-        reduction = Reduction(program, balances)
-        reduced = reduction.program
-        if start := crash(reduced, _boxed(reduced), m.column_index.hour, Clock()):
-            lp = LiveLP(start.program, Clock())
-            lp.start_from(start.basis)
-            found = _duals(lp, reduced, reduction.protected)
-            return Duals(*reduction.duals(found.rows + start.shift, found.columns))
-    return _duals(LiveLP(program, Clock()), program, balances)
+    if not large:
+        return _duals(LiveLP(program, Clock()), program, balances)
+    reduction, hour = Reduction(program, balances), m.column_index.hour
+    reduced = reduction.program
+    start = crash(reduced, _boxed(reduced), hour, Clock()) if has_budgets(reduced, hour) else None
+    lp = LiveLP(start.program if start else reduced, Clock())
+    lp.use_devex()
+    if start:
+        lp.start_from(start.basis)
+    found = _duals(lp, reduced, reduction.protected)
+    return Duals(*reduction.duals(found.rows + (start.shift if start else 0), found.columns))
 
 
 def _boxed(program: Program) -> Program:

@@ -55,6 +55,7 @@ class WindowedSearch:
     ) -> None:
         self._horizon, self._length, self._outcome = horizon, length, outcome
         self._executor, gap = options.executor, outcome.target_gap
+        self._relax = partial(whole_horizon.relax, horizon.problem, gap)
         self._heuristics = WindowSearch(
             solver,
             options.exact_recourse,
@@ -72,25 +73,21 @@ class WindowedSearch:
 
     def run(self) -> None:
         horizon, outcome, length = self._horizon, self._outcome, self._length
+        robust = bool(horizon.problem.master.subproblems)
 
         # 1. An interior-point method gives a bound, a point and multipliers.
-        relax = partial(whole_horizon.relax, horizon.problem, outcome.target_gap)
-        if (relaxed := self._relaxed(partial(relax, None, outcome.clock))) is None:
+        if (relaxed := self._relaxed(partial(self._relax, None, outcome.clock))) is None:
             return
 
         # 2. Relax and fix turns them into a schedule. Many runs end here.
-        # 3. The pipes' tangents raise the bound. So do the reserves, which also guide better.
-        if horizon.problem.master.subproblems:
-            with in_background(relax, relaxed.x, outcome.clock.for_worker()) as with_reserves:
-                best = self._schedule(relaxed, False, give_up=with_reserves.start)
-                if best is not None and outcome.gap < NEAR * outcome.target_gap:
-                    self._improve(best, horizon.spans(2 * length, length), with_milp=False)
-                stronger = None if outcome.done else self._relaxed(with_reserves.result)
-            if stronger is not None and not outcome.done:
-                best, relaxed = self._schedule(stronger, True) or best, stronger
+        # 3. The bound rises, and a second pass has a better guide or sees further.
+        if robust:
+            best, relaxed = self._plan_for_reserves(relaxed)
         else:
-            best = self._schedule(relaxed, False)
+            best = self._schedule(relaxed, length)
             self._raise_bound(relaxed, thorough=False)
+            if not outcome.done and 2 * length < horizon.length:
+                best = self._schedule(relaxed, 2 * length) or best
         if best is None:
             return
 
@@ -108,6 +105,18 @@ class WindowedSearch:
             if outcome.gap >= (1 - LEAST_SHRINKAGE) * gap:
                 return
 
+    def _plan_for_reserves(self, relaxed: NearOptimum) -> tuple[Patchwork | None, NearOptimum]:
+        """A first pass, and if that falls short a second, on the relaxation with reserves."""
+        outcome, length = self._outcome, self._length
+        with in_background(self._relax, relaxed.x, outcome.clock.for_worker()) as with_reserves:
+            best = self._schedule(relaxed, length, give_up=with_reserves.start)
+            if best is not None and outcome.gap < NEAR * outcome.target_gap:
+                self._improve(best, self._horizon.spans(2 * length, length), with_milp=False)
+            stronger = None if outcome.done else self._relaxed(with_reserves.result)
+        if stronger is None or outcome.done:
+            return best, relaxed
+        return self._schedule(stronger, length, second_stage=True) or best, stronger
+
     def _relaxed(self, solve: Callable[[], whole_horizon.Relaxed | None]) -> NearOptimum | None:
         outcome = self._outcome
         with outcome.clock.phase("bound"):
@@ -118,12 +127,16 @@ class WindowedSearch:
         return found.point
 
     def _schedule(
-        self, relaxed: NearOptimum, second_stage: bool, give_up: Callable[[], None] | None = None
+        self,
+        relaxed: NearOptimum,
+        length: int,
+        second_stage: bool = False,
+        give_up: Callable[[], None] | None = None,
     ) -> Patchwork | None:
         """None unless it is the best so far."""
         outcome, before = self._outcome, self._outcome.objective
         heuristic = RelaxAndFix(self._horizon, relaxed, second_stage, outcome)
-        found = heuristic.run(self._length, self._heuristics, self._executor, give_up)
+        found = heuristic.run(length, self._heuristics, self._executor, give_up)
         if found is not None:
             outcome.offer(found.schedule(), "schedule")
         return found if outcome.objective < before else None

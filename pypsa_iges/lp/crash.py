@@ -30,6 +30,13 @@ class Crash(NamedTuple):
     basis: Basis
 
 
+def has_budgets(program: Program, snapshot: np.ndarray) -> bool:
+    """Whether a row sums over many snapshots. If none does, a cold start is the faster."""
+    matrix = program.rows.matrix
+    first, last = label_range(matrix, np.where(program.lower < program.upper, snapshot, -1))
+    return bool(((last > first + 1) & (np.diff(matrix.indptr) > last - first)).any())
+
+
 def crash(program: Program, guide: Program, snapshot: np.ndarray, clock: Clock) -> Crash | None:
     """`guide` is the program with any other limits that suit an interior-point method better."""
     if (near := interior_point.solve(guide, ACCURACY, clock)) is None:

@@ -240,10 +240,10 @@ class LiveLP:
 
     def _warm_up(self) -> None:
         # Exact steepest-edge weights would be recomputed after every change to the matrix.
-        self._use_devex()
+        self.use_devex()
         self._solved = True
 
-    def _use_devex(self) -> None:
+    def use_devex(self) -> None:
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
     def _run(self) -> str:

@@ -37,7 +37,7 @@ class PerturbedLP(LiveLP):
         self._shifts[at] = weights * self._random(np.zeros(len(at)), INF)
         self.perturbation, self._perturb_warm_starts = size, not size
         self.set_costs(np.arange(self.width), cost)
-        self._use_devex()  # without ties, exact steepest edges save no pivots
+        self.use_devex()  # without ties, exact steepest edges save no pivots
 
     def _random(self, lower: np.ndarray, upper: Any) -> np.ndarray:
         way = np.where(lower > -INF, 1, np.where(upper < INF, -1, 0))

@@ -130,18 +130,18 @@ def _solve(
     """Fill in the outcome. Returns the problem of `method="auto"`."""
     clock, problem, search = outcome.clock, None, None
     try:
-        if options.method == "auto":
-            with clock.phase("model"):
-                problem = formulate(m, hours, options, settings.DEFAULTS.tie_breaks)
-        if problem is None:
+        if options.method == "paper":
             with clock.phase("model"):
                 watched = replace(solver, watch=outcome.follow_monolithic)
                 paper = PaperMethod(m, hours, options, watched, outcome)
             paper.run()
-        elif not search_by_windows(problem, options, solver, outcome, settings.DEFAULTS):
+        else:
             with clock.phase("model"):
-                search = Search(problem, options, solver, outcome, settings.DEFAULTS)
-            search.run()
+                problem = formulate(m, hours, options, settings.DEFAULTS.tie_breaks)
+            if not search_by_windows(problem, options, solver, outcome, settings.DEFAULTS):
+                with clock.phase("model"):
+                    search = Search(problem, options, solver, outcome, settings.DEFAULTS)
+                search.run()
         clock.check()
     except Stalled:
         outcome.condition = "suboptimal"

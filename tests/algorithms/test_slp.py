@@ -1,11 +1,12 @@
 """SLP on two parallel pipes. Columns: their flows, two squared pressures, and dear local gas."""
 
 import numpy as np
+import pytest
 from networks import close
 from toys import law, program
 
 from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
-from pypsa_iges.algorithms.heuristics.rounding import Rounding
+from pypsa_iges.algorithms.heuristics.rounding import Rounding, fix_gently
 from pypsa_iges.algorithms.heuristics.slp import SLP, Settings
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.lp.live import LiveLP
@@ -50,8 +51,22 @@ def test_rounding_takes_the_value_that_suits_and_names_a_binary_that_none_does()
         for end, side in ((4, (0, INF)), (10, (-INF, 0)))
     ]
     x = np.array([0, 5, 1, 0.6, 0.4, 0.2])
-    unsuited = Rounding(program(np.zeros(6), *limits).rows, np.arange(3, 6)).round(x)
-    assert (x[3:].tolist(), unsuited.tolist()) == ([0, 1, 0], [5])
+    rounding = Rounding(program(np.zeros(6), *limits).rows, np.arange(3, 6), np.zeros(0, int))
+    assert (rounding.round(x).tolist(), x[3:].tolist()) == ([5], [0, 1, 0])
+
+
+def test_rounding_suits_the_base_before_its_copy():
+    """The base is curtailed by 1 and the copy raised by 5, which no one status allows."""
+    limits = program(np.zeros(3), ([1, 0, -9], -INF, 0), ([0, 1, -9], -9, INF)).rows
+    x = np.array([1, -5, 0.3])
+    assert (Rounding(limits, np.array([2]), np.array([1])).round(x).tolist(), x[2]) == ([2], 1)
+
+
+@pytest.mark.parametrize(("rise", "fixed"), [(100, [1, 0, 1, 1]), (10, [1, 0, 1, 0])])
+def test_a_rounding_that_is_dear_or_impossible_is_turned_round(rise, fixed):
+    lp = LiveLP(program([1, 1, 1, 50], ([0, 1, 1, 0], -INF, 1), upper=1))
+    fix_gently(lp, np.arange(4), np.ones(4), rise)
+    assert lp.solve().x.tolist() == fixed
 
 
 def test_a_direction_follows_its_flow_and_stays_once_a_reversal_is_undone():

@@ -8,6 +8,8 @@ from random_networks import EXTRAS, random_network
 
 import pypsa_iges as iges
 from pypsa_iges.algorithms import settings
+from pypsa_iges.algorithms.heuristics import linearised
+from pypsa_iges.algorithms.heuristics.pace import Pace
 from pypsa_iges.algorithms.heuristics.window_search import WindowSearch
 from pypsa_iges.algorithms.search import Search
 from pypsa_iges.components.uncertainty import hourly_uncertainty
@@ -55,6 +57,31 @@ def test_the_windows_rules_fit_together_and_the_bound_holds(seed, features, wind
     whole = solve(random_network(seed, features, hours=5), gap=GAP)
     assert whole.bound * (1 - 1e-6) <= summary.objective <= 1.03 * whole.objective
     assert 0.9 * whole.bound <= summary.bound <= whole.objective * (1 + 1e-6)
+
+
+def test_hasty_windows_give_a_valid_schedule_with_a_rule_that_holds(windows):
+    windows.setattr(Pace, "_allowance", lambda *_: 0)
+    windows.setattr(linearised, "FEW_ROWS", 0)
+    windows.setattr(
+        settings, "DEFAULTS", settings.DEFAULTS.changed("verification", full_rule_up_to=0)
+    )
+    n = random_network(9, ("ramps", "response", "storage", "lopsided"), hours=5)
+    solve(n, gap=0.9)
+    rng = np.random.default_rng(0)
+    sets = [hour.ambiguity for hour in hourly_uncertainty(n)]
+    days = [[rng.choice(list(oracles.corners(a))) for a in sets] for _ in range(30)]
+    assert oracles.replay_rule(n, iges.affine_rule(n), days)[0] < 1e-3
+
+
+def test_a_window_that_is_short_of_reserves_borrows_from_later_response(windows):
+    """The unit has no room for 10 MW more in the first two hours, but the load can put them off."""
+    n = one_bus([100] * 2 + [50] * 6, unit={"p_nom": 100, "marginal_cost": 10})
+    iges.add_load_shedding(n, electricity=1000)
+    iges.add_demand_response(n, n.loads.index, share=0.2, bids=[90, 1])
+    iges.set_uncertainty(n, 0.1, 0.4)
+    solve(n, gap=GAP)
+    first = iges.run_info(n)["convergence"].query("phase == 'schedule'").objective.iloc[0]
+    close(first, 500 * 10)
 
 
 def shifting():

@@ -10,6 +10,7 @@ from pypsa_iges.lp import interior_point
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.crash import crash
 from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.perturbed import PerturbedLP
 from pypsa_iges.lp.presolve import Reduction, without_redundant_rows
 from pypsa_iges.lp.program import INF, Program, rows, stacked
 
@@ -70,3 +71,18 @@ def test_a_solve_that_passes_its_cutoff_gives_nothing_and_leaves_the_lp_usable()
     lp.solve()
     assert lp.solve_below(optimum - 0.1) is None
     close(lp.solve_below(optimum + 0.1).objective, optimum)
+
+
+@quick
+@seeds
+def test_a_perturbation_loses_no_more_than_its_size_and_leaves_no_trace(seed):
+    program, optimum = random_program(seed)
+    lp = PerturbedLP(program)
+    lp.perturb(0.01)
+    lp.add_columns(1, 0, 1, 7)
+    found = lp.solve()
+    assert optimum + 0.01 < found.objective
+    assert program.cost @ found.x[:-1] < optimum + 0.014 * program.upper.sum()
+    close(lp.program().cost, [*program.cost, 7], 1e-12)
+    lp.perturb(0)
+    close(lp.solve().objective, optimum)

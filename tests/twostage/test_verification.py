@@ -17,13 +17,14 @@ from pypsa_iges.twostage.counterpart import deterministic_equivalent
 from pypsa_iges.twostage.decomposition import decompose
 from pypsa_iges.twostage.pessimisation import violated_convex
 from pypsa_iges.twostage.recourse import Declaration, Recourse
-from pypsa_iges.twostage.verification import Settings, verify
+from pypsa_iges.twostage.verification import Settings, Verification
 
 
-def verified(reserve, settings=None, restricted=False, **market):
+def verified(reserve, settings=None, restricted=False, scenario_cost=INF, **market):
     (subproblem,) = reserve_market(1, **market).subproblems
     start = subproblem.start(np.array([10.0, 0, reserve]))
-    return verify(subproblem, start, restricted, True, settings or Settings(), None)
+    task = Verification(subproblem, start, scenario_cost, 0, settings or Settings())
+    return task.best(AffineRule(subproblem, start[-2:]), None) if restricted else task.run(None)
 
 
 @pytest.mark.parametrize(
@@ -33,6 +34,17 @@ def test_the_best_rule_sheds_in_proportion_to_the_excess(how):
     cost, (cut,), coefficients = verified(1, **how)
     close(coefficients, [[10, 1, -0.75], [0, 0, 0.75]])  # output and shedding by 1, xi and phi
     close([cost, cut.constant + cut.gradient @ [10, 1], cut.gradient[1]], [75, 75, -25])
+
+
+def test_a_large_subproblem_gets_a_lifted_rule_only_where_that_is_cheaper():
+    large = Settings(full_rule_up_to=0)
+    cost, _, coefficients = verified(4, large, scenario_cost=0)
+    close([cost, *coefficients.ravel()], [0, 10, 1, 0, 0, 0, 0])
+    close(verified(1, large, scenario_cost=75).cost, 75)
+    # Shedding of 3 at the top and of none at the bottom, on a straight line through the mean.
+    cost, _, coefficients = verified(1, replace(large, unlifted_loss=INF), scenario_cost=75)
+    box = ambiguity()
+    close([cost, *coefficients[:, 2]], [300 * -box.lower[0] / (box.upper - box.lower)[0], 0, 0])
 
 
 def test_round_off_in_a_row_of_large_entries_keeps_the_rule_restricted():
