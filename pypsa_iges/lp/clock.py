@@ -79,6 +79,15 @@ class Clock:
             self._deadline = float("inf")
 
     @contextmanager
+    def extended(self, limit: float) -> Iterator[None]:
+        """With this later limit. Workers' clocks keep their own."""
+        own, self.limit = self.limit, limit
+        try:
+            yield
+        finally:
+            self.limit = own
+
+    @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Book the block's time under this name, less that of the phases inside it."""
         began, outer, self._inner = time.monotonic(), self._inner, 0.0

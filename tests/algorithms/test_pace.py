@@ -22,9 +22,9 @@ class Stepped(Clock):
         return run
 
 
-def windows(limit, seconds):
+def windows(limit, seconds, overtime=False):
     """Each takes 2 s in haste."""
-    pace = Pace(clock := Stepped(limit))
+    pace = Pace(clock := Stepped(limit), overtime)
     return "".join(
         pace.run(clock.task(each, "T"), clock.task(2, "h"), len(seconds) - k)
         for k, each in enumerate(seconds)
@@ -45,6 +45,14 @@ def test_the_last_window_ends_in_time(limit, seconds):
 def test_the_whole_limit_still_ends_the_run():
     with pytest.raises(OutOfTime):
         windows(5, [20] * 4)
+
+
+def test_a_first_pass_takes_overtime_but_only_if_it_can_end_in_it():
+    assert windows(6, [20] * 4, overtime=True) == "hhhh"
+    pace = Pace(clock := Stepped(6), overtime=True)
+    with pytest.raises(OutOfTime):
+        [pace.hurry(clock.task(2, "h"), left) for left in range(20, 0, -1)]
+    assert clock.elapsed == 6
 
 
 def test_a_deadline_leaves_a_workers_clock_alone():

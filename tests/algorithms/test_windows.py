@@ -62,9 +62,6 @@ def test_the_windows_rules_fit_together_and_the_bound_holds(seed, features, wind
 def test_hasty_windows_give_a_valid_schedule_with_a_rule_that_holds(windows):
     windows.setattr(Pace, "_allowance", lambda *_: 0)
     windows.setattr(linearised, "FEW_ROWS", 0)
-    windows.setattr(
-        settings, "DEFAULTS", settings.DEFAULTS.changed("verification", full_rule_up_to=0)
-    )
     n = random_network(9, ("ramps", "response", "storage", "lopsided"), hours=5)
     solve(n, gap=0.9)
     rng = np.random.default_rng(0)

@@ -8,11 +8,14 @@ from pypsa_iges.lp.clock import Clock
 
 T = TypeVar("T")
 MARGIN = 1.5  # on the time that is kept for each window still to come
+OVERTIME = 2  # times the limit: a late schedule is better than none
 
 
 class Pace:
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    """With `overtime`, a pass that is within reach of its end goes on past the limit."""
+
+    def __init__(self, clock: Clock, overtime: bool) -> None:
+        self._clock, self._latest = clock, clock.limit * (OVERTIME if overtime else 1)
         self._thorough: list[float] = []
         self._hasty: list[float] = []
         self.pressed = False  # whether the time limit has made a window hasty
@@ -25,8 +28,14 @@ class Pace:
                 found = thorough()
                 self._thorough.append(clock.elapsed - began)
                 return found
-        self.pressed, began = True, clock.elapsed
-        found = hasty()
+        self.pressed = True
+        return self.hurry(hasty, left)
+
+    def hurry(self, hasty: Callable[[], T], left: int) -> T:
+        clock, began = self._clock, self._clock.elapsed
+        in_reach = began + left * min(self._hasty, default=0) < self._latest
+        with clock.extended(self._latest if in_reach else clock.limit):
+            found = hasty()
         self._hasty.append(clock.elapsed - began)
         return found
 

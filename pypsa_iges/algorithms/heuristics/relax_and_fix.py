@@ -62,7 +62,8 @@ class RelaxAndFix:
         there is one, and the others are hasty.
         """
         horizon, outcome, guide = self._horizon, self._outcome, self._guide
-        patchwork, pace = Patchwork(horizon, guide.copy()), Pace(outcome.clock)
+        patchwork = Patchwork(horizon, guide.copy())
+        pace = Pace(outcome.clock, overtime=outcome.schedule is None)
         spans, k, misguided = horizon.spans(length), 0, False
         while k < len(spans):
             span, later = spans[k], horizon.snapshot >= spans[k].start
@@ -71,14 +72,16 @@ class RelaxAndFix:
             window = self._window(span, patchwork.x, aim)
             job = window.problem, guide[window.columns], aim, outcome.clock, executor
             thorough, hasty = partial(search.first, *job), partial(search.hasty().first, *job)
-            part = hasty() if misguided else pace.run(thorough, hasty, len(spans) - k)
+            left = len(spans) - k
+            part = pace.hurry(hasty, left) if misguided else pace.run(thorough, hasty, left)
             outcome.cut_short |= pace.pressed
             if part is not None:
                 patchwork.take(window, part)
                 patchwork.excess |= dict.fromkeys(
                     span, (window.cost(patchwork.x) - aim) / len(span)
                 )
-                if give_up is not None and sum(patchwork.excess.values()) > self._allowance(span):
+                overdrawn = sum(patchwork.excess.values()) > self._allowance(span)
+                if give_up is not None and overdrawn and not pace.pressed:
                     misguided = True
                     give_up()
                 outcome.log(f"snapshots to {span.stop}")

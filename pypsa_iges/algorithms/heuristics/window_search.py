@@ -54,7 +54,7 @@ class WindowSearch:
             benders=replace(self.benders, most_rounds=HASTY_ROUNDS),
             gap=max(self.gap, HASTY_GAP),
             fix_and_solve=replace(self.fix_and_solve, least_gain=INF),
-            verification=replace(self.verification, unlifted_loss=INF),
+            verification=replace(self.verification, full_rule_up_to=0, unlifted_loss=INF),
         )
 
     def first(
