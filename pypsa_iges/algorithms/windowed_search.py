@@ -39,7 +39,7 @@ def search_by_windows(
         return True
     if outcome.schedule is None or outcome.requested_gap < DEFAULT_GAP:
         return False
-    outcome.stalled = True
+    outcome.stalled = not outcome.cut_short
     raise Stalled
 
 
@@ -110,7 +110,8 @@ class WindowedSearch:
         outcome, length = self._outcome, self._length
         with in_background(self._relax, relaxed.x, outcome.clock.for_worker()) as with_reserves:
             best = self._schedule(relaxed, length, give_up=with_reserves.start)
-            if best is not None and outcome.gap < NEAR * outcome.target_gap:
+            near = outcome.gap < NEAR * outcome.target_gap
+            if best is not None and near and not with_reserves.wanted:
                 self._improve(best, self._horizon.spans(2 * length, length), with_milp=False)
             stronger = None if outcome.done else self._relaxed(with_reserves.result)
         if stronger is None or outcome.done:
@@ -124,6 +125,7 @@ class WindowedSearch:
                 return None
         outcome.keep_relaxed(found.point.x, self._horizon.problem.master.cost(found.point.x))
         outcome.raise_bound(found.bound, "relaxation")
+        outcome.cut_short |= found.cut_short
         return found.point
 
     def _schedule(

@@ -51,9 +51,11 @@ class Background(Generic[T]):
     def __init__(self, thread: Executor, task: Callable[[], T]) -> None:
         self._thread, self._task = thread, task
         self._future: Future[T] | None = None
+        self.wanted = False
 
     def start(self) -> None:
         """Unless it would only take turns with the caller on one core."""
+        self.wanted = True
         if self._future is None and local_cores() > 1:
             self._future = self._thread.submit(self._task)
 

@@ -33,7 +33,8 @@ def iges_dro(n: Network, snapshots: pd.Index, **options: Any) -> None:
     Pass it as `extra_functionality`, with any of these options through `functools.partial`:
 
     - `method`: `"auto"`, or `"paper"` for the published MILP with `breakpoints` (150) cuts.
-    - `gap` (0.001) and `time_limit` in seconds bound the whole run.
+    - `gap` (0.001) and `time_limit` in seconds bound the whole run. A large grid may take longer
+      for its first schedule and its prices.
     - `foresight`: let each hour's rule see every hour's deviations.
     - `ambiguity`: `"moments"`, or `"support"` to pay for the worst single deviation in full.
     - `exact_recourse`: also price each scenario with pipes that cannot throttle.

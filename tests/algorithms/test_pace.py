@@ -42,6 +42,12 @@ def test_the_last_window_ends_in_time(limit, seconds):
     assert "h" in windows(limit, seconds)
 
 
+def test_a_window_that_finds_nothing_for_lack_of_time_is_hurried_and_not_given_up():
+    pace = Pace(clock := Stepped(8), overtime=False)
+    assert pace.run(clock.task(3, None), clock.task(1, "h"), 4) == "h"
+    assert pace.run(lambda: None, clock.task(1, "h"), 1) is None
+
+
 def test_the_whole_limit_still_ends_the_run():
     with pytest.raises(OutOfTime):
         windows(5, [20] * 4)

@@ -24,6 +24,7 @@ class Relaxed(NamedTuple):
 
     bound: float
     point: NearOptimum
+    cut_short: bool  # by the time limit
 
 
 def relax(problem: Problem, gap: float, at: np.ndarray | None, clock: Clock) -> Relaxed | None:
@@ -43,13 +44,15 @@ def relax(problem: Problem, gap: float, at: np.ndarray | None, clock: Clock) -> 
     lp = replace(program, rows=stacked(program.rows.take(kept), hull.outline()))
     if at is not None:
         lp = with_peak_scenarios(lp.with_rows(_tangents(problem, hull, at)), master.subproblems, at)
-    found = interior_point.solve(lp, min(ACCURACY * gap, 1e-3), clock, TIME_SHARE * clock.remaining)
+    seconds, began = TIME_SHARE * clock.remaining, clock.elapsed
+    found = interior_point.solve(lp, min(ACCURACY * gap, 1e-3), clock, seconds)
     if found is None:
         return None
     lp = lp.with_bounds(np.arange(implied.width), implied.lower, implied.upper)
     x, duals = found.x[: program.width], np.zeros(program.rows.size)
     duals[kept] = found.row_duals[: kept.sum()]
-    return Relaxed(interior_point.dual_bound(lp, found.row_duals), NearOptimum(x, duals))
+    bound = interior_point.dual_bound(lp, found.row_duals)
+    return Relaxed(bound, NearOptimum(x, duals), clock.elapsed - began >= seconds)
 
 
 def _tangents(problem: Problem, hull: Hull, at: np.ndarray) -> Rows:

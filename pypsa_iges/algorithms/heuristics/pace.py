@@ -25,7 +25,8 @@ class Pace:
         clock, began = self._clock, self._clock.elapsed
         if seconds := self._allowance(left):
             with clock.within(seconds):
-                found = thorough()
+                if (found := thorough()) is None:
+                    clock.check()  # a MILP that runs out of time returns nothing, too
                 self._thorough.append(clock.elapsed - began)
                 return found
         self.pressed = True
