@@ -14,7 +14,7 @@ from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.presolve import without_redundant_rows
 from pypsa_iges.lp.program import Program, Rows, entries, label_range, picker, widened
-from pypsa_iges.lp.slacks import Slacks
+from pypsa_iges.lp.slack_columns import Slacks
 from pypsa_iges.twostage.decomposition import Decomposition, ReserveBands
 from pypsa_iges.twostage.master import MasterProblem
 from pypsa_iges.twostage.subproblem import Subproblem

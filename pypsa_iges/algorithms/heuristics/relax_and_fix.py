@@ -26,7 +26,7 @@ from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.presolve import activity_range
 from pypsa_iges.lp.program import Rows, entries
-from pypsa_iges.lp.slacks import Slacks
+from pypsa_iges.lp.slack_columns import Slacks
 
 SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
 LOAN_COST = 0.2  # the same for 1 MWh that it borrows
