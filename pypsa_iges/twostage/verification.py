@@ -91,6 +91,10 @@ class Verification:
         penalised = subproblem.program.cost[subproblem.program.cost > 0]
         move_cost = np.min(settings.move_cost * penalised, initial=1)
         program = _with_moves(rule, base, move_cost)
+        if self.scenario_cost == 0 or not rule.lifted:
+            # The expected cost alone leaves shedding free at points that have no probability.
+            shedding = rule.columns[:, subproblem.program.cost[rule.linking :] > 0].ravel()
+            program.cost[shedding] += SHEDDING_WEIGHT * move_cost
         lp = SubproblemLP(program, linking, clock)
         lp.perturb(settings.perturbation * move_cost)
         lazy = _CuttingSet(rule, lp, self.start, settings, self.tolerance)
@@ -173,9 +177,5 @@ def _with_moves(rule: AffineRule, base: np.ndarray, move_cost: float) -> Program
     inside = (way == 0) & (program.lower[steered] < program.upper[steered])
     program, moves = program.with_columns(2 * inside.sum(), 0, cost=np.tile(price[inside], 2))
     up, down = (picker(each, program.width) for each in moves.reshape(2, -1))
-    if not rule.lifted:
-        # Its expected cost leaves shedding free at some corners, until lazy rows say otherwise.
-        shedding = rule.columns[:, rule.subproblem.program.cost[rule.linking :] > 0].ravel()
-        program.cost[shedding] += SHEDDING_WEIGHT * move_cost
     moved = picker(steered[inside], program.width) - up + down
     return program.with_rows(rows(moved, level[inside], level[inside]))
