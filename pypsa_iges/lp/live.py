@@ -95,10 +95,11 @@ def _indices(values: Any) -> np.ndarray:
 class LiveLP:
     """A program's linear relaxation, open to changes between solves."""
 
+    perturbation = 0.0  # that the costs already have, and that takes the place of HiGHS's own
+
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._highs = load(program)
         self._clock, self._solved = clock, False
-        self._perturb_warm_starts = True
         self._longest = 0.0
         self._around_run: Callable[[], Any] = nullcontext
         # The callback costs time on each pivot, and a small program ends soon anyway.
@@ -165,7 +166,7 @@ class LiveLP:
                 "simplex_iteration_limit": pivots,
                 "time_limit": self._highs.getRunTime() + (self._patience if warm else INF),
                 "dual_simplex_cost_perturbation_multiplier": float(
-                    self._perturb_warm_starts or not warm
+                    not (self.perturbation and warm)
                 ),
             }
             for option, value in (options | own).items():

@@ -20,7 +20,6 @@ SPREAD = 0.4
 class PerturbedLP(LiveLP):
     """A solution's objective and duals include the perturbation, so they prove nothing."""
 
-    perturbation = 0.0
     _shifts = np.zeros(0)  # of each column's cost, for a `perturbation` of 1
 
     def perturb(self, size: float, columns: Any = (), weights: Any = ()) -> None:
@@ -35,7 +34,7 @@ class PerturbedLP(LiveLP):
         self._shifts = self._random(np.array(lp.col_lower_), np.array(lp.col_upper_))
         at = np.asarray(columns, int)
         self._shifts[at] = weights * self._random(np.zeros(len(at)), INF)
-        self.perturbation, self._perturb_warm_starts = size, not size
+        self.perturbation = size
         self.set_costs(np.arange(self.width), cost)
         self.use_devex()  # without ties, exact steepest edges save no pivots
 
