@@ -15,6 +15,8 @@ from pypsa_iges.components.gas import (
     add_valve,
     weymouth_constant,
 )
+from pypsa_iges.components.linepack import add_linepack
+from pypsa_iges.components.splitting import split_pipes
 from pypsa_iges.components.uncertainty import clear_uncertainty, has_uncertainty, set_uncertainty
 from pypsa_iges.errors import InputError, NotSolvedError, TooLargeError, UnsupportedError
 from pypsa_iges.formulation.readiness import check
@@ -49,6 +51,7 @@ __all__ = [
     "add_gas_node",
     "add_gas_supplier",
     "add_gas_unit",
+    "add_linepack",
     "add_load_shedding",
     "add_pipeline",
     "add_regulator",
@@ -80,6 +83,7 @@ __all__ = [
     "set_fuel_curve",
     "set_uncertainty",
     "simulate",
+    "split_pipes",
     "summary",
     "sweep",
     "to_pandapipes",

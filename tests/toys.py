@@ -36,7 +36,7 @@ def program(cost, *limits, lower=0, upper=INF, integer=False):
 
 
 def law(flow, inlet, outlet, weight):
-    return PipeLaw(*map(np.array, (flow, weight, inlet, outlet)), np.ones(len(flow)))
+    return PipeLaw.of(*map(np.array, (flow, weight, inlet, outlet)), np.ones(len(flow)))
 
 
 def ambiguity(count=1):

@@ -1,16 +1,19 @@
 """`method="paper"`: one MILP, with the Taylor cuts and every row of the affine rule inside."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pypsa_iges.algorithms.bounds import any_policy
 from pypsa_iges.algorithms.options import Options
-from pypsa_iges.algorithms.outcome import MOST_MILPS, Outcome, logger
+from pypsa_iges.algorithms.outcome import MOST_MILPS, Outcome, RestrictedOutcome, logger
 from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import FORWARD
-from pypsa_iges.formulation.second_stage import decomposed
+from pypsa_iges.formulation.second_stage import decomposed, fixed_response, second_stage
 from pypsa_iges.lp.epigraph import COST_TOLERANCE, with_epigraphs
 from pypsa_iges.lp.live import MOST_ITERATIONS, LiveLP
 from pypsa_iges.lp.mip import MipSolver
@@ -19,6 +22,7 @@ from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import Program
 from pypsa_iges.twostage.affine_rule import AffineRule
 from pypsa_iges.twostage.counterpart import deterministic_equivalent
+from pypsa_iges.twostage.scenario_tree import on_tree
 from pypsa_iges.twostage.subproblem import NO_COST
 
 ROUNDING_TOLERANCE = 1e-5
@@ -37,7 +41,7 @@ class PaperMethod:
         solver: MipSolver,
         outcome: Outcome,
     ) -> None:
-        self.solver, self.outcome = solver, outcome
+        self.solver, self.outcome, self.hours = solver, outcome, hours
         self.m, self.gap, self.decomposition, program = m, options.gap or 0.0, None, m.program
         if hours is not None:
             periods = uncertain_rhs.periods(m.n, hours, options.foresight, hull=False)
@@ -48,8 +52,42 @@ class PaperMethod:
             )
         self.program, self.costs = with_epigraphs(program, m.quadratic)
 
-    def run(self) -> None:
-        program, solver, outcome = self.program, self.solver, self.outcome
+    def run(self, trees: any_policy.Settings) -> None:
+        if self.m.pools is None or self.hours is None:
+            self._solve(self.solver, self.outcome)
+            return
+        # With storage, the MILP's own bound holds only for its kind of rule.
+        solver, inner = replace(self.solver, watch=None), RestrictedOutcome.within(self.outcome)
+        try:
+            self._solve(solver, inner)
+        finally:
+            inner.report()
+        if inner.condition in ("time_limit", "user_interrupt", "imprecise"):
+            self.outcome.condition = inner.condition
+        self._bound_any_policy(solver, self.hours, trees)
+
+    def _bound_any_policy(
+        self, solver: MipSolver, hours: list[HourlyUncertainty], settings: any_policy.Settings
+    ) -> None:
+        m, outcome = self.m, self.outcome
+        periods = uncertain_rhs.periods(m.n, hours, foresight=False, hull=True)
+        stage = second_stage(m, uncertain_rhs.by_factor(m, hours))
+        for paths in settings.trees(periods, stage.rows.size):
+            program = on_tree(m.program, stage, periods, paths, fixed_response(m)).program
+            program, costs = with_epigraphs(program, m.quadratic)
+            if (best := outcome.schedule) is not None:
+                at = np.pad(best.x, (0, program.width - len(best.x)))
+                program = program.with_rows(costs.separate(at))
+            with outcome.clock.phase("bound"):
+                found = solver.solve(program, self.gap / 4, outcome.clock)
+            outcome.raise_bound(found.bound, any_policy.STEP)
+            if found.x is None and best is None:
+                outcome.condition = found.condition
+            if found.x is None or outcome.done:
+                return
+
+    def _solve(self, solver: MipSolver, outcome: Outcome) -> None:
+        program = self.program
         for _ in range(MOST_MILPS):  # only quadratic costs need more than one
             with outcome.clock.phase("commitment"):
                 found = solver.solve(program, self.gap, outcome.clock)

@@ -3,7 +3,7 @@
 import logging
 import warnings
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,9 @@ class Outcome:
     work: float = 0.0  # of this search's own MILPs
     stalled: bool = False
     by_windows: bool = False  # whether the problem was too large for one simplex
+    rule_bound: float = -INF  # with storage, a bound that holds for our kind of rule alone
+
+    restricted: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         self.requested_gap = self.target_gap = max(self.requested_gap, LEAST_GAP)
@@ -80,6 +83,10 @@ class Outcome:
     def raise_bound(self, bound: float, step: str) -> None:
         self.bound = max(self.bound, bound)
         self.log(step)
+
+    def raise_base_bound(self, bound: float, step: str) -> None:
+        """From the base schedule alone, so that it holds whatever the second stage may do."""
+        self.raise_bound(bound, step)
 
     def offer(self, schedule: Schedule, step: str) -> None:
         if schedule.objective < self.objective:
@@ -148,3 +155,41 @@ class Outcome:
             line += "   (MILP: %d nodes, gap %.3f %%)"
             figures += [milp.nodes, 100 * relative_gap(milp.objective, milp.bound)]
         logger.log(logging.DEBUG if self.quiet else logging.INFO, line, step, *figures)
+
+
+class RestrictedOutcome(Outcome):
+    """Of a search among some policies only. Its schedules count for the whole, but no bound does
+    that rests on its second stage.
+    """
+
+    restricted = True
+    whole: Outcome
+
+    @classmethod
+    def within(cls, whole: Outcome) -> "RestrictedOutcome":
+        outcome = cls(whole.clock, whole.requested_gap, quiet=whole.quiet)
+        outcome.whole = whole
+        return outcome
+
+    @property
+    def done(self) -> bool:
+        return min(self.gap, self.whole.gap) <= self.target_gap
+
+    def raise_base_bound(self, bound: float, step: str) -> None:
+        self.whole.bound = max(self.whole.bound, bound)
+        self.raise_bound(bound, step)
+
+    def offer(self, schedule: Schedule, step: str) -> None:
+        if schedule.objective < self.objective:
+            self.schedule = self.whole.schedule = schedule
+        self.log(step)
+
+    def log(self, step: str) -> None:
+        self.whole.log(step)
+
+    def report(self) -> None:
+        """Tell the whole how this search has ended."""
+        whole = self.whole
+        whole.rule_bound, whole.relaxed_point = self.bound, self.relaxed_point
+        whole.cut_short |= self.cut_short
+        whole.stalled, whole.by_windows = self.stalled, self.by_windows

@@ -20,6 +20,7 @@ DEVIATION = 1e-2  # MW by which units, suppliers and responsive loads may leave 
 NUDGES = (1e-3, 1e-4, 1e-5)
 AT_LIMIT = 1e-6
 FAR = 1e4  # deviations
+NO_PRICE = 1e-7
 
 
 class Duals(NamedTuple):
@@ -34,7 +35,7 @@ def price(m: Matrices, schedule: Schedule, large: bool = False) -> Duals:
     program, balances = _around(m, schedule), m.balances(m.n.c.buses.static.index)
     balances = balances[balances >= 0]
     if not large:
-        return _duals(LiveLP(program, Clock()), program, balances)
+        return _duals(_solved_within_box(program), program, balances)
     reduction, hour = Reduction(program, balances), m.column_index.hour
     reduced = reduction.program
     start = crash(reduced, _boxed(reduced), hour, Clock()) if has_budgets(reduced, hour) else None
@@ -54,6 +55,19 @@ def _boxed(program: Program) -> Program:
         for end in (*ends, program.lower, program.upper)
     )
     return replace(program, rows=Rows(matrix, low, high), lower=lower, upper=upper)
+
+
+def _solved_within_box(program: Program) -> LiveLP:
+    """A step to a far limit costs digits, so that limit only counts if the box would bind."""
+    boxed = _boxed(program)
+    lp = LiveLP(boxed, Clock())
+    found = lp.solve()
+    duals = np.r_[found.row_duals, found.column_duals]
+    levels = np.r_[program.rows.matrix @ found.x, found.x] if found.optimal else duals
+    if not found.optimal or (np.abs(duals[np.abs(levels) >= FAR - 1]) > NO_PRICE).any():
+        lp.set_bounds(np.arange(program.width), program.lower, program.upper)
+        lp.set_row_bounds(np.arange(program.rows.size), program.rows.lower, program.rows.upper)
+    return lp
 
 
 def _duals(lp: LiveLP, program: Program, balances: np.ndarray) -> Duals:

@@ -1,6 +1,6 @@
 """The problem as `method="auto"` sees it: squared pressures, a master, and its subproblems."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.second_stage import decomposed, systems
+from pypsa_iges.formulation.second_stage import decomposed, fixed_response, second_stage, systems
 from pypsa_iges.formulation.weymouth.directions import FlowDirections, with_directions
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.formulation.weymouth.propagation import in_either_stage, propagated
@@ -20,11 +20,14 @@ from pypsa_iges.formulation.weymouth.squared import SquaredModel, square_pressur
 from pypsa_iges.lp.epigraph import COST_TOLERANCE, with_epigraphs
 from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.presolve import without_redundant_rows
-from pypsa_iges.lp.program import Program, picker
+from pypsa_iges.lp.program import Program, Rows, picker
 from pypsa_iges.twostage import tie_breaks
-from pypsa_iges.twostage.decomposition import Decomposition, decompose
+from pypsa_iges.twostage.decomposition import Decomposition, Period, decompose
 from pypsa_iges.twostage.master import MasterProblem, Pool
 from pypsa_iges.twostage.recourse import Declaration
+from pypsa_iges.twostage.scenario_tree import Path, on_tree
+
+HULL_ROWS = 4  # for each curve, in its outline
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Problem:
     master: MasterProblem
     component: np.ndarray  # a number for each of the model's columns, shared by one name
     price: float  # a typical cost of 1 MW for one snapshot
+    robust: bool
 
     def schedule(self, x: np.ndarray, rules: DecisionRules | None) -> Schedule:
         """In the master's own columns and costs."""
@@ -68,6 +72,14 @@ class WholeProblem(Problem):
     m: Matrices  # the model as the hook left it
     squared: SquaredModel  # the same in scaled squares, which the other fields are in
     extra_load: np.ndarray  # columns fixed at 0, by snapshot and bus, if prices are robust
+    staged: Matrices  # `squared.m` with the directions' binaries, which both stages are built on
+    hours: list[HourlyUncertainty]
+    periods: list[Period]
+
+    @property
+    def base_rows(self) -> int:
+        """About as many as the base schedule has, with its pipes."""
+        return without_redundant_rows(self.staged.program).rows.size + HULL_ROWS * self.law.size
 
     def schedule(self, x: np.ndarray, rules: DecisionRules | None) -> Schedule:
         """In the model's columns and costs."""
@@ -89,6 +101,7 @@ def formulate(
     if options.prices == "robust":
         m, extra_load = _with_extra_load(m)
     implied = propagated(m.program, law)
+    periods: list[Period] = []
     if hours is None:
         m, directions = with_directions(m, law.pipes, implied, implied)
         decomposition = decompose(m.program, {}, [])
@@ -119,7 +132,38 @@ def formulate(
         master=MasterProblem.of(program, subproblems),
         extra_load=extra_load,
         price=price,
+        robust=hours is not None,
+        staged=m,
+        hours=hours or [],
+        periods=periods,
     )
+
+
+def on_scenario_tree(
+    problem: WholeProblem, paths: list[Path], x: np.ndarray | None
+) -> tuple[WholeProblem, Rows]:
+    """The problem with its second stage written out on a tree, and the tangents there at x.
+
+    It has no subproblems. The copies' pipes are refined along with the quadratic costs.
+    """
+    m = problem.staged
+    rhs = uncertain_rhs.by_factor(m, problem.hours)
+    stage = second_stage(m, rhs, problem.squared, problem.directions)
+    program, convex, copied = on_tree(m.program, stage, problem.periods, paths, fixed_response(m))
+    roots = np.zeros(convex.size) if x is None else convex.touching(x[copied])
+    program, costs = with_epigraphs(program, m.quadratic)
+    decomposition = decompose(without_redundant_rows(program), {}, [])
+    program, ties = tie_breaks.with_tie_breaks(decomposition.first_stage, decomposition.bands, 0)
+    relaxed = replace(
+        problem,
+        decomposition=decomposition,
+        first_stage=program,
+        integers=Integers.of(program, m.declared, problem.directions.binaries, []),
+        quadratic_costs=OuterApproximation.joined([costs, convex], program.width),
+        ties=ties,
+        master=MasterProblem.of(program, []),
+    )
+    return relaxed, convex.tangents(np.flatnonzero(roots), roots[roots != 0])
 
 
 def _typical_price(m: Matrices) -> float:

@@ -51,8 +51,14 @@ class Search:
         self.fix_and_solve = FixAndSolve(self.master, outcome, settings.fix_and_solve)
         self._wide_gap = settings.rens.wide_gap
         self.rens = Rens(self.fix_and_solve, self.milp, settings.rens)
+        self.relaxed_cost = -INF  # of a schedule whose commitments are relaxed
+        self._started = False
 
     def run(self) -> None:
+        self.start()
+        self.improve()
+
+    def start(self) -> None:
         outcome, relaxation, branching = self.outcome, self.relaxation, self.branching
         # Where closing the gap takes only seconds, do not stop at the one requested.
         if branching.affordable:
@@ -64,8 +70,11 @@ class Search:
 
         # 2. SLP and RENS turn that point into a schedule. Most large runs end here.
         self.master.lp.start_from(relaxation.basis())
-        relaxed_cost = self.rens.run(relaxed, restrict=True)
-        if outcome.done:
+        self.relaxed_cost, self._started = self.rens.run(relaxed, restrict=True), True
+
+    def improve(self) -> None:
+        outcome, relaxation, branching = self.outcome, self.relaxation, self.branching
+        if outcome.done or not self._started:
             return
 
         # 3. Benders cuts bring the second stage into the bound. They need every copy free, and
@@ -80,8 +89,8 @@ class Search:
         # alone it cannot close the part of the gap that lies below their relaxed cost.
         first = outcome.schedule
         if branching.affordable or first is None:
-            self._try_each(branching.on_everything())
-        elif outcome.within_target(relaxed_cost, outcome.bound):
+            self.try_each(branching.on_everything())
+        elif outcome.within_target(self.relaxed_cost, outcome.bound):
             self.fix_and_solve.run_each(branching.on_commitments(first.point))
 
         # 5. The relaxation is blind to the cuts of decision rules, and may miss what they favour.
@@ -90,7 +99,7 @@ class Search:
         if news and outcome.condition != "infeasible" and outcome.gap > outcome.requested_gap:
             self.rens.run(relaxed if best is None else best.point, restrict=False)
 
-    def _try_each(self, candidates: Candidates) -> None:
+    def try_each(self, candidates: Candidates) -> None:
         problem, outcome = self.master.problem, self.outcome
         for x, fixed in candidates:
             self.fix_and_solve.run_each([(x, fixed)])

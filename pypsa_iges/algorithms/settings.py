@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pypsa_iges.algorithms import limited_milp, windows
-from pypsa_iges.algorithms.bounds import branch_and_bound, spatial_branching
+from pypsa_iges.algorithms.bounds import any_policy, branch_and_bound, spatial_branching
 from pypsa_iges.algorithms.heuristics import fix_and_solve, rens, slp
 from pypsa_iges.twostage import benders, tie_breaks, verification
 
@@ -22,6 +22,7 @@ class Settings:
     milp: limited_milp.Settings
     branch_and_bound: branch_and_bound.Settings
     spatial_branching: spatial_branching.Settings
+    any_policy: any_policy.Settings
     benders: benders.Settings
     tie_breaks: tie_breaks.Settings
     verification: verification.Settings

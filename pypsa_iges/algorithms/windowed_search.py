@@ -76,7 +76,7 @@ class WindowedSearch:
         robust = bool(horizon.problem.master.subproblems)
 
         # 1. An interior-point method gives a bound, a point and multipliers.
-        if (relaxed := self._relaxed(partial(self._relax, None, outcome.clock))) is None:
+        if (relaxed := self._relaxed(partial(self._relax, None, outcome.clock), True)) is None:
             return
 
         # 2. Relax and fix turns them into a schedule. Many runs end here.
@@ -118,13 +118,15 @@ class WindowedSearch:
             return best, relaxed
         return self._schedule(stronger, length, second_stage=True) or best, stronger
 
-    def _relaxed(self, solve: Callable[[], whole_horizon.Relaxed | None]) -> NearOptimum | None:
+    def _relaxed(
+        self, solve: Callable[[], whole_horizon.Relaxed | None], base_alone: bool = False
+    ) -> NearOptimum | None:
         outcome = self._outcome
         with outcome.clock.phase("bound"):
             if (found := solve()) is None:
                 return None
         outcome.keep_relaxed(found.point.x, self._horizon.problem.master.cost(found.point.x))
-        outcome.raise_bound(found.bound, "relaxation")
+        (outcome.raise_base_bound if base_alone else outcome.raise_bound)(found.bound, "relaxation")
         outcome.cut_short |= found.cut_short
         return found.point
 

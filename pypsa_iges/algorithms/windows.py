@@ -202,4 +202,5 @@ def _restricted(
         master=MasterProblem(program, subproblems, kept(whole.master.penalties), duals),
         component=whole.component[columns[columns < len(whole.component)]],
         price=whole.price,
+        robust=whole.robust,
     )

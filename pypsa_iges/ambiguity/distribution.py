@@ -22,8 +22,8 @@ def _weigh(ambiguity: AmbiguitySet, points: np.ndarray, costs: np.ndarray) -> So
     moments = np.column_stack([np.ones(len(points)), ambiguity.lifted(points)]).T
     lower = np.concatenate([[1.0], ambiguity.mean, np.full(len(ambiguity.q), -INF)])
     upper = np.concatenate([[1], ambiguity.mean, ambiguity.gamma + SLACK])
-    if ambiguity.support_only:
-        lower[1:], upper[1:] = -INF, INF
+    free = np.r_[False, ambiguity.multiplier_bounds[1] == 0]
+    lower[free], upper[free] = -INF, INF
     program, _ = Program.empty().with_columns(len(points), 0, INF, -costs)
     return LiveLP(program.with_rows(rows(moments, lower, upper))).solve()
 
@@ -39,19 +39,24 @@ def worst_for_slope(support: Support, slope: np.ndarray) -> Distribution:
     """For the cost `slope` (xi, phi). Each group of factors is taken alone; they rise together."""
     parts, known = [], dict[bytes, Distribution]()
     for members, axes, part in support.parts():
-        key = np.concatenate(
-            [slope[axes], part.lower, part.upper, part.mean, part.q, part.gamma, *part.g]
-        )
+        limits = part.lower, part.upper, part.mean, part.has_mean, part.q, part.gamma
+        key = np.concatenate([slope[axes], *limits, *part.g])
         if key.tobytes() not in known:
             known[key.tobytes()] = _worst_for_group(Support(part), slope[axes])
         parts.append((members, known[key.tobytes()]))
-    reached = [worst.probability.cumsum() for _, worst in parts]
+    probability, places = joined([worst.probability for _, worst in parts])
+    points = np.zeros((len(probability), support.factors))
+    for (members, worst), at in zip(parts, places, strict=True):
+        points[:, members] = worst.points[at]
+    return Distribution(points, probability, probability @ support.ambiguity.lifted(points) @ slope)
+
+
+def joined(marginals: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The comonotone coupling: its probabilities, and each marginal's point in each of them."""
+    reached = [probability.cumsum() for probability in marginals]
     edges = np.unique(np.concatenate([[0, 1], *reached]).round(8).clip(max=1))
-    points = np.zeros((len(edges) - 1, support.factors))
-    for (members, worst), ends in zip(parts, reached, strict=True):
-        points[:, members] = worst.points[np.searchsorted(ends[:-1], (edges[1:] + edges[:-1]) / 2)]
-    value = np.diff(edges) @ support.ambiguity.lifted(points) @ slope
-    return Distribution(points, np.diff(edges), value)
+    middles = (edges[1:] + edges[:-1]) / 2
+    return np.diff(edges), [np.searchsorted(ends[:-1], middles) for ends in reached]
 
 
 def _worst_for_group(support: Support, slope: np.ndarray) -> Distribution:

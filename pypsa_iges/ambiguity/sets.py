@@ -1,6 +1,6 @@
 """Ambiguity sets: a box, a mean, and limits on expected excesses (58), (61), (62)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,24 @@ class AmbiguitySet:
     q: np.ndarray
     gamma: np.ndarray
     support_only: bool = False  # drops the two moments, which leaves the worst single deviation
+    bounded_only: int = 0  # how many of the last factors have no mean, but only their limits
+
+    def with_bounded(self, names: list[str]) -> "AmbiguitySet":
+        """With more factors, of which nothing is known but that they lie from -1 to 1."""
+        ones = np.ones(len(names))
+        return replace(
+            self,
+            factors=(*self.factors, *names),
+            lower=np.r_[self.lower, -ones],
+            upper=np.r_[self.upper, ones],
+            mean=np.r_[self.mean, 0 * ones],
+            g=np.pad(self.g, ((0, 0), (0, len(names)))),
+            bounded_only=self.bounded_only + len(names),
+        )
+
+    @property
+    def has_mean(self) -> np.ndarray:
+        return np.arange(len(self.mean)) < len(self.mean) - self.bounded_only
 
     def excess(self, xi: np.ndarray) -> np.ndarray:
         """The lifted coordinates phi of one point, or of a point in each row."""
@@ -41,7 +59,8 @@ class AmbiguitySet:
         """Of rho and beta in the dual (66)."""
         reach = 0.0 if self.support_only else np.inf
         lower = np.r_[np.full(len(self.mean), -reach), np.zeros(len(self.q))]
-        return lower, np.full(len(lower), reach)
+        held = np.r_[self.has_mean, np.ones(len(self.q), bool)]
+        return np.where(held, lower, 0.0), np.where(held, reach, 0.0)
 
     def range_of(self, matrix: Any) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most of each row of a sparse `matrix` times xi."""
@@ -60,6 +79,7 @@ class AmbiguitySet:
             self.q[used],
             self.gamma[used],
             self.support_only,
+            int((~self.has_mean[keep]).sum()),
         )
 
 
@@ -71,4 +91,4 @@ def product(sets: list[AmbiguitySet]) -> AmbiguitySet:
     }
     factors = tuple(name for each in sets for name in each.factors)
     g = block_diag(*(each.g for each in sets))
-    return AmbiguitySet(factors, g=g, support_only=sets[0].support_only, **joined)
+    return AmbiguitySet(factors, g=g, support_only=sets[0].support_only, bounded_only=0, **joined)

@@ -79,7 +79,7 @@ class Support:
     """`hull=False` keeps the paper's polytope, in which phi may exceed the excess."""
 
     def __init__(self, ambiguity: AmbiguitySet, hull: bool = True) -> None:
-        self.ambiguity = ambiguity
+        self.ambiguity, self.hull = ambiguity, hull
         self.factors = len(ambiguity.factors)
         self.dimension = self.factors + len(ambiguity.q)
         self.centre = ambiguity.lifted(ambiguity.mean)

@@ -17,11 +17,18 @@ class Attribute(NamedTuple):
 
 
 BUS, LINK, GENERATOR, UNIT = ("Bus",), ("Link",), ("Generator",), ("Generator", "Link")
+STORAGE = ("StorageUnit", "Store")
 GENERATOR_CARRIER = "generator_carrier"
 
 INPUTS = (
     Attribute(BUS, "pressure_min", "bar", "Lowest absolute pressure of a gas node.", varying=True),
     Attribute(BUS, "pressure_max", "bar", "Highest absolute pressure of a gas node.", varying=True),
+    Attribute(
+        BUS,
+        "pressure_initial",
+        "bar",
+        "Pressure before the first snapshot, for linepack. Empty means a cyclic day.",
+    ),
     Attribute(BUS, "v_ang_limit", "degrees", "Largest angle, either way, to the slack bus."),
     Attribute(LINK, "weymouth", "MW/bar", "The constant K of a pipeline.", varying=True),
     Attribute(
@@ -32,6 +39,9 @@ INPUTS = (
         default=1.0,
         varying=True,
     ),
+    Attribute(LINK, "linepack_per_bar", "MWh/bar", "Gas in a pipe for each bar of mean pressure."),
+    Attribute(LINK, "energy_density", "MWh/(m3 bar)", "Of a pipe's gas, for `add_linepack`."),
+    Attribute(("Store",), "holds_linepack", "", "1 on `<node> linepack`, which a solve adds."),
     Attribute(LINK, "ratio_min", "", "Lowest ratio of outlet to inlet pressure.", varying=True),
     Attribute(LINK, "ratio_max", "", "Highest ratio of outlet to inlet pressure.", varying=True),
     Attribute(
@@ -39,6 +49,13 @@ INPUTS = (
         "corrective_ramp",
         "per unit of `p_nom`",
         "Largest move, either way, from the base dispatch. Empty means no limit.",
+        varying=True,
+    ),
+    Attribute(
+        STORAGE,
+        "corrective_ramp",
+        "per unit of `p_nom`, or of a Store's `e_nom`",
+        "Largest move, in MW either way, from the base schedule. Empty means no limit.",
         varying=True,
     ),
     Attribute(UNIT, "heat_rate_k", "MWh/MWh", "Fuel for each MWh on segment k."),
@@ -82,10 +99,11 @@ TEXT_INPUTS = (
 OUTPUTS = (
     Attribute(BUS, "pressure", "bar", "Absolute pressure; 0 at other buses.", varying=True),
     Attribute(LINK, "direction", "", "1 from `bus0` to `bus1`, -1 against.", varying=True),
+    Attribute(LINK, "linepack", "MWh", "Gas in a pipe at the end of a snapshot.", varying=True),
     Attribute(GENERATOR, "curtailed", "", "1 while a responsive load is curtailed.", varying=True),
     *(
         Attribute(
-            (*UNIT, "Process"),
+            (*UNIT, "Process", *STORAGE),
             name,
             "MW",
             f"Reserve band: most that `p` or `p0` {verb}.",

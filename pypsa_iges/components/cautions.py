@@ -12,6 +12,7 @@ from pypsa_iges.components.attributes import INPUTS, OUTPUTS, generic_name
 from pypsa_iges.components.checks import flagged
 from pypsa_iges.components.lookup import ELECTRICITY, GAS
 from pypsa_iges.components.pypsa_attributes import unclassified
+from pypsa_iges.components.zones import gas_systems
 from pypsa_iges.errors import did_you_mean
 
 logger = logging.getLogger("pypsa_iges")
@@ -26,6 +27,7 @@ _PLAUSIBLE = (
     (("Store",), ("e_min_pu", "e_max_pu"), 2, _SHARE),
     (("Line", "Transformer"), ("s_max_pu",), 3, _SHARE),
     (lookup.COMMITTABLE, _RAMPS, 2, "It is a share of `p_nom`, not MW or per cent."),
+    (("StorageUnit", "Store"), _RAMPS[:1], 2, "It is a share of the size, not MW or per cent."),
     (lookup.COMMITTABLE, ("maintenance_pu",), 1, _SHARE),
     (("Bus",), ("pressure_max",), 250, "It is in bar absolute, not Pa, kPa or psi."),
     (("Link",), ("ratio_max",), 10, "It is outlet over inlet pressure, not bar or per cent."),
@@ -47,6 +49,7 @@ def log_cautions(n: Network) -> None:
     _magnitudes(n)
     _efficiencies(n)
     _gas_links(n)
+    _initial_pressures(n)
     _loads(n)
     _weightings(n)
     _modular_ramps(n)
@@ -113,6 +116,18 @@ def _gas_links(n: Network) -> None:
         "`p_nom` is 0, PyPSA's default, so it carries no gas. Give a limit, or set `active` to "
         "False.",
     )
+
+
+def _initial_pressures(n: Network) -> None:
+    given, packed = lookup.having(n, "Bus", "pressure_initial"), lookup.node_linepack(n).index
+    if given.empty:
+        return
+    if packed.empty:
+        caution("Bus", given, "`pressure_initial` is ignored without linepack. Call add_linepack.")
+    system = gas_systems(n)
+    partly = packed[system[packed].isin(system[given.intersection(packed)])].difference(given)
+    problem = "it has no `pressure_initial`, unlike its grid, so it starts as it ends. Give one."
+    caution("Bus", partly, problem)
 
 
 def _loads(n: Network) -> None:
@@ -231,14 +246,12 @@ def caution_useful_emissions(n: Network) -> None:
         )
 
 
-def caution_frozen_storage(n: Network, states: list[tuple[str, pd.Index]]) -> None:
-    """An affine decision rule that sees only its hour cannot vary an equality that spans hours."""
+def caution_frozen_delays(n: Network) -> None:
+    """A decision rule does not remember what is on its way, so it cannot vary that."""
     problem = (
-        "{} keeps one course under all deviations, and so may the units that feed it. "
-        "The robust schedule is safe, but may cost more than it must; `foresight=True` frees it."
+        "with a `delay` it keeps one course under all deviations, and so may the units that feed "
+        "it. The schedule is safe, but may cost more than it must; `foresight=True` frees it."
     )
-    for component, names in states:
-        caution(component, names, problem.format("it"))
     for component in ("Link", "Process"):
         delays = lookup.active_table(n, component).filter(regex=r"^delay\d*$")
-        caution(component, delays.T > 0, problem.format("with a `delay` it"))
+        caution(component, delays.T > 0, problem)

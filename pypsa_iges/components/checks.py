@@ -39,6 +39,7 @@ def check_components(n: Network, component: str, names: pd.Index) -> None:
     _check_columns(n, component, names)
     if component == "Bus":
         _check_range(n, "Bus", names.intersection(lookup.gas_nodes(n)), "pressure")
+        _check_initial_pressures(n, names.intersection(lookup.having(n, "Bus", "pressure_initial")))
     if component == "Load":
         load = lookup.series(n, "Load", "p_set", names)
         refuse("Load", ~np.isfinite(load), "`p_set` is NaN or infinite. Fill in the forecast.")
@@ -88,6 +89,32 @@ def _check_range(n: Network, component: str, names: pd.Index, stem: str) -> None
     refuse(component, high <= 0, f"`{stem}_max` is 0. Give an absolute value above 0.")
 
 
+def _check_initial_pressures(n: Network, names: pd.Index) -> None:
+    if names.empty:
+        return
+    low, high = (lookup.series(n, "Bus", f"pressure_{end}", names) for end in ("min", "max"))
+    initial = lookup.static(n, "Bus", "pressure_initial")[names]
+    refuse(
+        "Bus",
+        ~initial.between(low.min() - 1e-4, high.max() + 1e-4) | (initial == 0),
+        "`pressure_initial` must lie from `pressure_min` to `pressure_max`. Give bar absolute, or "
+        "leave it empty for a cyclic day.",
+    )
+
+
+def check_linepack(n: Network, snapshots: pd.Index) -> None:
+    """What linepack needs of the snapshots, and of the Stores that will show it."""
+    nodes, stores = lookup.node_linepack(n).index, n.c.stores.static
+    instant = (n.snapshot_weightings["stores"][snapshots] == 0) & (len(nodes) > 0)
+    refuse("Snapshot", instant, "linepack needs its length in hours as its `stores` weighting.")
+    ours = stores.loc[stores.index.intersection(nodes + lookup.LINEPACK)]
+    foreign = ours.index.difference(lookup.linepack_stores(n))
+    refuse("Store", foreign, "its node's linepack needs this name. Rename or remove it.")
+    moved = ~ours["active"] | (ours["bus"] + lookup.LINEPACK != ours.index)
+    problem = "it shows linepack, but was moved or is inactive. Remove it; a solve restores it."
+    refuse("Store", moved, f"{problem} To solve without linepack, empty `linepack_per_bar`.")
+
+
 def _check_dispatch(n: Network, component: str, names: pd.Index) -> None:
     columns = ["p_nom", "p_min_pu", "p_max_pu", "marginal_cost"]
     columns += ["rate0", "rate1"] if component == "Process" else ["efficiency"]
@@ -108,6 +135,8 @@ def _check_gas_links(n: Network, names: pd.Index) -> None:
     pipes = names.intersection(lookup.pipelines(n))
     stations = names.intersection(lookup.compressors(n))
     links = n.c.links.static.loc[pipes.union(stations)]
+    packed = lookup.static(n, "Link", "linepack_per_bar")[names.difference(pipes)] > 0
+    refuse("Link", packed, "`linepack_per_bar` needs a pipe. Give `weymouth`, or empty it.")
     both = pipes.intersection(stations)
     refuse("Link", both, "it has both `weymouth` and a pressure ratio. Split it into two links.")
     remedy = "Set `pressure_min` and `pressure_max` there, or add it with add_gas_node."

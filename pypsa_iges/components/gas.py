@@ -45,6 +45,12 @@ class Gas:
             if odd:
                 logger.warning("Gas: `%s` is %g. %s.", name, getattr(self, name), remedy)
 
+    @property
+    def energy_density(self) -> float:
+        """MWh in 1 m3 for each bar."""
+        normal = self.normal_density * units.NORMAL_TEMPERATURE / units.NORMAL_PRESSURE
+        return self.hhv * normal / (self.temperature * self.compressibility) / units.MJ_PER_MWH
+
 
 GASES = {
     "natural gas": Gas(hhv=52.2, normal_density=0.79, compressibility=0.9),
@@ -53,14 +59,24 @@ GASES = {
 }
 
 
+def as_gas(gas: str | Gas) -> Gas:
+    if not isinstance(gas, str):
+        return gas
+    if gas not in GASES:
+        raise InputError(f"`gas` {gas!r} is unknown. Use {name_list(GASES)}, or a Gas(...).")
+    return GASES[gas]
+
+
+def linepack_constant(length: Any, diameter: Any, energy_density: Any) -> Any:
+    """MWh/bar for length in km and diameter in m."""
+    return np.pi * diameter**2 / 4 * length * 1e3 * energy_density
+
+
 def weymouth_constant(
     length: Any, diameter: Any, roughness: Any = 0.05, gas: str | Gas = "natural gas"
 ) -> Any:
     """K in MW/bar for length in km, diameter in m and roughness in mm, in fully turbulent flow."""
-    if isinstance(gas, str):
-        if gas not in GASES:
-            raise InputError(f"`gas` {gas!r} is unknown. Use {name_list(GASES)}, or a Gas(...).")
-        gas = GASES[gas]
+    gas = as_gas(gas)
     if np.any(np.asarray(roughness) <= 0):
         raise InputError(
             "`roughness` must be above 0, since a smooth pipe's flow is never fully turbulent. "
@@ -101,22 +117,33 @@ def add_pipeline(
     diameter: Any = None,
     roughness: Any = 0.05,
     gas: str | Gas = "natural gas",
+    linepack: bool = False,
     **kwargs: Any,
 ) -> pd.Index:
     """Add two-way pipes, from `weymouth` (MW/bar) or from their size.
 
     `length` is in km, the inner `diameter` in m and `roughness` in mm. Without `p_nom`, only the
-    pressures limit the flow.
+    pressures limit the flow. With `linepack` they store gas, as after `add_linepack`.
     """
     names = as_names(name)
     if (weymouth is None) == (diameter is None) or (weymouth is None and length is None):
         raise InputError(
             f"Link {name_list(names)}: give either `weymouth`, or `length` and `diameter`."
         )
+    if not isinstance(linepack, bool | np.bool_):
+        raise InputError("`linepack` is True or False. Give MWh/bar as `linepack_per_bar`.")
+    if linepack and weymouth is not None and "linepack_per_bar" not in kwargs:
+        raise InputError(
+            f"Link {name_list(names)}: `linepack` needs the pipe's size. Give `length` and "
+            "`diameter` in place of `weymouth`, or give `linepack_per_bar`."
+        )
     if weymouth is None:
         size = _pipe_size(names, length=length, diameter=diameter, roughness=roughness)
         weymouth = weymouth_constant(**size, gas=gas)
-        kwargs |= size
+        kwargs = {"energy_density": as_gas(gas).energy_density, **kwargs, **size}
+        if linepack:
+            held = linepack_constant(size["length"], size["diameter"], as_gas(gas).energy_density)
+            kwargs.setdefault("linepack_per_bar", held)
     elif length is not None:
         kwargs["length"] = length
     defaults = {"carrier": "pipeline", "p_min_pu": -1.0}

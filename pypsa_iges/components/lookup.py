@@ -9,7 +9,7 @@ from pypsa import Network
 
 from pypsa_iges.components.attributes import find_input
 
-RESPONSE, SHED, FUEL = " DR", " shed", " fuel"
+RESPONSE, SHED, FUEL, LINEPACK = " DR", " shed", " fuel", " linepack"
 UNIT_COMPONENTS = ("Generator", "Link")  # which can have a fuel curve
 COMMITTABLE = (*UNIT_COMPONENTS, "Process")
 GAS, ELECTRICITY = "gas", "electricity"
@@ -131,6 +131,35 @@ def gas_nodes(n: Network) -> pd.Index:
 def pipelines(n: Network) -> pd.Index:
     """Active links with a Weymouth constant."""
     return having(n, "Link", "weymouth")
+
+
+def pipe_linepack(n: Network) -> pd.Series:
+    """MWh/bar of the active pipes that store gas."""
+    per_bar = static(n, "Link", "linepack_per_bar")[pipelines(n)]
+    return per_bar[per_bar > 0]
+
+
+def node_linepack(n: Network) -> pd.Series:
+    """MWh/bar of the nodes that store gas: half of each of their pipes."""
+    halves, links = pipe_linepack(n) / 2, n.c.links.static
+    ends = pd.concat([halves.set_axis(links.loc[halves.index, end]) for end in ("bus0", "bus1")])
+    nodes = as_names(n.c.buses.static.index[n.c.buses.static.index.isin(ends.index)])
+    return ends.groupby(level=0).sum().reindex(nodes)
+
+
+def linepack_stores(n: Network) -> pd.Index:
+    """The `<node> linepack` Stores, active or not."""
+    marked = static(n, "Store", "holds_linepack").fillna(0)
+    return marked.index[marked != 0]
+
+
+def storage(n: Network) -> dict[str, pd.Index]:
+    """The active storage units and stores, without those that stand for linepack."""
+    stores = active(n, "Store")
+    return {
+        "StorageUnit": active(n, "StorageUnit"),
+        "Store": stores[~stores.isin(linepack_stores(n))],
+    }
 
 
 def compressors(n: Network) -> pd.Index:

@@ -27,6 +27,17 @@ class UncertainRhs(NamedTuple):
     share: np.ndarray
 
 
+class Closing(NamedTuple):
+    """The terms that close a cyclic day: for each of `names`, a row of the first snapshot takes
+    `weight` times the last snapshot's `variable`.
+    """
+
+    labels: np.ndarray
+    variable: str
+    names: pd.Index
+    weight: np.ndarray
+
+
 @dataclass
 class Assembly:
     """PyPSA's linopy model while our variables and constraints go in."""
@@ -37,6 +48,8 @@ class Assembly:
     # A variable, what it is, and the names for which it is so, or None for all.
     declarations: list[tuple[str, Declaration, Any]] = field(default_factory=list)
     base_only: set[str] = field(default_factory=set)
+    base_only_rows: list[int] = field(default_factory=list)  # single ones, by their labels
+    closings: list[Closing] = field(default_factory=list)
     # For a port or a global constraint, the links whose whole fuel or output we have added to it.
     counted: dict[str, list[str]] = field(default_factory=dict)
     last_segments: list[int] = field(default_factory=list)  # of fuel curves, as variables' labels
@@ -74,14 +87,6 @@ class Assembly:
     def declare(self, variable: str, declaration: Declaration, names: Any = None) -> None:
         self.declarations.append((variable, declaration, names))
 
-    def states(self) -> list[tuple[str, pd.Index]]:
-        """The components whose variables are declared as states, each with its names."""
-        return [
-            (variable.partition("-")[0], self.model[variable].indexes["name"])
-            for variable, declaration, _ in self.declarations
-            if declaration.state
-        ]
-
     def add(self, name: str, constraint: Any, mask: Any = None, base_only: bool = False) -> None:
         """Add a constraint. Unless it is for the base alone, it holds in the second stage too."""
         if mask is None or mask.any():
@@ -111,6 +116,13 @@ class Assembly:
                 )
                 by_bus = supply.sel(name=list(here.index)).groupby(groups).sum().rename(bus="name")
                 self.add_terms(name, by_bus.reindex(name=balanced).fillna(0))
+
+    def add_supply(self, supply: np.ndarray, buses: pd.Index) -> None:
+        """Feed constant MW, by snapshot and bus."""
+        for name in self._balances:
+            constraint, labels = self.model.constraints[name], self.row_labels(name, buses)
+            demand = constraint.rhs.broadcast_like(constraint.labels).transpose("snapshot", "name")
+            self.rewrite(name, labels, demand.reindex(name=buses).to_numpy() - supply)
 
     @property
     def _balances(self) -> list[str]:

@@ -10,11 +10,13 @@ from pypsa_iges.formulation import (
     emissions,
     fixing,
     fuel,
+    linepack,
     near_optimal,
     pressure,
     response,
     shedding,
     stages,
+    storage,
 )
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.weymouth import taylor_cuts
@@ -41,6 +43,8 @@ def build(
     stages.declare_pypsa_variables(a)
     pressure.define_pressures(a, squared=breakpoints is None)
     pressure.define_compressors(a)
+    linepack.define_linepack(a)
+    storage.mark_closing_conditions(a)
     if breakpoints is not None:
         taylor_cuts.define_taylor_cuts(a, breakpoints)
     for component in lookup.COMMITTABLE:

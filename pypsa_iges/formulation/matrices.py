@@ -12,6 +12,7 @@ from pypsa_iges.errors import InputError, UnsupportedError, name_list
 from pypsa_iges.formulation.assembly import PREFIX, Assembly, by_name
 from pypsa_iges.lp.live import LARGEST_COEFFICIENT
 from pypsa_iges.lp.program import INF, Program, Rows
+from pypsa_iges.twostage.pools import Pools
 from pypsa_iges.twostage.recourse import Declaration, declarations
 
 _PIECEWISE_COST = "marginal_cost_piecewise"
@@ -67,6 +68,8 @@ class Matrices:
         self.declared = self._declared()
         only_cost = [family for family in self.constraints if _PIECEWISE_COST in family]
         self.base_only = self.row_index.of(*assembly.base_only, *only_cost)
+        self.base_only |= np.isin(raw.clabels, assembly.base_only_rows)
+        self.pools: Pools | None = None  # see `pooling.py`
         self._refuse_huge_numbers()
 
     def with_rows(self, more: Rows, index: Index, base_only: bool = False) -> "Matrices":
@@ -95,6 +98,15 @@ class Matrices:
     def constraints(self) -> list[str]:
         """The families of rows."""
         return [name.removeprefix(PREFIX) for name in self.model.constraints]
+
+    @property
+    def closing(self) -> sparse.csr_array:
+        """The terms by which the first snapshot of a cyclic day begins where the last one ends."""
+        total = sparse.csr_array(self.program.rows.matrix.shape)
+        for labels, variable, names, weight in self.assembly.closings:
+            at = self.rows(labels)[weight != 0], self.columns(variable, names)[-1, weight != 0]
+            total = total + sparse.csr_array((weight[weight != 0], at), total.shape)
+        return total
 
     def objective(self, x: np.ndarray) -> np.ndarray:
         """What each column adds to the objective."""

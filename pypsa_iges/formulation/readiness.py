@@ -6,7 +6,7 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.cautions import log_cautions
-from pypsa_iges.components.checks import check_components, refuse
+from pypsa_iges.components.checks import check_components, check_linepack, refuse
 from pypsa_iges.components.lookup import RESPONSE, SHED
 from pypsa_iges.components.uncertainty import (
     HourlyUncertainty,
@@ -37,8 +37,9 @@ def check_network(n: Network, snapshots: pd.Index) -> None:
     weights = n.snapshot_weightings.loc[snapshots].astype(float)
     wrong = ~(np.isfinite(weights) & (weights >= 0)).all(axis=1) | ~(weights["objective"] > 0)
     refuse("Snapshot", wrong, "a weighting is NaN, negative or 0. Correct n.snapshot_weightings.")
-    for component in ("Bus", "Load", *lookup.COMMITTABLE):
+    for component in ("Bus", "Load", *lookup.COMMITTABLE, "StorageUnit", "Store"):
         check_components(n, component, n.c[component].static.index)
+    check_linepack(n, snapshots)
 
 
 def checked_uncertainty(n: Network, snapshots: pd.Index) -> list[HourlyUncertainty]:

@@ -17,6 +17,7 @@ from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.squared import SquaredModel
 from pypsa_iges.lp.program import Rows, entries, picker, rows, stacked
 from pypsa_iges.twostage.decomposition import Decomposition, Period, decompose
+from pypsa_iges.twostage.pools import with_incoming, with_pools
 from pypsa_iges.twostage.recourse import Recourse
 
 
@@ -35,8 +36,10 @@ def second_stage(
     directions: FlowDirections | None = None,
 ) -> Recourse:
     """With `directions`, each pipe carries at most what its drop drives, along its direction."""
-    stage = Recourse.of(m.program, m.column_index.hour, m.declared, uncertain_rhs, m.base_only)
-    stage = _within_cost_curves(m, stage).with_rows(stacked(rows((0, 0)), *_corrective_ramps(m)))
+    hour = m.column_index.hour
+    stage = Recourse.of(m.program, hour, m.declared, uncertain_rhs, m.base_only, m.closing)
+    ramps = stacked(rows((0, 0)), *_corrective_ramps(m), *_storage_ramps(m))
+    stage = _within_cost_curves(m, stage).with_rows(ramps)
     width = m.program.width
     if squared is not None and squared.in_pressures:
         _refuse_squares(m)
@@ -67,7 +70,17 @@ def decomposed(
         outage: second_stage(system, uncertain_rhs, squared, directions)
         for outage, system in systems(m).items()
     }
-    return decompose(m.program, stages, periods)
+    if m.pools is None:
+        return decompose(m.program, stages, periods)
+    found = decompose(m.program, {k: with_pools(x, m.pools) for k, x in stages.items()}, periods)
+    return found._replace(subproblems=[with_incoming(x, m.pools) for x in found.subproblems])
+
+
+def fixed_response(m: Matrices) -> np.ndarray:
+    """The columns of response that only moves in time. It keeps one course under any policy."""
+    names = lookup.responders(m.n)
+    shifts = names[lookup.static(m.n, "Generator", "dr_max_curtailed")[names] == 0]
+    return m.columns("Generator-p", shifts).ravel()
 
 
 def _refuse_squares(m: Matrices) -> None:
@@ -121,4 +134,35 @@ def _corrective_ramps(m: Matrices) -> list[Rows]:
         move = picker(dispatch + width, 2 * width) - picker(dispatch, 2 * width)
         grows, fixed = picker(np.maximum(scaled_by, 0), 2 * width, weight), room * (scaled_by < 0)
         found += [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
+    return found
+
+
+def _storage_ramps(m: Matrices) -> list[Rows]:
+    """The same for storage; a Store's size is `e_nom`. Limits on charge and discharge keep a unit
+    from wasting energy by both at once.
+    """
+    found, width = [], m.program.width
+    for component, nominal, flows in (
+        ("Store", "e_nom", ["p"]),
+        ("StorageUnit", "p_nom", ["p_dispatch", "p_store"]),
+    ):
+        names = lookup.having(m.n, component, "corrective_ramp")
+        if (names := names.intersection(lookup.storage(m.n)[component])).empty:
+            continue
+        ramp = lookup.series(m.n, component, "corrective_ramp", names, m.snapshots).to_numpy()
+        size, built = (
+            np.broadcast_to(each, ramp.shape)
+            for each in (
+                lookup.static(m.n, component, nominal)[names],
+                m.columns(f"{component}-{nominal}", names),
+            )
+        )
+        limited = np.isfinite(ramp) & (np.isfinite(size) | (built >= 0) | (ramp == 0))
+        ramp, size, built = ramp[limited], np.nan_to_num(size[limited], posinf=0), built[limited]
+        grows = picker(np.maximum(built, 0), 2 * width, ramp * (built >= 0))
+        fixed = ramp * size * (built < 0)
+        at = (m.columns(f"{component}-{flow}", names)[limited] for flow in flows)
+        moves = [picker(each + width, 2 * width) - picker(each, 2 * width) for each in at]
+        for move in [*moves, moves[0] - moves[1]] if len(moves) > 1 else moves:
+            found += [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
     return found

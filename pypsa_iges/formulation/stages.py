@@ -7,6 +7,7 @@ from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.twostage.recourse import Declaration
 
 PASSIVE = Declaration(stage=2, passive=True)
+STEERED = Declaration(stage=2, move_weight=1)
 _INTEGERS = {
     "status": Declaration(stage=1, commitment=True),
     **dict.fromkeys(
@@ -15,7 +16,7 @@ _INTEGERS = {
 }
 _PYPSA = {
     **{f"{c}-{name}": role for c in lookup.COMMITTABLE for name, role in _INTEGERS.items()},
-    **dict.fromkeys(("Store-e", "StorageUnit-state_of_charge"), Declaration(stage=2, state=True)),
+    **dict.fromkeys(("Store-p", "StorageUnit-p_dispatch", "StorageUnit-p_store"), STEERED),
     **dict.fromkeys(("Line-s", "Transformer-s"), PASSIVE),
 }
 
@@ -24,7 +25,7 @@ def declare_pypsa_variables(a: Assembly) -> None:
     for variable in filter(_PYPSA.get, a.model.variables):
         a.declare(variable, _PYPSA[variable])
     for component, names in lookup.units(a.n).items():
-        a.declare(f"{component}-p", Declaration(stage=2, move_weight=1), names)
+        a.declare(f"{component}-p", STEERED, names)
     a.declare("Link-p", PASSIVE, _passive_gas_links(a))
 
 

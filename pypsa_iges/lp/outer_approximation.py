@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_iges.lp.live import LiveLP, Solution
-from pypsa_iges.lp.program import INF, Rows, scaled
+from pypsa_iges.lp.program import INF, Rows, scaled, widened
 
 ROW_TOLERANCE = 3e-7  # just above the solver's own, so that a tangent once added counts as met
 SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
@@ -41,6 +41,14 @@ class OuterApproximation:
     def none(cls, width: int) -> "OuterApproximation":
         empty = sparse.csr_array((0, width))
         return cls(empty, empty, np.zeros(0), empty)
+
+    @classmethod
+    def joined(cls, parts: list["OuterApproximation"], width: int) -> "OuterApproximation":
+        root, height, divisor = (
+            sparse.vstack([widened(getattr(each, key), width) for each in parts], "csr")
+            for key in ("root", "height", "divisor")
+        )
+        return cls(root, height, np.concatenate([each.offset for each in parts]), divisor)
 
     @property
     def size(self) -> int:

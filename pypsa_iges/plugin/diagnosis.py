@@ -48,6 +48,7 @@ KINDS = (
     ),
     Kind(".*-p_set", 3, "below its `p_set`", "above its `p_set`"),
     Kind(".*-energy_balance", 30, "short of stored energy", "left with too much energy", "MWh"),
+    Kind("Bus-linepack-final", 3, "left with less linepack than it began with", "", "MWh"),
     Kind("Link-direction-kept", 3, "against its kept direction", "against its kept direction", ""),
     # Whatever PyPSA and we did not write is the caller's.
     Kind(

@@ -19,8 +19,8 @@ _REMEDIES = {
     "an earlier commitment.",
     "weymouth": "Check the pressure limits and constants of those pipes: the bound is closer where "
     "the limits do not bind.",
-    "second_stage": "The bound allows any redispatch, and the schedule only an affine rule. "
-    "Smaller deviations or fewer factors bring them closer.",
+    "second_stage": "The bound allows any redispatch, and the schedule only an affine rule, which "
+    "remembers little of earlier hours. Smaller deviations or fewer factors bring them closer.",
 }
 
 

@@ -9,11 +9,13 @@ from pypsa import Network
 
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
+from pypsa_iges.components import lookup
 from pypsa_iges.components.cautions import (
-    caution_frozen_storage,
+    caution_frozen_delays,
     caution_useful_emissions,
     log_cautions,
 )
+from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.formulation.assembly import Assembly
@@ -81,6 +83,14 @@ def _prepare(
         hours = [replace(h, ambiguity=replace(h.ambiguity, support_only=True)) for h in hours]
     if robust:
         caution_useful_emissions(n)
+    if robust and options.exact_recourse and not options.foresight and len(snapshots) > 1:
+        refuse(
+            "Link",
+            lookup.pipe_linepack(n).index,
+            "`exact_recourse` is not supported with linepack, whose decision rule needs pipes "
+            'that throttle. Leave it out, and check the schedule with evaluate(flow="exact").',
+            UnsupportedError,
+        )
     refuse_too_large(n, snapshots, hours, options)
     assembly = build(
         n,
@@ -91,6 +101,6 @@ def _prepare(
         mga_slack=slack,
     )
     if robust and not options.foresight and len(snapshots) > 1:
-        caution_frozen_storage(n, assembly.states())
+        caution_frozen_delays(n)
     spare_topology(n)
     return assembly, hours

@@ -12,6 +12,7 @@ from pypsa_iges.algorithms.prices import Duals
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.attributes import OUTPUTS
+from pypsa_iges.components.linepack import update_stores
 from pypsa_iges.components.lookup import RESPONSE
 from pypsa_iges.components.packing import pack
 from pypsa_iges.components.uncertainty import HourlyUncertainty
@@ -19,7 +20,9 @@ from pypsa_iges.formulation.commitment import is_linearized
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.formulation.response import SEGMENT
-from pypsa_iges.plugin import convergence, rule_tables
+from pypsa_iges.plugin import convergence, linepack, rule_tables
+from pypsa_iges.plugin.discretisation import linepack_error
+from pypsa_iges.plugin.readable_rules import period_rules, storage_reserves
 from pypsa_iges.plugin.shadow_prices import binding_table
 
 
@@ -36,6 +39,7 @@ def write(
     n, pipes = m.n, lookup.pipelines(m.n)
     _clear_ours(n, m.snapshots)
     _set(m, "Link", "direction", pipes, schedule.directions.reshape(len(m.snapshots), -1))
+    _set_linepack(m, schedule.x)
     tables = {"binding": binding_table(m, schedule, duals)}
     if m.assembly.budget is not None:  # the duals are not in currency
         tables["binding"] = tables["binding"].iloc[:0]
@@ -43,12 +47,12 @@ def write(
         decisions = {"variable": m.column_index.family[own], "value": schedule.x[own]}
         tables["decisions"] = pd.DataFrame(decisions)
     if hours is not None and (rules := schedule.rules) is not None:
-        tables["rule"] = rule_tables.rule_table(m, hours, schedule, rules, options.foresight)
-        tables["worst_case"] = rule_tables.worst_case_table(m, hours, rules)
-        for side, room in zip(("up", "down"), rule_tables.reserves(schedule, rules), strict=True):
-            for component, names in lookup.units(n).items():
-                at = m.columns(f"{component}-p", names)
-                _set(m, component, f"reserve_{side}", names, room[at])
+        readable = period_rules(m, schedule, rules)
+        tables["rule"] = rule_tables.rule_table(m, hours, schedule, readable, options.foresight)
+        tables["worst_case"] = rule_tables.worst_case_table(m, hours, rules, readable)
+        _set_reserves(
+            m, rule_tables.reserves(schedule, rules), storage_reserves(m, schedule, readable)
+        )
     result = {
         "method": options.method,
         "robust": hours is not None,
@@ -68,6 +72,26 @@ def write(
         "tables": {key: pack(table) for key, table in tables.items()},
     }
     meta.write(n, result=result, failure=None)
+
+
+def _set_reserves(
+    m: Matrices, by_column: tuple[np.ndarray, np.ndarray], of_storage: dict[str, np.ndarray]
+) -> None:
+    storage, packed = lookup.storage(m.n), lookup.node_linepack(m.n).index + lookup.LINEPACK
+    for k, column in enumerate(("reserve_up", "reserve_down")):
+        for component, names in (lookup.units(m.n) | {"Store": storage["Store"]}).items():
+            _set(m, component, column, names, by_column[k][m.columns(f"{component}-p", names)])
+        _set(m, "StorageUnit", column, storage["StorageUnit"], of_storage["StorageUnit"][k])
+        _set(m, "Store", column, packed, of_storage["linepack"][k])
+
+
+def _set_linepack(m: Matrices, x: np.ndarray) -> None:
+    if update_stores(m.n).empty:
+        return
+    held = linepack.by_pipe(m, x)
+    _set(m, "Link", "linepack", held.columns, held.to_numpy())
+    for column, table in linepack.by_store(m, x).items():
+        _set(m, "Store", column, table.columns, table.to_numpy())
 
 
 def write_failure(m: Matrices, diagnosis: pd.DataFrame) -> list[str]:
@@ -146,6 +170,8 @@ def _summary(
         "unit_hours": m.assembly.weights("generators").to_numpy() @ on,
         "weymouth_error": _weymouth_error(m, x),
     }
+    if len(lookup.pipe_linepack(n)):
+        figures["linepack_error"] = linepack_error(m, x)
     if m.assembly.budget is not None:  # the bound and the duals are those of MGA's own objective
         figures |= {"bound": np.nan, "dr_payment": np.nan, "mga_objective": schedule.objective}
     return {key: float(value) + 0.0 for key, value in figures.items()}

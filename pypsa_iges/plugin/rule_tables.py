@@ -1,29 +1,37 @@
 """The tables that explain a schedule. Each has the position of its snapshot in `hour`."""
 
+from collections.abc import Sequence
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 
 from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
-from pypsa_iges.ambiguity.distribution import Distribution, worst_for_slope
+from pypsa_iges.ambiguity.distribution import Distribution, joined, worst_for_slope
 from pypsa_iges.components import lookup
 from pypsa_iges.components.lookup import SHED
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.pooling import DEPARTURE
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
+from pypsa_iges.plugin.readable_rules import LEAST_REACH, PeriodRule
 from pypsa_iges.twostage.benders import solve_subproblem
+from pypsa_iges.twostage.pools import Pools
 
 TERM = "term: "  # before each coefficient's column, so that no factor's name can clash with ours
 NEGLIGIBLE = 1e-9
 
 
 def term_names(
-    hours: list[HourlyUncertainty], snapshots: pd.Index, foresight: bool
+    hours: list[HourlyUncertainty], snapshots: pd.Index, foresight: bool, pools: Sequence[str] = ()
 ) -> list[list[str]]:
     """For each subproblem, the names of its rule's terms."""
     factors = [list(hour.ambiguity.factors) for hour in hours]
     excesses = [[f"excess {o + 1}" for o in range(len(hour.ambiguity.q))] for hour in hours]
     if not foresight:
-        return [["constant", *f, *e] for f, e in zip(factors, excesses, strict=True)]
+        memory = [[], *[[f"{DEPARTURE} of {pool}" for pool in pools]] * (len(hours) - 1)]
+        each = zip(factors, memory, excesses, strict=True)
+        return [["constant", *chain(*terms)] for terms in each]
     by_hour = [*zip(snapshots, factors, strict=True), *zip(snapshots, excesses, strict=True)]
     return [["constant", *(f"{term} @ {when}" for when, terms in by_hour for term in terms)]]
 
@@ -32,23 +40,29 @@ def rule_table(
     m: Matrices,
     hours: list[HourlyUncertainty],
     schedule: Schedule,
-    rules: DecisionRules,
+    rules: list[PeriodRule],
     foresight: bool,
 ) -> pd.DataFrame:
-    base, values = rules.nonadjustable
-    parts = [pd.DataFrame({"constant": values}, base)]
-    names = term_names(hours, m.snapshots, foresight)
-    for (subproblem, coefficients), terms in zip(rules.intact, names, strict=True):
-        parts.append(pd.DataFrame(coefficients, subproblem.copied, terms))
-    table = pd.concat(parts).fillna(0.0)
-    table = table[~table.index.duplicated()].sort_index()  # outages have copies of their own
-    shown = [name for name, v in m.model.variables.items() if set(v.dims) <= {"snapshot", "name"}]
-    table = table[m.column_index.of(*shown)[table.index]]
+    parts, index = [], m.column_index
+    variables = [
+        name for name, v in m.model.variables.items() if set(v.dims) <= {"snapshot", "name"}
+    ]
+    shown, names = index.of(*variables, DEPARTURE), term_names(hours, m.snapshots, foresight)
+    if (pools := m.pools) is not None:
+        names = term_names(hours, m.snapshots, foresight, pools.names)
+        # No rule gives the level of a store that has drifted. It follows from the dispatch.
+        drifted = (pools.drift >= 0) & (schedule.x[pools.drift_reach] > LEAST_REACH)
+        shown[pools.levels[drifted]] = False
+    for rule, terms in zip(rules, names, strict=True):
+        own = shown[rule.columns] & np.isin(index.hour[rule.columns], rule.snapshots)
+        coefficients = rule.coefficients[own] * np.r_[1, rule.per_mwh()]
+        parts.append(pd.DataFrame(coefficients, rule.columns[own], terms))
+    table = pd.concat(parts).fillna(0.0).sort_index()
     table = table.div(schedule.scale[table.index], axis=0)
-    family = np.where(m.column_index.of(SQUARED), f"{PRESSURE}_squared", m.column_index.family)
+    family = np.where(index.of(SQUARED), f"{PRESSURE}_squared", index.family)
     table = table.mask(table.abs() < NEGLIGIBLE, 0.0)
     table = table[table.any(axis=1)].add_prefix(TERM)
-    at, index = table.index, m.column_index
+    at = table.index
     return table.assign(hour=index.hour[at], variable=family[at], name=index.name[at])
 
 
@@ -87,33 +101,52 @@ def _worst_distributions(rules: DecisionRules) -> list[Distribution]:
 
 
 def worst_case_table(
-    m: Matrices, hours: list[HourlyUncertainty], rules: DecisionRules
+    m: Matrices, hours: list[HourlyUncertainty], rules: DecisionRules, readable: list[PeriodRule]
 ) -> pd.DataFrame:
     """A row for each hour and point: its probability, factors, errors, shedding and cost."""
     shedders = lookup.shedders(m.n)
     shed_columns, loads = m.columns("Generator-p", shedders), lookup.served_loads(shedders, SHED)
-    first_stage, subproblems, bands = rules.decomposition
     ends = np.cumsum([0, *(len(hour.ambiguity.factors) for hour in hours)])
+    distributions = list(map(_rising, _worst_distributions(rules), readable))
+    if m.pools is not None:
+        distributions = _as_days(distributions, readable, m.pools)
     parts = []
-    for k, worst in enumerate(_worst_distributions(rules)):
-        subproblem, coefficients = subproblems[k], rules.coefficients[k]
-        order = np.argsort(worst.points.sum(axis=1), kind="stable")
-        points = worst.points[order]
-        y = np.zeros((len(points), first_stage.width))
-        y[:, bands.base] = rules.first_stage[bands.low]
-        lifted = subproblem.support.ambiguity.lifted(points)
-        y[:, subproblem.copied] = coefficients[:, 0] + lifted @ coefficients[:, 1:].T
-        for t in (period := subproblem.key.period):
+    for rule, (points, probability, _) in zip(readable, distributions, strict=True):
+        for t in (period := rule.snapshots):
             xi = points[:, ends[t] - ends[period.start] : ends[t + 1] - ends[period.start]]
-            factors = pd.DataFrame(xi, columns=hours[t].loads.columns)
-            shed = np.where(y[:, shed_columns[t]] > 1e-6, y[:, shed_columns[t]], 0.0)
+            shed = _values(rule, shed_columns[t], points)
+            shed = np.where(shed > 1e-6, shed, 0.0)
             loading = pd.concat([hours[t].loads, hours[t].generators])
             tables = {
-                "factors": factors,
+                "factors": pd.DataFrame(xi, columns=hours[t].loads.columns),
                 "errors": pd.DataFrame(xi @ loading.to_numpy(float).T, columns=loading.index),
                 "shed": pd.DataFrame(shed, columns=loads),
             }
             table = pd.concat([each.add_prefix(f"{key}: ") for key, each in tables.items()], axis=1)
             cost = shed @ m.program.cost[shed_columns[t]]
-            parts.append(table.assign(hour=t, probability=worst.probability[order], cost=cost))
+            parts.append(table.assign(hour=t, probability=probability, cost=cost))
     return pd.concat(parts, ignore_index=True).fillna(0.0).astype(float)
+
+
+def _rising(worst: Distribution, rule: PeriodRule) -> Distribution:
+    order = np.argsort(worst.points[:, : rule.memory.start].sum(axis=1), kind="stable")
+    return Distribution(worst.points[order], worst.probability[order], worst.value)
+
+
+def _values(rule: PeriodRule, columns: np.ndarray, points: np.ndarray) -> np.ndarray:
+    coefficients = rule.of(columns)
+    return coefficients[:, 0] + rule.support.ambiguity.lifted(points) @ coefficients[:, 1:].T
+
+
+def _as_days(
+    hourly: list[Distribution], rules: list[PeriodRule], pools: Pools
+) -> list[Distribution]:
+    """The hours joined from low errors to high, each with the departures that its day has left."""
+    probability, places = joined([each.probability for each in hourly])
+    departures, days = np.zeros((len(probability), 0)), []
+    for t, (rule, worst, at) in enumerate(zip(rules, hourly, places, strict=True)):
+        points = worst.points[at]
+        points[:, rule.memory] = departures * rule.per_mwh()[rule.memory]
+        departures = _values(rule, pools.departure[t], points)
+        days.append(Distribution(points, probability, worst.value))
+    return days

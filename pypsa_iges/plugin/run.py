@@ -16,14 +16,16 @@ from pypsa_iges.algorithms.robust_prices import robust_prices
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.algorithms.search import Search
 from pypsa_iges.algorithms.stall import Stalled
+from pypsa_iges.algorithms.storage_search import StorageSearch
 from pypsa_iges.algorithms.windowed_search import search_by_windows
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.pooling import with_pools
 from pypsa_iges.lp.clock import Clock, OutOfTime
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
-from pypsa_iges.plugin import gap_advice, record
+from pypsa_iges.plugin import gap_advice, linepack, record
 from pypsa_iges.plugin.diagnosis import diagnose
 from pypsa_iges.plugin.heartbeat import heartbeat
 from pypsa_iges.plugin.takeover import hand_back, hand_back_nothing
@@ -56,6 +58,8 @@ def _run(
     clock = outcome.clock
     with clock.phase("model"):
         m = Matrices(request.assembly)
+        if request.hours is not None and not options.foresight and len(m.snapshots) > 1:
+            m = with_pools(m)
     # Prices and the record take about as long as the model did.
     clock.limit -= min(clock.elapsed, clock.limit / 5)
     with clock.catching_interrupt():
@@ -79,7 +83,8 @@ def _run(
         outcome.log(outcome.condition)
         if advice is not None:
             logger.warning("%s", advice["message"])
-        return hand_back(m, outcome.condition, schedule.x, prices, schedule.objective)
+        x = linepack.with_stores(m, schedule.x)
+        return hand_back(m, outcome.condition, x, prices, schedule.objective)
 
 
 def _explain_gap(
@@ -88,14 +93,16 @@ def _explain_gap(
     if outcome.condition == "optimal":
         return None
     if outcome.bound == -INF:
-        evidence = None
-    elif problem is None:  # the paper's MILP relaxes nothing but its integers
-        parts = open_gap.GapParts(commitment=outcome.objective - outcome.bound)
-        evidence = open_gap.Evidence(parts, 0, {})
+        return gap_advice.explain(outcome, None)
+    bound = min(max(outcome.bound, outcome.rule_bound), outcome.objective)
+    # The paper's MILP relaxes nothing but its integers.
+    if problem is None or bound == outcome.objective:
+        evidence = open_gap.Evidence(open_gap.GapParts(commitment=outcome.objective - bound), 0, {})
     else:
-        relaxed = outcome.relaxed_point
-        evidence = open_gap.gather(problem, schedule, outcome.bound, relaxed, duals.rows)
-    return gap_advice.explain(outcome, evidence)
+        evidence = open_gap.gather(problem, schedule, bound, outcome.relaxed_point, duals.rows)
+    memory = evidence.parts.second_stage + bound - outcome.bound
+    parts = evidence.parts._replace(second_stage=memory)
+    return gap_advice.explain(outcome, evidence._replace(parts=parts))
 
 
 def _explain_failure(
@@ -128,19 +135,23 @@ def _solve(
     outcome: Outcome,
 ) -> WholeProblem | None:
     """Fill in the outcome. Returns the problem of `method="auto"`."""
-    clock, problem, search = outcome.clock, None, None
+    clock, problem, search, storage = outcome.clock, None, None, None
     try:
         if options.method == "paper":
             with clock.phase("model"):
                 watched = replace(solver, watch=outcome.follow_monolithic)
                 paper = PaperMethod(m, hours, options, watched, outcome)
-            paper.run()
+            paper.run(settings.DEFAULTS.any_policy)
         else:
             with clock.phase("model"):
                 problem = formulate(m, hours, options, settings.DEFAULTS.tie_breaks)
-            if not search_by_windows(problem, options, solver, outcome, settings.DEFAULTS):
+            arguments = problem, options, solver, outcome, settings.DEFAULTS
+            if hours is not None and m.pools is not None:
+                storage = StorageSearch(*arguments)
+                storage.run()
+            elif not search_by_windows(*arguments):
                 with clock.phase("model"):
-                    search = Search(problem, options, solver, outcome, settings.DEFAULTS)
+                    search = Search(*arguments)
                 search.run()
         clock.check()
     except Stalled:
@@ -152,6 +163,7 @@ def _solve(
             raise
         logger.warning("%s The search ends with its best schedule so far.", error)
     outcome.conclude()
+    search = storage.search if storage else search
     if options.prices == "robust" and problem and search and hours and outcome.schedule:
         clock.limit, clock.interrupted = INF, False
         try:

@@ -54,7 +54,7 @@ def hand_back(
 
     def by_label(containers: Any, labels: np.ndarray, values: np.ndarray) -> np.ndarray:
         spread = np.full(max(each.range[1] for _, each in containers.items()), np.nan)
-        spread[labels] = values
+        spread[labels] = values[: len(labels)]
         return spread
 
     primal = by_label(m.model.variables, m.column_labels, x)

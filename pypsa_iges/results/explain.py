@@ -52,7 +52,11 @@ def affine_rule(n: Network) -> pd.DataFrame:
     """The affine decision rule: each variable is `constant` plus each coefficient times its term.
 
     The terms are the factors and `excess 1`, `excess 2` and so on, each max(g xi - q, 0). Rows
-    that are 0 throughout are left out. `method="auto"` gives the rule for squared pressures.
+    that are 0 throughout are left out. `method="auto"` gives the rule for squared pressures,
+    unless there is linepack.
+
+    With storage, `departure of <pool>` is a term too: the MWh that the pool held above its plan
+    after the snapshot before, which that snapshot's row `departure` gives.
     """
     table = _with_snapshots(n, _robust_result(n), "rule")
     return _prefixed(table.set_index(["snapshot", "variable", "name"]), TERM)
@@ -62,6 +66,8 @@ def worst_case(n: Network) -> WorstCase:
     """The distribution of errors under which the schedule's expected shedding cost is highest.
 
     Each hour has its own worst distribution. They are joined into days from low errors to high.
+    With storage, the penalty also counts on the worst departure in each hour, so it may lie above
+    these days' `expected_cost`.
     """
     table = _with_snapshots(n, _robust_result(n), "worst_case")
     reached = table.groupby("snapshot", sort=False)["probability"].cumsum()
@@ -83,13 +89,15 @@ def worst_case(n: Network) -> WorstCase:
 
 
 def reserves(n: Network) -> pd.DataFrame:
-    """Each unit's or supplier's `dispatch`, and how far its reserve band reaches `up` and `down`.
+    """Each unit's, supplier's or store's `dispatch`, and how far its reserve band reaches `up`
+    and `down`. Linepack shows as each node's Store.
 
     All are in MW, for a gas-fired unit in electric terms, and for a process in those of `p`.
     """
     snapshots = solved_snapshots(n, _robust_result(n)["snapshots"])
     parts = {}
-    for component, names in lookup.units(n).items():
+    storage = {each: lookup.active(n, each) for each in ("StorageUnit", "Store")}
+    for component, names in (lookup.units(n) | storage).items():
         flow = "p0" if component == "Link" else "p"
         output = lookup.series(n, "Link", "efficiency", names, snapshots) if flow == "p0" else 1
         columns = {"dispatch": flow, "up": "reserve_up", "down": "reserve_down"}

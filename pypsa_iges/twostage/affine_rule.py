@@ -55,7 +55,10 @@ class AffineRule:
         equal = every.lower == every.upper
         limited = ~equal & (np.isfinite(every.lower) | np.isfinite(every.upper))
         self.inequalities, self.uncertain_rhs = every.take(limited), rhs[limited].toarray()
-        terms, moved = every.matrix[equal][:, self.linking :], rhs[equal].toarray()
+        moved, carried = rhs.toarray(), subproblem.incoming.rows
+        # Their size is a linking variable, but any size gives each a feature of its own.
+        moved[carried, self.support.factors - len(carried) + np.arange(len(carried))] = 1
+        terms, moved = every.matrix[equal][:, self.linking :], moved[equal]
         given, features = self._basis(terms, moved, base)
         left = moved - terms @ given
         # Round-off grows with a row's entries, which reach 1e4 in Kirchhoff's voltage law.
@@ -121,20 +124,18 @@ class AffineRule:
 
     def _at_each_point(self) -> Program:
         program, count = self.subproblem.program, len(self.points)
-        matrix, lower, upper = program.rows
         own = slice(self.linking, None)
-        shifts = self._shifts().ravel()
+        limits = stacked(*map(self.subproblem.rows_at, self.points[:, : self.support.factors]))
         blocks = [
-            sparse.vstack([matrix[:, : self.linking]] * count),
-            sparse.block_diag([matrix[:, own]] * count),
+            limits.matrix[:, : self.linking],
+            sparse.block_diag([program.rows.matrix[:, own]] * count),
         ]
-        limits = rows(sparse.hstack(blocks), np.tile(lower, count), np.tile(upper, count))
         wider, _ = replace(program, rows=rows((0, program.width))).with_columns(
             (count - 1) * self.size,
             *(np.tile(end[own], count - 1) for end in (program.lower, program.upper)),
         )
         self.columns = self.linking + np.arange(count * self.size).reshape(count, self.size)
-        return replace(wider, rows=limits.shifted(shifts))
+        return replace(wider, rows=limits._replace(matrix=sparse.hstack(blocks, "csr")))
 
     def _shifts(self) -> np.ndarray:
         """Of the subproblem's rows, at each point."""

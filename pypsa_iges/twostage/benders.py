@@ -156,7 +156,12 @@ def worst_case(
     limits, uncertain_rhs = subproblem.program.rows, subproblem.uncertain_rhs
     points = scenarios.points
     costs, cuts, solutions = [], [], []
-    results = solve_scenarios(lp, limits, uncertain_rhs, points, solve)
+
+    def with_incoming(k: int) -> Result:
+        lp.set_entries(*subproblem.incoming, subproblem.reach_weights(points[k]))
+        return solve(k)
+
+    results = solve_scenarios(lp, limits, uncertain_rhs, points, with_incoming)
     for xi, result in zip(points, results, strict=True):
         costs.append(result.cost)
         solutions += [result.x] * bool(len(result.x))

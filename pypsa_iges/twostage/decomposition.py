@@ -80,13 +80,7 @@ def decompose(
 def _merge_parallel(recourse: Recourse) -> Recourse:
     limits, place = merge_parallel_rows(recourse.rows, np.diff(recourse.uncertain_rhs.indptr) == 0)
     keep = np.unique(place, return_index=True)[1]
-    return replace(
-        recourse,
-        rows=limits,
-        uncertain_rhs=recourse.uncertain_rhs[keep],
-        origin=recourse.origin[keep],
-        unbanded=recourse.unbanded[keep],
-    )
+    return replace(recourse.take(keep), rows=limits)
 
 
 class _Pieces(NamedTuple):
@@ -141,12 +135,12 @@ class _Splitter:
 
     def _nonadjustable(self) -> np.ndarray:
         """The copies that cannot follow the deviations: an equality leaves them alone in their
-        period, and the others do not see its deviations. A state's balance does that to the state.
+        period, and the others do not see its deviations. Planned levels are such too.
         """
         recourse = self.recourse
         curved = abs(recourse.convex.root).sum(0) + abs(recourse.convex.height).sum(0)
         linear = np.pad(curved[self.n :] == 0, (0, len(self.period) - self.n))
-        fixed = np.zeros(len(self.period), bool)
+        fixed = np.isin(np.arange(len(self.period)), recourse.planned)
         equal = recourse.rows.lower == recourse.rows.upper
         while True:
             entry, _, alone, _ = self._pieces(self._varying_without(fixed))
@@ -252,7 +246,8 @@ class _Splitter:
         for k, period in enumerate(self.periods):
             at = np.flatnonzero(row_period == k)
             part, curves = every.take(at), convex.take(np.flatnonzero(convex_period == k))
-            used = np.unique(np.r_[part.matrix.indices, curves.root.indices, curves.height.indices])
+            matrices = part.matrix, curves.root, curves.height, curves.divisor
+            used = np.unique(np.concatenate([each.indices for each in matrices]))
             linking, copied = used[used < width], used[(used >= width) & (used < width + n)] - width
             columns = np.concatenate([linking, width + copied])
             program = Program(

@@ -1,6 +1,6 @@
 """The second stage of a two-stage program, over the whole horizon."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.presolve import fold_single_rows
-from pypsa_iges.lp.program import Program, Rows, entries, picker, resized, stacked
+from pypsa_iges.lp.program import Program, Rows, entries, picker, resized, stacked, widened
 
 ROUND_OFF = 1e-7  # by which stored first-stage values may miss their rows
 
@@ -18,8 +18,6 @@ class Declaration(NamedTuple):
 
     # 1: decided before the errors are known. 2: decided again, once they are.
     stage: int
-    # It passes from one snapshot to the next, as stored energy does.
-    state: bool = False
     # It follows from the injections, as the flow on a line does.
     passive: bool = False
     # Its cost counts in the second stage. All other redispatch is free.
@@ -65,6 +63,7 @@ class Recourse:
     declared: np.recarray
     origin: np.ndarray  # for each row, the base row that it copies, or -1
     unbanded: np.ndarray  # rows that stay in their subproblem, though a reserve band could serve
+    planned: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # copies held fast
 
     @classmethod
     def of(
@@ -74,17 +73,22 @@ class Recourse:
         declared: np.recarray,
         uncertain_rhs: sparse.csr_array,
         base_only: np.ndarray,
+        closing: sparse.csr_array | None = None,
     ) -> "Recourse":
-        """Every row of the base but those flagged, on copies of the second-stage columns."""
+        """Every row of the base but those flagged, on copies of the second-stage columns.
+
+        The terms in `closing`, which make a day cyclic, stay on the base's own columns.
+        """
+        closing = sparse.csr_array(base.rows.matrix.shape) if closing is None else closing
         adjustable = (declared.stage == 2) & (snapshot >= 0) & ~base.integer
-        uncertain = np.diff(uncertain_rhs.indptr) > 0
-        used = np.flatnonzero(
-            ((entries(base.rows.matrix, adjustable) > 0) | uncertain) & ~base_only
-        )
-        folded, left = fold_single_rows(replace(base, rows=base.rows.take(used)), uncertain[used])
+        moves = (np.diff(uncertain_rhs.indptr) > 0) | (np.diff(closing.indptr) > 0)
+        used = np.flatnonzero(((entries(base.rows.matrix, adjustable) > 0) | moves) & ~base_only)
+        opened = base.rows._replace(matrix=base.rows.matrix - closing).take(used)
+        folded, left = fold_single_rows(replace(base, rows=opened), moves[used])
+        kept = widened(closing[used[left]], 2 * base.width)
         copies = picker(np.arange(base.width) + base.width * adjustable, 2 * base.width)
         return cls(
-            rows=folded.rows._replace(matrix=folded.rows.matrix @ copies),
+            rows=folded.rows._replace(matrix=folded.rows.matrix @ copies + kept),
             uncertain_rhs=uncertain_rhs[used[left]],
             convex=OuterApproximation.none(2 * base.width),
             lower=folded.lower,
@@ -108,6 +112,16 @@ class Recourse:
             uncertain_rhs=resized(self.uncertain_rhs, self.rows.size + more.size),
             origin=np.r_[self.origin, np.full(more.size, -1)],
             unbanded=np.r_[self.unbanded, np.full(more.size, unbanded)],
+        )
+
+    def take(self, which: np.ndarray) -> "Recourse":
+        """With these rows alone."""
+        return replace(
+            self,
+            rows=self.rows.take(which),
+            uncertain_rhs=self.uncertain_rhs[which],
+            origin=self.origin[which],
+            unbanded=self.unbanded[which],
         )
 
     def within(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> "Recourse":

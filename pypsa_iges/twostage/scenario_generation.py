@@ -49,7 +49,7 @@ def scenario_copy(
     width = start + size + len(falls)
     into = picker(np.r_[subproblem.linking, start : start + size], width)
     into -= picker(linking + falls, program.width).T @ picker(np.r_[start + size : width], width)
-    limits = program.rows.shifted(subproblem.uncertain_rhs @ xi)
+    limits = subproblem.rows_at(xi)
     convex = subproblem.convex.mapped(into)
     which = np.flatnonzero(roots := subproblem.convex.touching(subproblem.start(x)))
     return ScenarioCopy(

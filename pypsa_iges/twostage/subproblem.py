@@ -12,7 +12,7 @@ from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import Solution
 from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.perturbed import PerturbedLP
-from pypsa_iges.lp.program import INF, Program, picker, rows
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows
 from pypsa_iges.twostage.scenarios import Scenarios
 
 NO_COST = 1e-6  # round-off in a subproblem's cost
@@ -27,6 +27,15 @@ class Key(NamedTuple):
 
     period: range
     outage: str = ""
+
+
+class Incoming(NamedTuple):
+    """Rows that set each pool's incoming departure to its `reach`, a linking variable, times one
+    of the last factors. The program holds them for factors of 0.
+    """
+
+    rows: np.ndarray
+    reach: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,18 @@ class Subproblem:
     copied: np.ndarray
     declared: np.recarray  # for each copy
     origin: np.ndarray  # for each row, the base row that it copies, or -1
+    incoming: Incoming = Incoming(np.zeros(0, int), np.zeros(0, int))  # noqa: RUF009
+
+    def reach_weights(self, xi: np.ndarray) -> np.ndarray:
+        """The entries of the `incoming` rows at xi."""
+        return -xi[len(xi) - len(self.incoming.rows) :]
+
+    def rows_at(self, xi: np.ndarray) -> Rows:
+        limits = self.program.rows.shifted(self.uncertain_rhs @ xi)
+        if not len(self.incoming.rows):
+            return limits
+        reached = sparse.csr_array((self.reach_weights(xi), self.incoming), limits.matrix.shape)
+        return limits._replace(matrix=limits.matrix + reached)
 
     def start(self, x: np.ndarray) -> np.ndarray:
         """The program's columns at the master's point, with every copy at its base value."""

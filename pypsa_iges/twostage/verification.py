@@ -78,7 +78,7 @@ class Verification:
         terms = subproblem.support.dimension
         if len(subproblem.copied) * terms <= settings.full_rule_up_to:
             return self.best(AffineRule(subproblem), clock)
-        if terms > FEW_FACTORS:
+        if terms - len(subproblem.incoming.rows) > FEW_FACTORS:
             return self.best(AffineRule(subproblem, self.start[len(subproblem.linking) :]), clock)
         found = self.best(AffineRule(subproblem, lifted=False), clock)
         enough = self.scenario_cost + settings.unlifted_loss * (self.tolerance + NO_COST)
@@ -130,7 +130,8 @@ class _CuttingSet:
         self._tolerance = tolerance / FEW_COSTLY
         self._rule, self._lp, convex = rule, lp, rule.subproblem.convex
         listed = not rule.dual.equal.any()
-        many = rule.support.dimension > settings.pointwise_up_to
+        terms = rule.support.dimension - len(rule.subproblem.incoming.rows)
+        many = terms > settings.pointwise_up_to
         self._at_once = listed and many and rule.lifted and not rule.restricted
         self.tangents = outer_approximation.BackedOffTangents(lp, convex.size)
         which = np.flatnonzero(roots := convex.touching(start))

@@ -53,7 +53,7 @@ class NodeRelaxation:
         self._lp = lp = MasterLP(problem.master, [benders.pool], outcome.clock)
         lp.add_rows(problem.directions.signs(lp.width))
         # Directions matter only to the second stage.
-        ignored = _NONE if problem.master.subproblems else integers.directions
+        ignored = _NONE if problem.robust else integers.directions
         self.integers = np.setdiff1d(integers.all, ignored)
         self.columns = np.r_[law.flow, self.integers]
         self.root = Box(

@@ -14,7 +14,7 @@ from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.formulation.weymouth.hull import Hull
 from pypsa_iges.lp.live import MOST_ITERATIONS, Basis
 from pypsa_iges.lp.outer_approximation import OuterApproximation
-from pypsa_iges.lp.program import INF, Program
+from pypsa_iges.lp.program import INF, Program, entries
 from pypsa_iges.twostage.benders import BendersCuts
 from pypsa_iges.twostage.master import MasterLP
 
@@ -44,9 +44,12 @@ class Relaxation:
     def solve(self, with_benders_cuts: bool) -> np.ndarray | None:
         """Raise the bound to the LP's value. Returns a point, or None if there is no solution."""
         problem, outcome = self.problem, self._outcome
+        base_alone = outcome.restricted and not with_benders_cuts
+        if outcome.restricted:
+            self._hold_second_stage_rows(not base_alone)
         # Without cuts, nothing asks a non-adjustable copy to leave its base value, and holding it
         # there halves the time of the first solve.
-        held = _NONE if with_benders_cuts else problem.ties.offsets.ravel()
+        held = _NONE if with_benders_cuts or base_alone else problem.ties.offsets.ravel()
         with outcome.clock.phase("bound"):
             x = self.tighten(held, 0 * held, with_benders_cuts)
             if x is None and len(held):
@@ -55,8 +58,19 @@ class Relaxation:
         if not found.optimal:
             outcome.condition = found.condition
             return None
-        outcome.raise_bound(found.objective, "Benders cuts" if with_benders_cuts else "relaxation")
+        report = outcome.raise_base_bound if base_alone else outcome.raise_bound
+        report(found.objective, "Benders cuts" if with_benders_cuts else "relaxation")
         return found.x[: problem.master.program.width] if x is None else x
+
+    def _hold_second_stage_rows(self, held: bool) -> None:
+        """Those of the master, such as the reserve bands'."""
+        problem, limits = self.problem, self.problem.master.program.rows
+        added = np.arange(problem.master.program.width) >= problem.implied.width
+        added[np.r_[problem.directions.binaries, problem.quadratic_costs.height.indices]] = False
+        at = np.flatnonzero(entries(limits.matrix, added))
+        self._lp.set_row_bounds(
+            at, *((limits.lower[at], limits.upper[at]) if held else (-INF, INF))
+        )
 
     def tighten(
         self, fixed: np.ndarray, values: np.ndarray, with_benders_cuts: bool

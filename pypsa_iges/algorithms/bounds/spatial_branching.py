@@ -98,7 +98,7 @@ class Tree:
 
     def _promising(self) -> bool:
         # Above a leaf lies the price of the affine rule, which no branching removes.
-        at_best = self._problem.master.subproblems and self._outcome.schedule is not None
+        at_best = self._problem.robust and self._outcome.schedule is not None
         return self._bound_of_open < min(self._cutoff, self._leaves if at_best else INF)
 
     def _has_work_left(self) -> bool:

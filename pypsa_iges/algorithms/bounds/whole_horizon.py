@@ -10,7 +10,7 @@ from pypsa_iges.formulation.weymouth.hull import Hull
 from pypsa_iges.lp import interior_point
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.interior_point import NearOptimum
-from pypsa_iges.lp.program import Rows, entries, stacked
+from pypsa_iges.lp.program import INF, Rows, entries, stacked
 from pypsa_iges.twostage.scenario_generation import with_peak_scenarios
 
 ACCURACY = 0.05  # of the gap, to which the interior-point method runs
@@ -53,6 +53,18 @@ def relax(problem: Problem, gap: float, at: np.ndarray | None, clock: Clock) -> 
     duals[kept] = found.row_duals[: kept.sum()]
     bound = interior_point.dual_bound(lp, found.row_duals)
     return Relaxed(bound, NearOptimum(x, duals), clock.elapsed - began >= seconds)
+
+
+def bound(problem: Problem, tangents: Rows, at: np.ndarray, gap: float, clock: Clock) -> float:
+    """Of a problem without subproblems, with these tangents and with its pipes' around a point."""
+    program, implied = problem.master.program, problem.implied
+    hull = Hull(problem.law, implied.lower, implied.upper, program.width)
+    at = np.pad(at[: implied.width], (0, program.width - implied.width))
+    lp = program.with_rows(hull.outline(), tangents, _tangents(problem, hull, at))
+    if (found := interior_point.solve(lp, min(ACCURACY * gap, 1e-3), clock)) is None:
+        return -INF
+    lp = lp.with_bounds(np.arange(implied.width), implied.lower, implied.upper)
+    return interior_point.dual_bound(lp, found.row_duals)
 
 
 def _tangents(problem: Problem, hull: Hull, at: np.ndarray) -> Rows:

@@ -25,6 +25,8 @@ class PipeLaw:
     """g = weight x[flow] and d = x[inlet] - elevation x[outlet], for each pipe and hour.
 
     A curve with an `elevation` of 0 is a tie: its `flow` is a pressure, and `inlet` that squared.
+    At a node with linepack, the tie's `packing` is the MW that go into store for each bar by which
+    that pressure lies above the one in column `before`. That is -1 where the earlier one is given.
     """
 
     flow: np.ndarray
@@ -32,6 +34,15 @@ class PipeLaw:
     inlet: np.ndarray
     outlet: np.ndarray
     elevation: np.ndarray
+    packing: np.ndarray
+    before: np.ndarray
+
+    @classmethod
+    def of(cls, flow: np.ndarray, *others: np.ndarray) -> "PipeLaw":
+        """From the first five fields, without linepack."""
+        weight, inlet, outlet, elevation = others
+        none = np.zeros(len(flow)), np.full(len(flow), -1)
+        return cls(flow, weight, inlet, outlet, elevation, *none)
 
     @property
     def size(self) -> int:
@@ -44,16 +55,15 @@ class PipeLaw:
     def take(self, which: np.ndarray) -> "PipeLaw":
         return PipeLaw(*(getattr(self, field.name)[which] for field in fields(self)))
 
-    def with_ties(self, pressures: np.ndarray, squares: np.ndarray, scale: np.ndarray) -> "PipeLaw":
-        """With a curve for each of these pressures, which makes its scaled square its own."""
-        ties = pressures, np.sqrt(scale[squares]), squares, squares, np.zeros(len(squares))
-        own = (getattr(self, field.name) for field in fields(self))
-        return PipeLaw(*(np.concatenate(pair) for pair in zip(own, ties, strict=True)))
+    def joined(self, more: "PipeLaw") -> "PipeLaw":
+        names = (field.name for field in fields(self))
+        return PipeLaw(*(np.r_[getattr(self, name), getattr(more, name)] for name in names))
 
     def relocated(self, position: np.ndarray) -> "PipeLaw":
         """The same curves in a program where column j lies at `position[j]`."""
         moved: dict[str, Any] = {k: position[getattr(self, k)] for k in ("flow", "inlet", "outlet")}
-        return replace(self, **moved)
+        before = np.append(position, -1)[np.where(self.before < len(position), self.before, -1)]
+        return replace(self, before=before, **moved)
 
     def g(self, x: np.ndarray) -> np.ndarray:
         return self.weight * x[self.flow]

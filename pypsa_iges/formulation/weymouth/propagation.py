@@ -27,7 +27,8 @@ def in_either_stage(
     (least, most), found = box.range_of(uncertain_rhs), []
     for m in systems:
         matrix, lower, upper = m.program.rows
-        shared = Rows(matrix, lower + least, upper + most).take(~m.base_only)
+        opened = np.diff(m.closing.indptr) == 0
+        shared = Rows(matrix, lower + least, upper + most).take(~m.base_only & opened)
         found.append(propagated(replace(m.program, rows=shared), law, throttling=True))
     lower, upper = (
         np.min([x.lower for x in found], axis=0),

@@ -12,6 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.linepack import start_pressures
+from pypsa_iges.formulation.linepack import packing_rates
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
@@ -29,6 +31,7 @@ class SquaredModel:
     scale: np.ndarray
     pressures: np.ndarray
     squares: np.ndarray
+    ties: PipeLaw  # of every pressure, in use or not
     unsquared: Rows  # the second stage's rows that were rewritten, as they were
     in_pressures: bool  # whether a row of the second stage has no linear form in the squares
 
@@ -42,7 +45,9 @@ class SquaredModel:
         """The curves that exact pipe flow puts on the second stage's copies."""
         if not self.in_pressures:
             return self.law.pipes
-        return self.law.pipes.with_ties(self.pressures, self.squares, self.scale)
+        # The first snapshot starts from the base schedule's pressures.
+        before = np.where(self.m.column_index.hour[self.ties.flow] > 0, self.ties.before, -1)
+        return self.law.pipes.joined(replace(self.ties, before=before))
 
     def to_model(self, x: np.ndarray) -> np.ndarray:
         x = x[: len(self.scale)] / self.scale
@@ -65,19 +70,22 @@ def square_pressures(m: Matrices) -> SquaredModel:
     )
     scale = _scales(pipes, program.upper, squares)
     limits, rewritten = _in_squares(m, pressures, squares)
-    in_use = np.isin(pressures, limits.matrix.indices)
+    # In a day of one snapshot the packing cancels, but not in the second stage.
+    terms = abs(limits.matrix) + abs(m.closing)
+    in_use = np.isin(pressures, terms.indices)
     in_use |= (program.cost[pressures] != 0) | (m.quadratic[pressures] != 0)
     pipes = replace(pipes, weight=pipes.weight * np.sqrt(scale[pipes.inlet]))
-    law = pipes.with_ties(pressures[in_use], squares[in_use], scale)
+    ties = _ties(m, pressures, squares, scale)
+    law = pipes.joined(ties.take(in_use))
     unsquared = m.program.rows.take(rewritten & ~m.base_only)
-    in_pressures = entries(limits.matrix, m.column_index.of(PRESSURE))[~m.base_only].any()
+    in_pressures = entries(terms, m.column_index.of(PRESSURE))[~m.base_only].any()
 
     m, bounds = copy.copy(m), (program.lower * scale, program.upper * scale)
     limits = _scaled_rows(limits, scale, m.column_index.of(SQUARED))
     m.program = Program(limits, program.cost / scale, *bounds, program.integer)
     m.quadratic = m.quadratic / scale**2
     m.base_only = m.base_only | (rewritten & in_pressures)
-    return SquaredModel(m, law, scale, pressures, squares, unsquared, bool(in_pressures))
+    return SquaredModel(m, law, scale, pressures, squares, ties, unsquared, bool(in_pressures))
 
 
 def _pipe_law(m: Matrices) -> PipeLaw:
@@ -90,7 +98,17 @@ def _pipe_law(m: Matrices) -> PipeLaw:
         for column in ("weymouth", "elevation_factor")
     )
     parts = (m.columns("Link-p", pipes), 1 / constant, inlet, outlet, elevation)
-    return PipeLaw(*(part.ravel() for part in parts))
+    return PipeLaw.of(*(part.ravel() for part in parts))
+
+
+def _ties(m: Matrices, pressures: np.ndarray, squares: np.ndarray, scale: np.ndarray) -> PipeLaw:
+    """A curve for each pressure, which makes its scaled square its own."""
+    rates = packing_rates(m.assembly)
+    at, packing, before = m.columns(PRESSURE, rates.columns), 0 * scale, np.full(len(scale), -1)
+    packing[at], before[at] = rates, np.roll(at, 1, axis=0)
+    before[at[0, start_pressures(m.n, m.snapshots).notna()]] = -1
+    curves = pressures, np.sqrt(scale[squares]), squares, squares, np.zeros(len(squares))
+    return PipeLaw(*curves, packing[pressures], before[pressures])
 
 
 def _scales(law: PipeLaw, upper: np.ndarray, squares: np.ndarray) -> np.ndarray:

@@ -66,7 +66,10 @@ def _pipes(
     highest = np.maximum(*(state[end].map(source.buses).map(limits) for end in ("bus0", "bus1")))
     reach = widest.weymouth * highest * np.sqrt(widest.elevation_factor.clip(lower=1))
     return law.join(state[pipe_law.GEOMETRY]).assign(
-        carrier="pipeline", p_nom=reach.clip(upper=UNLIMITED_FLOW), p_min_pu=-1.0
+        carrier="pipeline",
+        p_nom=reach.clip(upper=UNLIMITED_FLOW),
+        p_min_pu=-1.0,
+        energy_density=pipe_law.energy_density(state, fluid),
     )
 
 

@@ -7,11 +7,11 @@ from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.editing import all_or_nothing, set_columns
+from pypsa_iges.components.zones import zones
 from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapipes import pipe_law
 from pypsa_iges.io.pandapipes.fluid import Fluid, stored_fluids
 from pypsa_iges.io.solved_snapshot import SolvedSnapshot, scheduled_snapshots, text_column
-from pypsa_iges.io.zones import zones
 
 _CONSTANTS = ("weymouth", "elevation_factor")
 

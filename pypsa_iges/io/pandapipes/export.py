@@ -12,6 +12,7 @@ from pypsa import Network
 from pypsa_iges import units
 from pypsa_iges.components import lookup
 from pypsa_iges.components.gas import Gas
+from pypsa_iges.components.zones import zones
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.pandapipes import friction, pipe_law, stations
 from pypsa_iges.io.pandapipes.calibration import imported_pipes, node_table, scheduled_state
@@ -19,7 +20,6 @@ from pypsa_iges.io.pandapipes.fluid import Fluid, fluid_of_gas, pandapipes_fluid
 from pypsa_iges.io.pandapipes.operating_point import BRANCH_TABLES, ITERATIONS, run_pipeflow
 from pypsa_iges.io.solved_snapshot import SolvedSnapshot, only_snapshot, text_column
 from pypsa_iges.io.sources import create, filled_tables, quiet_simulators, require_extra
-from pypsa_iges.io.zones import zones
 
 STAND_IN_ROUGHNESS = 0.05  # mm
 STAND_IN_LENGTH = 50.0  # km, for a pipe that states none

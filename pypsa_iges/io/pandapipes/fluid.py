@@ -8,9 +8,9 @@ from pypsa import Network
 
 from pypsa_iges import units
 from pypsa_iges.components import meta
-from pypsa_iges.components.gas import GASES, Gas
+from pypsa_iges.components.gas import Gas, as_gas
 from pypsa_iges.components.heating_value import HIGHEST, MJ_PER_KWH, check_heating_value
-from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.errors import InputError
 from pypsa_iges.io.pandapipes import friction
 from pypsa_iges.io.sources import numbers, require_extra
 
@@ -119,9 +119,7 @@ def _heating_value(source: Any, hhv: Any, density: float) -> float:
 
 def fluid_of_gas(gas: str | Gas) -> Fluid:
     """One of this package's gases."""
-    if isinstance(gas, str) and gas not in GASES:
-        raise InputError(f"`gas` {gas!r} is unknown. Use {name_list(GASES)}, or a Gas(...).")
-    name, data = (gas, GASES[gas]) if isinstance(gas, str) else ("gas", gas)
+    name, data = gas if isinstance(gas, str) else "gas", as_gas(gas)
     return Fluid(
         name, data.hhv, data.normal_density, data.compressibility, temperature=data.temperature
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges import units
+from pypsa_iges.components.zones import zones
 from pypsa_iges.errors import InputError, UnsupportedError, name_list
 from pypsa_iges.io.pandapipes import friction
 from pypsa_iges.io.pandapipes.pipe_law import with_ends
@@ -18,7 +19,6 @@ from pypsa_iges.io.sources import (
     refuse_rows,
     require_extra,
 )
-from pypsa_iges.io.zones import zones
 
 # The branch tables, each with the numbers that it cannot do without.
 BRANCH_TABLES = {

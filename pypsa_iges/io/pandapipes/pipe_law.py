@@ -15,6 +15,7 @@ A *state* is a table with a row for each branch: its `length` (km), `diameter` (
 import numpy as np
 import pandas as pd
 
+from pypsa_iges import units
 from pypsa_iges.io.pandapipes import friction
 from pypsa_iges.io.pandapipes.fluid import Fluid
 
@@ -68,6 +69,12 @@ def _mean_pressure(state: pd.DataFrame) -> pd.Series:
 def typical_flow(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
     """The mass flow at the speed that pipes are commonly sized for."""
     return TYPICAL_SPEED * _area(state) * fluid.density(_mean_pressure(state), state.temperature)
+
+
+def energy_density(state: pd.DataFrame, fluid: Fluid) -> pd.Series:
+    """MWh in 1 m3 for each bar, at the pipe's mean pressure."""
+    pressure = _mean_pressure(state)
+    return fluid.density(pressure, state.temperature) / pressure * fluid.hhv / units.MJ_PER_MWH
 
 
 def _friction(state: pd.DataFrame, fluid: Fluid) -> pd.Series:

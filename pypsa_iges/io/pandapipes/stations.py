@@ -10,12 +10,12 @@ import pandas as pd
 from networkx.utils import UnionFind
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.zones import zones
 from pypsa_iges.io.pandapipes import pipe_law
 from pypsa_iges.io.pandapipes.fluid import Fluid
 from pypsa_iges.io.pandapipes.operating_point import CONTROL_DIAMETER_MM
 from pypsa_iges.io.solved_snapshot import SolvedSnapshot, text_column
 from pypsa_iges.io.sources import require_extra
-from pypsa_iges.io.zones import zones
 
 _GROUND = ("ground",)  # what every held pressure is tied to; no node has a tuple for a name
 _LEAST_SHARE = 1e-6  # of the largest flow; below it, a station stands still

@@ -8,12 +8,12 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.zones import zones
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.pandapower.power_import import HELD_VOLTAGE, SLACK, UNLIMITED_POWER
 from pypsa_iges.io.pandapower.slacks import angle_ties
 from pypsa_iges.io.solved_snapshot import SolvedSnapshot, only_snapshot, text_column
 from pypsa_iges.io.sources import create, quiet_simulators, require_extra
-from pypsa_iges.io.zones import zones
 
 logger = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_iges.components.zones import zones
 from pypsa_iges.io.pandapower.power_import import PowerImport
 from pypsa_iges.io.solved_snapshot import text_column
 from pypsa_iges.io.sources import flags, numbers, of_table, refuse_rows
-from pypsa_iges.io.zones import zones
 
 _TABLES = ("ext_grid", "gen")
 _TIE = {"s_nom": 100.0, "s_max_pu": 0.0, "x": 0.1, "model": "pi"}

@@ -17,7 +17,7 @@ def pressures(solved: Solved) -> Checks:
     yield from nodes.within("pressure", nodes.series("pressure"), low, high, "bar")
 
 
-def _at_ends(links: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def at_ends(links: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     pressure = links.solved.active("Bus").series(column)
     first, second = pressure[links.text("bus0")], pressure[links.text("bus1")]
     return first.set_axis(links.names, axis=1), second.set_axis(links.names, axis=1)
@@ -25,7 +25,7 @@ def _at_ends(links: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]
 
 def _levelled(pipes: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A pressure or its limit at both ends, with the height difference taken into the second."""
-    first, second = _at_ends(pipes, column)
+    first, second = at_ends(pipes, column)
     return first, second * np.sqrt(pipes.series("elevation_factor").fillna(1))
 
 
@@ -53,7 +53,7 @@ def pipe_law(solved: Solved) -> Checks:
     yield pipes.check("flow against direction", -direction * flow, size)
     if solved.result["method"] != "paper":
         # The square root magnifies the last digits of two equal pressures.
-        rounding = constant * _at_ends(pipes, "pressure")[0] * np.sqrt(4 * np.finfo(float).eps)
+        rounding = constant * at_ends(pipes, "pressure")[0] * np.sqrt(4 * np.finfo(float).eps)
         error = flow_error(pipes)
         yield pipes.check("Weymouth equation", error.where(error > rounding), size)
         return
@@ -86,7 +86,7 @@ def compressors(solved: Solved) -> Checks:
     if not (stations := solved.active("Link").having("ratio_max")):
         return
     low, high = stations.series("ratio_min"), stations.series("ratio_max")
-    inlet, outlet = _at_ends(stations, "pressure")
+    inlet, outlet = at_ends(stations, "pressure")
     yield from stations.within("pressure ratio", outlet, low * inlet, high * inlet, "bar")
     # Between two heights a valve's ratio is fixed, but not 1.
     valve = (low == high) & ((low - 1).abs() < VALVE_RATIO) & (stations.series("efficiency") == 1)

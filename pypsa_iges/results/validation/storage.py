@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from pypsa_iges.results.validation import linepack
 from pypsa_iges.results.validation.selection import Selection, Solved
 from pypsa_iges.results.validation.violations import Check, Checks
 
@@ -33,7 +34,7 @@ def storage_units(solved: Solved) -> Checks:
 
 def stores(solved: Solved) -> Checks:
     """Energy limits, and the level from one snapshot to the next."""
-    if not (units := solved.active("Store")):
+    if not (units := solved.active("Store").without(linepack.stores(solved).names)):
         return
     size, get = units.capacity(), units.series
     low, high = get("e_min_pu") * size, get("e_max_pu") * size

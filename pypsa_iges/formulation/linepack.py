@@ -1,0 +1,63 @@
+"""Linepack: each node holds gas in proportion to its pressure.
+
+This is the isothermal flow equation without inertia, on a staggered grid, by implicit Euler. The
+packing goes straight into the nodal balances. `plugin/linepack.py` shows it as Stores afterwards.
+"""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pypsa_iges.components import lookup
+from pypsa_iges.components.linepack import start_pressures
+from pypsa_iges.components.zones import gas_systems
+from pypsa_iges.formulation.assembly import Assembly, Closing
+from pypsa_iges.formulation.pressure import PRESSURE
+from pypsa_iges.twostage.recourse import Declaration
+
+
+def define_linepack(a: Assembly) -> None:
+    _disconnect_stores(a)
+    if (per_bar := lookup.node_linepack(a.n)).empty:
+        return
+    nodes, start = per_bar.index, start_pressures(a.n, a.snapshots)
+    rate, cyclic = packing_rates(a).to_numpy(), start.isna().to_numpy()
+    pressure = a.variable(PRESSURE, nodes)
+    carried = rate.copy()
+    carried[0] *= cyclic
+    released = pressure.roll(snapshot=1) * a.array(carried, nodes) - pressure * a.array(rate, nodes)
+    a.add_to_balances(released, nodes.to_series())
+    initial = np.zeros(rate.shape)
+    initial[0] = rate[0] * start.fillna(0)
+    a.add_supply(initial, nodes)
+    a.closings.append(Closing(a.balance_labels(nodes)[0], PRESSURE, nodes, carried[0]))
+    _end_with_no_less_gas(a, per_bar[~cyclic], start[~cyclic])
+
+
+def packing_rates(a: Assembly) -> pd.DataFrame:
+    """MW that a rise of 1 bar over a snapshot takes from each packed node."""
+    per_bar = lookup.node_linepack(a.n)
+    rates = per_bar.to_numpy() / a.weights("stores").to_numpy()[:, None]
+    return pd.DataFrame(rates, a.snapshots, per_bar.index)
+
+
+def _end_with_no_less_gas(a: Assembly, per_bar: pd.Series, start: pd.Series) -> None:
+    """One row for each gas system, under the name of its first node."""
+    if (nodes := per_bar.index).empty:
+        return
+    system = gas_systems(a.n)[nodes]
+    groups = xr.DataArray(system.to_numpy(object), [nodes], name="system")
+    last = a.variable(PRESSURE, nodes).isel(snapshot=-1, drop=True)
+    held = (last * xr.DataArray(per_bar.to_numpy(), [nodes])).groupby(groups).sum()
+    held = held.rename(system="name")
+    began = (per_bar * start).groupby(system).sum()[held.indexes["name"]]
+    least = xr.DataArray(began.to_numpy(), [held.indexes["name"]])
+    a.add("Bus-linepack-final", held >= least, base_only=True)
+
+
+def _disconnect_stores(a: Assembly) -> None:
+    """Those of an earlier solve are in PyPSA's model, where they would only add idle columns."""
+    if len(stores := lookup.linepack_stores(a.n).intersection(lookup.active(a.n, "Store"))):
+        a.add_to_balances(-a.variable("Store-p", stores), a.n.c.stores.static.bus[stores])
+        for variable in ("Store-p", "Store-e"):
+            a.declare(variable, Declaration(stage=1), stores)
