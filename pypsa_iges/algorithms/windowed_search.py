@@ -3,8 +3,16 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from pypsa_iges.algorithms.bounds import lagrangian, whole_horizon
-from pypsa_iges.algorithms.heuristics.fix_and_optimise import fix_and_optimise
+from pypsa_iges.algorithms.heuristics.closing import closed
+from pypsa_iges.algorithms.heuristics.fix_and_optimise import (
+    STEP,
+    fix_and_optimise,
+    with_loose_linepack,
+)
+from pypsa_iges.algorithms.heuristics.gas_horizon import GasHorizon
 from pypsa_iges.algorithms.heuristics.relax_and_fix import RelaxAndFix
 from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
 from pypsa_iges.algorithms.options import DEFAULT_GAP, Options
@@ -26,6 +34,8 @@ def search_by_windows(
 ) -> bool:
     """False if the problem is left to the search over the whole horizon."""
     count = problem.master.program.rows.size / settings.windows.rows
+    if problem.robust and problem.law.packing.any():
+        count *= settings.windows.linepack_weight
     # Robust prices are the duals of the whole master.
     if count <= settings.windows.fewest or options.prices == "robust":
         return False
@@ -67,6 +77,9 @@ class WindowedSearch:
             settings.benders,
             settings.verification,
         )
+        packed = horizon.problem.law.packing.any()
+        self._gas = GasHorizon(horizon, settings.slp, outcome) if packed else None
+        self._duals = np.zeros(0)  # of the latest relaxation
         self._bound = lagrangian.WindowBound(
             solver, gap, settings.benders, settings.spatial_branching, settings.milp
         )
@@ -128,7 +141,8 @@ class WindowedSearch:
         outcome.keep_relaxed(found.point.x, self._horizon.problem.master.cost(found.point.x))
         (outcome.raise_base_bound if base_alone else outcome.raise_bound)(found.bound, "relaxation")
         outcome.cut_short |= found.cut_short
-        return found.point
+        x, self._duals = found.point
+        return found.point if self._gas is None else NearOptimum(self._gas.guide(x), self._duals)
 
     def _schedule(
         self,
@@ -139,15 +153,30 @@ class WindowedSearch:
     ) -> Patchwork | None:
         """None unless it is the best so far."""
         outcome, before = self._outcome, self._outcome.objective
-        heuristic = RelaxAndFix(self._horizon, relaxed, second_stage, outcome)
+        heuristic = RelaxAndFix(self._horizon, relaxed, second_stage, outcome, self._gas)
         found = heuristic.run(length, self._heuristics, self._executor, give_up)
-        if found is not None:
+        if (found := self._closed(found)) is not None:
             outcome.offer(found.schedule(), "schedule")
         return found if outcome.objective < before else None
 
     def _improve(self, best: Patchwork, spans: list[range], with_milp: bool) -> None:
-        if not (outcome := self._outcome).done:
-            fix_and_optimise(best, spans, self._heuristics, with_milp, outcome, self._executor)
+        if (outcome := self._outcome).done:
+            return
+        job = best, spans, self._heuristics, with_milp, outcome, self._executor
+        if self._gas is None:
+            fix_and_optimise(*job)
+        elif (
+            found := self._closed(with_loose_linepack(*job, (self._gas, self._duals)))
+        ) is not None:
+            if (schedule := found.schedule()).objective < outcome.objective:
+                best.x, best.coefficients = found.x, found.coefficients
+            outcome.offer(schedule, STEP)
+
+    def _closed(self, found: Patchwork | None) -> Patchwork | None:
+        if found is None or self._gas is None:
+            return found
+        spans = self._horizon.spans(self._length)
+        return closed(found, self._gas, spans, self._heuristics, self._outcome)
 
     def _raise_bound(self, relaxed: NearOptimum, thorough: bool) -> None:
         if not (outcome := self._outcome).done:

@@ -27,6 +27,8 @@ class Settings:
     rows: float = 7000
     # A master is split only if it makes more windows than this.
     fewest: float = 4
+    # Times as much a row counts where the second stage has linepack, for its scenarios' copies.
+    linepack_weight: float = 2.5
 
 
 class Window(NamedTuple):
@@ -50,6 +52,8 @@ class Horizon:
         self.length = len(problem.m.snapshots)
         self.snapshot = _snapshots(problem)
         self.first, self.last = label_range(self.program.rows.matrix, self.snapshot)
+        # The columns by which a snapshot's storage binds the next one's second stage.
+        self.handed_on = _handed_on(problem)
 
     @property
     def divisible(self) -> bool:
@@ -139,6 +143,14 @@ def _snapshots(problem: WholeProblem) -> np.ndarray:
     follows = (snapshot[entry.col] < 0) & (entry.col >= len(own)) & (first == last)[entry.row]
     snapshot[entry.col[follows]] = first[entry.row[follows]]
     return snapshot
+
+
+def _handed_on(problem: WholeProblem) -> np.ndarray:
+    if (pools := problem.m.pools) is None:
+        return np.zeros(0, int)
+    bands = problem.decomposition.bands
+    planned = bands.low[np.isin(bands.base, pools.levels)]
+    return np.r_[planned, pools.reach.ravel(), pools.drift_reach[pools.drift_reach >= 0]]
 
 
 def _restricted(

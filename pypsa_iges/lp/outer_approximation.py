@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_iges.lp.live import LiveLP, Solution
-from pypsa_iges.lp.program import INF, Rows, scaled, widened
+from pypsa_iges.lp.program import INF, Rows, rows, scaled, stacked, widened
 
 ROW_TOLERANCE = 3e-7  # just above the solver's own, so that a tangent once added counts as met
 SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
@@ -74,6 +74,11 @@ class OuterApproximation:
         root = np.maximum(self.root @ x[: self.root.shape[1]], 0.0)
         return root / np.maximum(self.divisors(x), LEAST_DIVISOR)
 
+    def at_limit(self, x: np.ndarray) -> np.ndarray:
+        """Where the tangents lie for the largest roots that the heights in x allow."""
+        height = np.maximum(self.height @ x[: self.root.shape[1]] + self.offset, 0.0)
+        return np.sqrt(height / np.maximum(self.divisors(x), LEAST_DIVISOR))
+
     @cached_property
     def _both(self) -> sparse.csr_array:
         """Root and height in one pattern: tangents are built thousands of times in a run."""
@@ -90,6 +95,19 @@ class OuterApproximation:
             matrix -= scaled(self.divisor[which], at**2)
         upper = at**2 * self._is_square[which] + self.offset[which]
         return Rows(matrix, np.full(len(at), -INF), upper)
+
+    def chords(self, which: np.ndarray, at: np.ndarray) -> Rows:
+        """An inner approximation, exact at 0 and at the rising values in each row of `at`."""
+        ends, each = np.column_stack([np.zeros(len(at)), at]), np.repeat(which, at.shape[1])
+        middle, half = (ends[:, 1:] + ends[:, :-1]).ravel() / 2, np.diff(ends).ravel() / 2
+        matrix, lower, upper = self.tangents(each, middle)
+        between = Rows(
+            matrix + scaled(self.divisor[each], half**2),
+            lower,
+            upper - half**2 * self._is_square[each],
+        )
+        beyond = self.root[which] - scaled(self.divisor[which], at[:, -1])
+        return stacked(between, rows(beyond, upper=at[:, -1] * self._is_square[which]))
 
     def at_zero(self) -> Rows:
         """The tangents that say that each height is not negative."""

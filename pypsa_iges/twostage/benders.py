@@ -132,7 +132,11 @@ def solve_subproblem(
     """The outer approximation starts with tangents at the extremes of `earlier` solutions."""
     convex, lp = subproblem.convex, SubproblemLP(subproblem.program, linking, clock)
     tangents = BackedOffTangents(lp, convex.size)
-    if earlier:
+    if subproblem.has_planned_pressures:
+        tangents.set_exact(True)
+        limits = convex.at_limit(np.pad(np.nan_to_num(linking), (0, len(subproblem.copied))))
+        tangents.add(convex.tangents(every := np.arange(convex.size), limits), every, limits)
+    elif earlier:
         roots = np.array([convex.touching(x) for x in earlier])
         which = np.flatnonzero(roots.max(axis=0) > 1e-3)
         ends = np.r_[roots[:, which].max(axis=0), roots[:, which].min(axis=0)]

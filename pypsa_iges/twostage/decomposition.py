@@ -237,6 +237,7 @@ class _Splitter:
         every = stacked(recourse.rows.take(own)._replace(matrix=matrix), within)
         origin = np.pad(recourse.origin[own], (0, within.size), constant_values=-1)
         relocated = np.concatenate([np.arange(n), width + np.arange(n)])
+        relocated[n + self.bands[0].base] = self.bands[0].copies
         convex = recourse.convex.mapped(picker(relocated, every.matrix.shape[1]))
         row_period, convex_period = (
             self.period[each.indices[each.indptr[:-1]]]

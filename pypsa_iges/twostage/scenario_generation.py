@@ -16,13 +16,15 @@ from pypsa_iges.ambiguity.distribution import worst_on_points
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.perturbed import PerturbedLP
-from pypsa_iges.lp.program import Program, Rows, picker, rows, stacked
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked
 from pypsa_iges.twostage.master import CutGroup, MasterLP, MasterProblem, Pool
 from pypsa_iges.twostage.subproblem import NO_COST, Cut, Subproblem
 
 # A copy's pipes get tangents until they pass their limits by only this share, or for so many
 # rounds. Cuts mend the rest.
 TANGENT_TOLERANCE, TANGENT_ROUNDS = 1e-3, 5
+FEW_CURVES = 12  # in a subproblem, that cuts alone can learn
+CHORD_ENDS = np.array([0.85, 1, 1.15, 1.6, 4])  # times a pipe's base flow
 
 
 class ScenarioCopy(NamedTuple):
@@ -106,12 +108,32 @@ class MasterWithScenarios(PerturbedLP, MasterLP):
             if not (found := self.solve()).optimal or not self._add_tangents(found.x):
                 return
 
+    def add_extreme_scenarios(self, x: np.ndarray) -> None:
+        """The highest and the lowest net load, for each subproblem with planned pressures.
+
+        Cuts would learn a pipe's curved limit on those only slowly, and from outside. So these
+        copies keep within chords of it, around the flows in x.
+        """
+        for k, each in enumerate(self._master.subproblems):
+            convex, (points, corners, peak) = each.convex, each.scenarios
+            few = convex.size <= FEW_CURVES and not self.perturbation
+            if few or not each.has_planned_pressures or self._rounds_left[k] == INF:
+                continue
+            roots = convex.touching(each.start(x))
+            opposite = ((points[:corners] - points[peak]) ** 2).sum(axis=1).argmax()
+            for xi in points[[peak, opposite]]:
+                if (key := (k, xi.tobytes())) not in self._copies:
+                    self._add_scenario(k, xi, x, with_tangents=False)
+                    self.add_rows(_chords(self._copies[key], roots))
+
     def _violation(self, k: int, cut: Cut, xi: np.ndarray, x: np.ndarray) -> float:
         subproblem = self._master.subproblems[k]
         allowed = x[self._master.duals[k]] @ np.r_[1, subproblem.support.ambiguity.lifted(xi)]
         return cut.constant + cut.gradient @ x[subproblem.linking] - cut.optimality * allowed
 
-    def _add_scenario(self, k: int, xi: np.ndarray, x: np.ndarray) -> None:
+    def _add_scenario(
+        self, k: int, xi: np.ndarray, x: np.ndarray, with_tangents: bool = True
+    ) -> None:
         subproblem = self._master.subproblems[k]
         kinked = subproblem.declared.move_weight > 0
         copy = scenario_copy(subproblem, xi, x, self.width, kinked)
@@ -119,7 +141,10 @@ class MasterWithScenarios(PerturbedLP, MasterLP):
         lifted = np.r_[1, subproblem.support.ambiguity.lifted(xi)]
         allowed = sparse.csr_array(lifted[None]) @ picker(self._master.duals[k], self.width)
         size = max(subproblem.program.cost.max(initial=0), 1)
-        self.add_rows(stacked(copy.rows, rows((allowed - copy.cost) / size, 0)))
+        limits = (
+            copy.rows if with_tangents else copy.rows.take(np.arange(subproblem.program.rows.size))
+        )
+        self.add_rows(stacked(limits, rows((allowed - copy.cost) / size, 0)))
         self._copies[k, xi.tobytes()] = copy.convex
 
     def _add_tangents(self, x: np.ndarray) -> bool:
@@ -128,3 +153,13 @@ class MasterWithScenarios(PerturbedLP, MasterLP):
             which, at = convex.violated(x, TANGENT_TOLERANCE, least=TANGENT_TOLERANCE * 10)
             parts += [convex.tangents(which, at)] if len(which) else []
         return len(self.add_rows(stacked(*parts))) > 0
+
+
+def _chords(convex: OuterApproximation, roots: np.ndarray) -> Rows:
+    """A pipe that is all but idle gets them around a share of the typical flow."""
+    least = 0.1 * np.median(roots[roots > 0]) if roots.any() else 1.0
+    busy, idle = np.flatnonzero(roots >= least), np.flatnonzero(roots < least)
+    return stacked(
+        convex.chords(busy, roots[busy, None] * CHORD_ENDS),
+        convex.chords(idle, np.tile(least * np.array([1.0, 10.0]), (len(idle), 1))),
+    )

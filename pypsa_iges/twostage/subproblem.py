@@ -56,6 +56,13 @@ class Subproblem:
     origin: np.ndarray  # for each row, the base row that it copies, or -1
     incoming: Incoming = Incoming(np.zeros(0, int), np.zeros(0, int))  # noqa: RUF009
 
+    @property
+    def has_planned_pressures(self) -> bool:
+        """Whether the master sets the pipes' limits, as it does with linepack. They then bind
+        exactly, and leave no room for a back-off.
+        """
+        return bool((self.convex.divisor.indices < len(self.linking)).any())
+
     def reach_weights(self, xi: np.ndarray) -> np.ndarray:
         """The entries of the `incoming` rows at xi."""
         return -xi[len(xi) - len(self.incoming.rows) :]
@@ -131,8 +138,12 @@ class SubproblemLP(PerturbedLP):
             return result
         found, gradient = self._phase_one(refine)
         if found.optimal and found.objective <= LINKING_TOLERANCE:
-            self._fix_linking(play=2 * LINKING_TOLERANCE / self._weights)
-            result = self._result_if_feasible(refine)
+            # First only what had to move, so that a band of no width keeps none.
+            moved = np.abs(found.x[self._linking] - self._point) > 0
+            for play in (2 * LINKING_TOLERANCE * moved, 2 * LINKING_TOLERANCE):
+                self._fix_linking(play / self._weights)
+                if (result := self._result_if_feasible(refine)) is not None:
+                    break
         self._fix_linking()
         if found.condition == "infeasible":
             return Result(INF, False, 1.0, gradient, np.zeros(0), np.zeros(self.height))

@@ -134,7 +134,9 @@ class _CuttingSet:
         many = terms > settings.pointwise_up_to
         self._at_once = listed and many and rule.lifted and not rule.restricted
         self.tangents = outer_approximation.BackedOffTangents(lp, convex.size)
-        which = np.flatnonzero(roots := convex.touching(start))
+        planned = rule.subproblem.has_planned_pressures
+        self.tangents.set_exact(planned)
+        which = np.flatnonzero(roots := (convex.at_limit if planned else convex.touching)(start))
         first = convex.tangents(which, roots[which])
         for point in rule.points:
             at_point = rule.at_points(first, np.tile(point, (len(which), 1)))

@@ -7,15 +7,21 @@ Helber and Sahling, "A fix-and-optimize approach for the multi-level capacitated
 problem", Int. J. Prod. Econ. 123(2), 2010.
 """
 
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
+from pypsa_iges.algorithms.heuristics.gas_horizon import GasHorizon
 from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.windows import Horizon, Window
 from pypsa_iges.lp.program import Rows
+from pypsa_iges.lp.slack_columns import Slacks
 from pypsa_iges.lp.workers import run_all
+
+STEP = "fix and optimise"
 
 
 def fix_and_optimise(
@@ -26,6 +32,41 @@ def fix_and_optimise(
     outcome: Outcome,
     executor: Executor | None,
 ) -> None:
+    """Each window's gain is offered at once."""
+    for _ in _improvements(patchwork, spans, search, with_milp, outcome, executor, None):
+        outcome.offer(patchwork.schedule(), STEP)
+        if outcome.done:
+            return
+
+
+def with_loose_linepack(
+    best: Patchwork,
+    spans: list[range],
+    search: WindowSearch,
+    with_milp: bool,
+    outcome: Outcome,
+    executor: Executor | None,
+    guided: tuple[GasHorizon, np.ndarray],
+) -> Patchwork | None:
+    """A better patchwork, if any, whose linepack is still to be closed.
+
+    `guided` holds the gas grid, and the relaxation's duals, which price a window's last pressures.
+    """
+    found = replace(best, x=best.x.copy(), coefficients=dict(best.coefficients))
+    gains = list(_improvements(found, spans, search, with_milp, outcome, executor, guided))
+    return found if gains else None
+
+
+def _improvements(
+    patchwork: Patchwork,
+    spans: list[range],
+    search: WindowSearch,
+    with_milp: bool,
+    outcome: Outcome,
+    executor: Executor | None,
+    guided: tuple[GasHorizon, np.ndarray] | None,
+) -> Iterator[Window]:
+    """Yields each window once the patchwork has taken its better schedule."""
     clock = outcome.clock
 
     def promise(span: range) -> float:
@@ -33,19 +74,22 @@ def fix_and_optimise(
 
     batches = (sorted(spans[k::2], key=promise) for k in (0, 1) if spans[k::2])
     for batch in sorted(batches, key=lambda each: promise(each[0])):
-        windows = _windows(patchwork.horizon, batch, patchwork.x)
+        windows = _windows(patchwork.horizon, batch, patchwork.x, guided)
         jobs = [(w.problem, patchwork.x[w.columns], with_milp, clock.for_worker()) for w in windows]
         with clock.phase("commitment"):
             parts = run_all(search.better, jobs, executor, worth_threads=True)
             for window, part in zip(windows, parts, strict=True):
                 if part is not None:
                     patchwork.take(window, part)
-                    outcome.offer(patchwork.schedule(), "fix and optimise")
-                if outcome.done:
-                    return
+                    yield window
 
 
-def _windows(horizon: Horizon, batch: list[range], x: np.ndarray) -> list[Window]:
+def _windows(
+    horizon: Horizon,
+    batch: list[range],
+    x: np.ndarray,
+    guided: tuple[GasHorizon, np.ndarray] | None,
+) -> list[Window]:
     program, touching = horizon.program, [horizon.touching(span) for span in batch]
     matrix, lower, upper = program.rows
     level, count = matrix @ x, np.maximum(np.sum(touching, axis=0), 1)
@@ -57,7 +101,13 @@ def _windows(horizon: Horizon, batch: list[range], x: np.ndarray) -> list[Window
         limits = Rows(
             matrix, np.where(own, lower, level - below), np.where(own, upper, level + above)
         )
-        constant = horizon.share(span, x) - program.cost @ (x * horizon.within(span))
-        fixed = horizon.shared(span)
-        windows.append(horizon.window(span, x, limits.take(rows), program.cost, constant, fixed))
+        cost, fixed, slack_cost = program.cost, horizon.shared(span), np.zeros(limits.size)
+        if guided is not None:
+            gas, duals = guided
+            cost = cost - matrix.T @ (duals * gas.crossing(span))
+            limits, slack_cost = gas.loosened(span, x, limits, slack_cost)
+            fixed &= ~(horizon.within(span) & gas.pressures)
+        constant = horizon.share(span, x) - cost @ (x * horizon.within(span))
+        slacks = [Slacks(slack_cost[rows])]
+        windows.append(horizon.window(span, x, limits.take(rows), cost, constant, fixed, slacks))
     return windows

@@ -66,6 +66,7 @@ class LinearisedMaster:
     ) -> Iterator[np.ndarray]:
         problem, x = self.problem, self.slp.gas_flow.solve(start)
         self._loosen(x, tolerance(problem.master.cost(x)))
+        self.lp.add_extreme_scenarios(x)
         self.linearise(x, fixed)
         directions = DirectionTracker(self.lp, problem.first_stage, problem.directions, x, fixed)
 

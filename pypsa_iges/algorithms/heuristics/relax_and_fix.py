@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pypsa_iges.algorithms.heuristics.gas_horizon import GasHorizon
 from pypsa_iges.algorithms.heuristics.pace import Pace
 from pypsa_iges.algorithms.heuristics.rounding import Rounding
 from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
@@ -30,6 +31,7 @@ from pypsa_iges.lp.slack_columns import Slacks
 
 SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
 LOAN_COST = 0.2  # the same for 1 MWh that it borrows
+STORAGE_LOAN_COST = 0.05  # the same for 1 MWh by which it may leave storage off its base
 LOAN_SHARE = 0.5  # of what the later hours could repay
 IDLE = 1e-3  # MW
 LONGEST = 4  # windows that may be joined into one
@@ -40,8 +42,14 @@ class RelaxAndFix:
     """`second_stage` says whether the relaxation had one."""
 
     def __init__(
-        self, horizon: Horizon, relaxed: NearOptimum, second_stage: bool, outcome: Outcome
+        self,
+        horizon: Horizon,
+        relaxed: NearOptimum,
+        second_stage: bool,
+        outcome: Outcome,
+        gas: GasHorizon | None,
     ) -> None:
+        self._gas = gas
         self._horizon, self._duals, self._outcome = horizon, relaxed.row_duals, outcome
         with outcome.clock.phase("model"):
             self._guide = _completed(horizon, relaxed.x, second_stage, outcome.clock)
@@ -104,14 +112,33 @@ class RelaxAndFix:
         ahead = touching & (horizon.last >= span.stop)
         cost = program.cost - program.rows.matrix.T @ (duals * ahead)
         held = touching & ~(ahead & self._has_integer)
-        limits = program.rows.take(held)
-        slacks = [Slacks(SLACK_COST * horizon.problem.price * ahead[held])]
+        limits, slack_cost = program.rows, SLACK_COST * horizon.problem.price * ahead
+        fixed = horizon.shared(span) & ~(inside & program.integer)
+        if (gas := self._gas) is not None:
+            own, crossing = gas.own(span), gas.crossing(span)
+            cost += program.rows.matrix.T @ (duals * (ahead & own) - duals * (crossing & ~ahead))
+            limits, slack_cost = gas.loosened(span, x, limits, slack_cost * ~own)
+            held, fixed = held | own | crossing, fixed & ~(inside & gas.pressures)
+        fixed[horizon.handed_on] &= ~inside[horizon.handed_on]
+        cost += self._storage_loans(span)
+        limits, slacks = limits.take(held), [Slacks(slack_cost[held])]
         if not self._second_stage:
             slacks.append(self._loans(limits, span))
         constant = aim - cost[inside] @ x[inside]
         constant += (duals * held) @ (program.rows.matrix @ (x - self._guide))
-        fixed = horizon.shared(span) & ~(inside & program.integer)
         return horizon.window(span, x, limits, cost, constant, fixed, slacks)
+
+    def _storage_loans(self, span: range) -> np.ndarray:
+        """A cost on what a window's second stage takes from the later hours' stores."""
+        problem, cost = self._horizon.problem, np.zeros(self._horizon.program.width)
+        if (pools := problem.m.pools) is None or span.stop == self._horizon.length:
+            return cost
+        bands, last = problem.decomposition.bands, span.stop - 1
+        stores = np.setdiff1d(pools.levels[last], problem.law.flow)
+        offsets = problem.ties.offsets[:, np.isin(bands.base[bands.nonadjustable], stores)]
+        reach = np.r_[pools.reach[last], pools.drift_reach[last]]
+        cost[np.r_[offsets.ravel(), reach[reach >= 0]]] = STORAGE_LOAN_COST * problem.price
+        return cost
 
     def _loans(self, limits: Rows, span: range) -> Slacks:
         """What a window that is short of reserves may borrow from the later hours' response.

@@ -106,5 +106,8 @@ class Rens:
         )
         # By component, since one hour's response cannot move without another's.
         width = span.groupby(problem.component[base]).transform("mean").to_numpy()
-        order, count = np.argsort(-width, kind="stable"), int(self._settings.most_free_copies)
+        # Planned pressures must leave the base, or no pipe could carry more than it does there.
+        pressures = np.isin(base, problem.law.flow)
+        order = np.argsort(-np.where(pressures, INF, width), kind="stable")
+        count = int(self._settings.most_free_copies) + pressures.sum()
         return offsets[:, order[:count]].ravel(), offsets[:, order[count:]].ravel()

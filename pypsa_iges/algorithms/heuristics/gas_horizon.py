@@ -1,0 +1,195 @@
+"""The gas grid over the whole horizon, for a schedule that is otherwise made by time windows.
+
+A few hours cannot steer every node to a given pressure, and a cyclic day begins where it ends. So
+a window's last pressures are only drawn towards their targets, and afterwards SLP on the gas grid
+alone makes all hours fit together.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from highspy import HighsBasisStatus
+
+from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.algorithms.outcome import Outcome
+from pypsa_iges.algorithms.problem import WholeProblem
+from pypsa_iges.algorithms.windows import Horizon
+from pypsa_iges.components import lookup
+from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
+from pypsa_iges.formulation.response import SEGMENT
+from pypsa_iges.lp.epigraph import COST_TOLERANCE
+from pypsa_iges.formulation.weymouth.directions import FlowDirections
+from pypsa_iges.lp.live import Basis
+from pypsa_iges.lp.perturbed import PerturbedLP
+from pypsa_iges.lp.presolve import fold_single_rows
+from pypsa_iges.lp.program import Program, Rows, entries, label_range, picker
+from pypsa_iges.lp.slack_columns import Slacks
+
+# Multiples of a typical price, for 1 MW.
+STRAYING_COST = 0.1  # by which a window's last pressures miss the next hour's balance
+SHORTFALL_COST = 10  # that a guide does not deliver
+STEP_COST = 1e-3  # by which a flow changes, since the rules were made for the flows as they are
+ROUGH = 1e3  # times the tolerances on the limits, for a guide
+
+
+class _Names(NamedTuple):
+    """What an LP's columns and rows are in the master, and beyond that SLP's own."""
+
+    columns: np.ndarray
+    rows: np.ndarray
+
+
+class GasHorizon:
+    def __init__(self, horizon: Horizon, settings: slp.Settings, outcome: Outcome) -> None:
+        self._horizon, self._outcome = horizon, outcome
+        self._last: tuple[Basis, _Names] | None = None
+        self._settings = replace(settings, step_cost=STEP_COST)
+        problem, matrix = horizon.problem, horizon.program.rows.matrix
+        law, width = problem.law, horizon.program.width
+        packed = np.isin(np.arange(width), law.flow[law.packing > 0])
+        flow_hours = np.where(np.isin(np.arange(width), law.pipes.flow), horizon.snapshot, -1)
+        self.pressures = packed
+        # For each balance with linepack its snapshot, and -1 for any other row.
+        self._balance = np.where(entries(matrix, packed), label_range(matrix, flow_hours)[1], -1)
+        self._columns = np.pad(_gas_columns(problem), (0, width - problem.m.program.width))
+        costs = problem.quadratic_costs
+        self._curved = np.flatnonzero(entries(costs.root, self._columns[: costs.root.shape[1]]))
+        self._columns[costs.take(self._curved).height.indices] = True
+
+    def loosened(
+        self, span: range, x: np.ndarray, limits: Rows, slack_cost: np.ndarray
+    ) -> tuple[Rows, np.ndarray]:
+        """The master's rows and the cost of missing them, with the window's last pressures only
+        drawn towards those in x.
+        """
+        crossing, level = self.crossing(span), limits.matrix @ x
+        lower, upper = (np.where(crossing, level, end) for end in (limits.lower, limits.upper))
+        cost = np.where(crossing, STRAYING_COST * self._horizon.problem.price, slack_cost)
+        return Rows(limits.matrix, lower, upper), cost
+
+    def crossing(self, span: range) -> np.ndarray:
+        """Flags for the other snapshots' balances that read the window's pressures."""
+        return self._horizon.touching(span) & (self._balance >= 0) & ~self.own(span)
+
+    def own(self, span: range) -> np.ndarray:
+        """Flags for the window's own balances with linepack."""
+        return (self._balance >= span.start) & (self._balance < span.stop)
+
+    def guide(self, x: np.ndarray) -> np.ndarray:
+        """The relaxation's point with pressures that its flows would really cause."""
+        program = self._horizon.program
+        added = np.arange(program.width) >= self._horizon.problem.implied.width
+        rounded = np.isin(np.arange(program.width), self._horizon.problem.integers.rounded)
+        base_rows = entries(program.rows.matrix, (added & ~self._columns) | rounded) == 0
+        found = self._solve(program, self._columns, base_rows, x, rough=True)
+        return x if found is None else found
+
+    def fitted(self, x: np.ndarray, program: Program, also: np.ndarray) -> np.ndarray | None:
+        """With every balance met. The columns `also` may move, within the bounds of `program`.
+
+        Where the gas grid alone cannot manage, all that is continuous in the base may move.
+        """
+        problem = self._horizon.problem
+        base = (np.arange(program.width) < problem.m.program.width) & ~program.integer
+        base[: problem.m.program.width] &= problem.m.declared.stage == 2
+        ties = np.isin(np.arange(program.width), problem.ties.columns) & ~also
+        binding = entries(program.rows.matrix, ties) == 0
+        attempts = [(program, self._columns), (program, self._columns | base)]
+        if problem.robust:
+            attempts.insert(0, (_along_directions(program, problem.directions, x), self._columns))
+        for limits, columns in attempts:
+            if (found := self._solve(limits, columns | also, binding, x, rough=False)) is not None:
+                return found
+        return None
+
+    def _solve(
+        self, whole: Program, free: np.ndarray, among: np.ndarray, x: np.ndarray, rough: bool
+    ) -> np.ndarray | None:
+        problem, outcome, columns = self._horizon.problem, self._outcome, np.flatnonzero(free)
+        which = among & (entries(whole.rows.matrix, free) > 0)
+        program = whole.part(columns, which, x)
+        if rough:
+            equal = program.rows.lower == program.rows.upper
+            feeds = entries(whole.rows.matrix, ~free)[which] > 0
+            program = Slacks(SHORTFALL_COST * problem.price * (equal & feeds)).added_to(program)
+        (program, left), position = fold_single_rows(program), np.full(whole.width, -1)
+        position[columns] = np.arange(len(columns))
+        costs = problem.quadratic_costs.take(self._curved)
+        costs = costs.mapped(picker(columns, whole.width).T.tocsr()[: costs.root.shape[1]])
+        lp = PerturbedLP(program, outcome.clock)
+        method = slp.SLP(
+            lp, program, problem.law.relocated(position), problem.price, self._settings
+        )
+        tolerance, start = outcome.tolerance(problem.master.cost(x)), x[columns]
+        lp.perturb(self._settings.perturbation * tolerance / max(np.abs(x).sum(), 1))
+        method.linearise(method.gas_flow.solve(np.pad(start, (0, program.width - len(start)))))
+
+        names = _Names(
+            np.r_[
+                columns,
+                np.full(program.width - len(columns), -1),
+                whole.width : whole.width + lp.width - program.width,
+            ],
+            np.r_[
+                np.flatnonzero(which)[left],
+                whole.rows.size : whole.rows.size + lp.height - len(left),
+            ],
+        )
+        if self._last is not None:
+            lp.start_from(_carried_over(*self._last, names))
+
+        def refine(point: np.ndarray) -> bool:
+            return len(lp.add_rows(costs.separate(point, COST_TOLERANCE))) > 0 and not rough
+
+        with outcome.clock.phase("pipe flow"):
+            points = method.points(lambda _: tolerance, refine, tolerance_factor=ROUGH**rough)
+            if (found := next(points, None)) is None:
+                return None
+        self._last, x = (lp.basis(*map(len, names)), names), x.copy()
+        x[columns] = found[: len(columns)]
+        directions = problem.directions
+        flow = x[directions.open.flow]
+        turned = np.where(x[directions.binaries] >= 0.5, -flow, flow) > 1e-7 * np.abs(flow).max(
+            initial=1
+        )
+        x[directions.binaries[turned]] = flow[turned] > 0
+        return x
+
+
+def _carried_over(basis: Basis, known: _Names, wanted: _Names) -> Basis:
+    def statuses(k: int, default: Any) -> list[Any]:
+        by_name = dict(zip(known[k].tolist(), basis[k], strict=True)) | {-1: default}
+        return [by_name.get(name, default) for name in wanted[k].tolist()]
+
+    return statuses(0, HighsBasisStatus.kLower), statuses(1, HighsBasisStatus.kBasic)
+
+
+def _along_directions(program: Program, directions: FlowDirections, x: np.ndarray) -> Program:
+    """A pipe that turns round would void its hour's rule."""
+    flows, forward = directions.open.flow, x[directions.binaries] >= 0.5
+    lower, upper = program.lower[flows], program.upper[flows]
+    return program.with_bounds(
+        flows,
+        np.where(forward, lower.clip(min=0), lower),
+        np.where(forward, upper, upper.clip(max=0)),
+    )
+
+
+def _gas_columns(problem: WholeProblem) -> np.ndarray:
+    """Flags for the model's continuous columns that belong to the gas nodes alone."""
+    n, index = problem.m.n, problem.m.column_index
+    nodes, names = lookup.gas_nodes(n), pd.Index(index.name)
+    links = n.c.links.static
+    between = links.index[links["bus0"].isin(nodes) & links["bus1"].isin(nodes)]
+    flags = index.of(PRESSURE, SQUARED) | (index.of("Link-p") & names.isin(between))
+    for component, families in (
+        ("Generator", ("Generator-p", SEGMENT)),
+        ("Store", ("Store-p", "Store-e")),
+        ("StorageUnit", [f"StorageUnit-{k}" for k in ("p_dispatch", "p_store", "state_of_charge")]),
+    ):
+        table = n.c[component].static
+        here = table.index[table["bus"].isin(nodes)].difference(lookup.fuel_generators(n))
+        flags |= index.of(*families) & names.isin(here)
+    return flags & (problem.m.declared.stage == 2)
