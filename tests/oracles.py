@@ -1,7 +1,7 @@
 """The formulation written a second time, one scalar row at a time, for other solvers.
 
 SCIP solves it globally, with the Weymouth equation itself and a free recourse at every point where
-a worst distribution can put mass. RSOME solves it with its own affine rules. A third backend only
+a worst distribution can put mass; with storage, on the tree of all such days. RSOME solves it with its own affine rules. A third backend only
 measures how far given numbers break its rows.
 """
 
@@ -37,6 +37,7 @@ def numbered(row, stem):
     return [row[f"{stem}_{k}"] for k in range(1, 10) if given(row.get(f"{stem}_{k}"))]
 
 
+STORAGE_VARIABLES = ("p_dispatch", "p_store", "state_of_charge")
 End = namedtuple("End", "pressure low high")
 
 
@@ -53,7 +54,10 @@ class Formulation:
         self.weights = n.snapshot_weightings.objective.to_numpy()
         kinds = ("Bus", "Load", "Generator", "Link", "Line", "StorageUnit")
         self.data = {kind: records(n, kind) for kind in kinds}
-        self.choice = {}
+        self.choice, self.linepack = {}, Counter()
+        for _, row in self.rows("Link", 0):
+            for end in ("bus0", "bus1") if given(row.get("linepack_per_bar")) else ():
+                self.linepack[row[end]] += row["linepack_per_bar"] / 2
 
     def rows(self, kind, t):
         return self.data[kind][t].items()
@@ -121,7 +125,15 @@ class Formulation:
     def base(self, robust):
         """The base dispatch by hour, and its cost."""
         cost, hours = self.choose(), [self.hour(t, None, {}, {}) for t in self.hours]
-        self.chain(hours)
+        self.chain(hours, hours)
+        initial = {b: row.get("pressure_initial") for b, row in self.rows("Bus", 0)}
+        gains = [
+            c * (hours[-1]["Bus-pressure", b] - initial[b])
+            for b, c in self.linepack.items()
+            if given(initial[b])
+        ]
+        if gains:
+            self.m.nonnegative(sum(gains))
         for t, x in enumerate(hours):
             for kind, name, row in self.units(t):
                 p = x[f"{kind}-p", name]
@@ -178,8 +190,15 @@ class Formulation:
                 inflow[row["bus"]].append(sign * x[f"StorageUnit-{column}", name])
             level = new("StorageUnit-state_of_charge", name)
             self.between(0, level, row["p_nom"] * row["max_hours"])
-        for terms in filter(None, inflow.values()):
-            self.m.zero(sum(terms))
+            if base is not None and given(row.get("corrective_ramp")):
+                out, into = ((f"StorageUnit-p_{way}", name) for way in ("dispatch", "store"))
+                reach = row["corrective_ramp"] * row["p_nom"]
+                self.between(-reach, x[out] - x[into] - base[out] + base[into], reach)
+        for bus, terms in inflow.items():
+            if bus in self.linepack:
+                x["packing", bus] = sum(terms)
+            elif terms:
+                self.m.zero(sum(terms))
         self.loops(t, x)
         self.gas_grid(t, x, new, exact=base is None)
         for kind, name, row in self.units(t):
@@ -242,6 +261,11 @@ class Formulation:
         variable = "Bus-pressure" if self.breakpoints else "Bus-pressure_squared"
         nodes = {name: row for name, row in self.rows("Bus", t) if given(row.get("pressure_max"))}
         for name, row in nodes.items():
+            if self.linepack:
+                pressure = new("Bus-pressure", name)
+                self.between(row["pressure_min"], pressure, row["pressure_max"])
+                x[variable, name] = pressure if self.breakpoints else self.m.square(pressure)
+                continue
             low, high = row["pressure_min"] ** power, row["pressure_max"] ** power
             self.between(low, new(variable, name), high)
         for name, row in self.rows("Link", t):
@@ -278,9 +302,20 @@ class Formulation:
         if exact:
             self.m.nonnegative(flow * flow + slack - drop)
 
-    def chain(self, hours):
-        """The rows that join the hours of one day: ramps, net curtailment and storage."""
+    def chain(self, hours, base):
+        """The rows that join the hours of one day: ramps, net curtailment, storage and linepack.
+
+        A cyclic day starts from where the `base` ends.
+        """
         for t, x in enumerate(hours):
+            previous = hours[t - 1] if t else base[-1]
+            for bus, per_bar in self.linepack.items():
+                initial, key = (
+                    self.data["Bus"][0][bus].get("pressure_initial"),
+                    ("Bus-pressure", bus),
+                )
+                rise = x[key] - (initial if given(initial) and not t else previous[key])
+                self.m.zero(x["packing", bus] - per_bar / self.weights[t] * rise)
             for kind, name, row in self.units(t):
                 if given(row["ramp_limit_up"]) and (t or not self.on(kind, name, -1)):
                     step = x[f"{kind}-p", name] - (hours[t - 1][f"{kind}-p", name] if t else 0)
@@ -291,7 +326,8 @@ class Formulation:
                     self.between(-row["p_nom"] * down, step, row["p_nom"] * up)
             for name, row in self.rows("StorageUnit", t):
                 level = ("StorageUnit-state_of_charge", name)
-                before = hours[t - 1][level] if t else row["state_of_charge_initial"]
+                carried = t or row["cyclic_state_of_charge"]
+                before = previous[level] if carried else row["state_of_charge_initial"]
                 gain = row["efficiency_store"] * x["StorageUnit-p_store", name]
                 gain = gain - x["StorageUnit-p_dispatch", name] * (1 / row["efficiency_dispatch"])
                 self.m.zero(x[level] - before - self.weights[t] * gain)
@@ -324,6 +360,11 @@ class Scip:
 
     def variable(self, key, knowledge=None, binary=False):
         return self.model.addVar(vtype="B") if binary else self.model.addVar(lb=None)
+
+    def square(self, value):
+        square = self.model.addVar()
+        self.model.addCons(square == value * value)
+        return square
 
     def nonnegative(self, expression):
         self.model.addCons(expression >= 0)
@@ -371,16 +412,21 @@ def _enumerate(f, base, foresight):
     duals = [f.m.variable(None) for _ in moments]
     for beta in duals[len(duals) - sum(len(a.gamma) for a in sets) :]:
         f.m.nonnegative(beta)
-    stages = {}
+    stages, remembers = {}, (f.linepack or f.data["StorageUnit"][0]) and not foresight
     for day in product(*map(corners, sets)):
-        keys = [(t, day if foresight else day[t]) for t in f.hours]
+        keys = [(t, day if foresight else day[t * (not remembers) : t + 1]) for t in f.hours]
         for t, key in enumerate(keys):
             if key not in stages:
                 stages[key] = f.react(t, key, uncertainty[t], day[t], base)
-        f.chain([stages[key][0] for key in keys])
+        f.chain([stages[key][0] for key in keys], base)
         point = np.concatenate([[1.0], *day, *map(excess, sets, day)])
         cover = sum(value * dual for value, dual in zip(point, duals, strict=True))
         f.m.nonnegative(cover - sum(stages[key][1] for key in keys))
+    shifting = [name for name, row in f.rows("Generator", 0) if row.get("dr_max_curtailed") == 0]
+    first = {t: x for (t, _), (x, _) in stages.items()}
+    for ((t, _), (x, _)), name in product(stages.items(), shifting if remembers else ()):
+        if x is not first[t]:
+            f.m.zero(x["Generator-p", name] - first[t]["Generator-p", name])
     return sum(value * dual for value, dual in zip(moments, duals, strict=True))
 
 
@@ -400,7 +446,11 @@ def _as_solved(n, model, breakpoints):
     """The formulation around the first stage that the network holds."""
     f, base = Formulation(n, model, breakpoints), []
     for t in f.hours:
-        base.append({})
+        base.append(
+            {("Bus-pressure", bus): f.data["Bus"][t][bus]["pressure"] for bus in f.linepack}
+        )
+        for (name, row), column in product(f.rows("StorageUnit", t), STORAGE_VARIABLES):
+            base[t][f"StorageUnit-{column}", name] = row[column]
         for kind, name, row in f.units(t):
             base[t][f"{kind}-p", name] = row["p0" if kind == "Link" else "p"]
             if given(row.get("weymouth")):
@@ -438,6 +488,9 @@ class Numbers:
     def variable(self, key, knowledge=None):
         return self.values.get(key, 0.0)
 
+    def square(self, value):
+        return value**2
+
     def nonnegative(self, value):
         self.worst = max(self.worst, -value)
 
@@ -458,14 +511,28 @@ def replay_rule(n, rule, days, breakpoints=None):
             for s, own in zip(n.snapshots, terms, strict=True)
             for k, v in own.items()
         }
-        known = np.array([[(dated | own).get(column, 0.0) for column in rule] for own in terms])
-        values = (rule.fillna(0).to_numpy() * known[hour_of]).sum(axis=1)
-        keys = [(t, *key[1:]) for t, key in zip(hour_of, rule.index, strict=True)]
-        f.m.values = dict(zip(keys, values, strict=True))
+        f.m.values, memory = {}, {}
+        for t, own in enumerate(terms):
+            known = [(dated | own | memory).get(column, 0.0) for column in rule]
+            values = rule[hour_of == t].fillna(0).droplevel(0) @ known
+            f.m.values |= {(t, *key): value for key, value in values.items()}
+            memory = {f"{kind} of {name}": x for (kind, name), x in values.items()}
+            _complete_levels(f, t, base)
         stages = [f.react(t, t, uncertainty[t], day[t], base) for t in f.hours]
-        f.chain([x for x, _ in stages])
+        f.chain([x for x, _ in stages], base)
         costs.append(sum(cost for _, cost in stages))
     return f.m.worst, np.array(costs)
+
+
+def _complete_levels(f, t, base):
+    """A level that the rule leaves out follows from the dispatch."""
+    values = f.m.values
+    for name, row in f.rows("StorageUnit", t):
+        out, into, level = ((f"StorageUnit-{column}", name) for column in STORAGE_VARIABLES)
+        start = base[-1][level] if row["cyclic_state_of_charge"] else row["state_of_charge_initial"]
+        gain = values.get((t, *into), 0) * row["efficiency_store"]
+        gain -= values.get((t, *out), 0) / row["efficiency_dispatch"]
+        values.setdefault((t, *level), values.get((t - 1, *level), start) + f.weights[t] * gain)
 
 
 def _terms(ambiguity, xi):
@@ -522,7 +589,7 @@ def rsome_optimum(n, breakpoints, foresight=False):
             f.react(t, tuple(f.hours) if foresight else (t,), uncertainty[t], xi[t], base)
             for t in f.hours
         ]
-        f.chain([x for x, _ in stages])
+        f.chain([x for x, _ in stages], base)
         return cost + sum(shed for _, shed in stages)
 
     census = Census()

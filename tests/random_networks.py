@@ -24,9 +24,33 @@ def random_network(seed, features=(), hours=2, robust=True):
         iges.add_demand_response(n, "town 1", 0.1, [22, 12], rng.choice([0, 15.0]))
     if "cheap loss" in features:
         n.generators.loc[n.generators.sheds_load == 1, "marginal_cost"] *= 0.05
+    _stored(n, np.random.default_rng([seed, 1]), features)
     if robust:
         _uncertainty(n, rng, features)
     return n
+
+
+def _stored(n, rng, features):
+    """The features "linepack", "initial", "fleet" and "cyclic"."""
+    if "linepack" in features:
+        pipes = n.links.index[n.links.weymouth.notna()]
+        iges.add_linepack(n, per_bar=rng.uniform(2, 10, len(pipes)))
+    if "initial" in features:
+        n.buses.loc[n.buses.pressure_max.notna(), "pressure_initial"] = rng.uniform(45, 48, 4)
+    if "fleet" in features:
+        size, hours = rng.uniform(1, 4, 5), rng.uniform(0.5, 3, 5)
+        n.add(
+            "StorageUnit",
+            [f"small {k}" for k in range(5)],
+            bus=rng.choice(["b0", "b1", "b2"], 5),
+            p_nom=size,
+            max_hours=hours,
+            efficiency_dispatch=rng.uniform(0.8, 1, 5),
+            state_of_charge_initial=size * hours * rng.random(5),
+            corrective_ramp=[0.1, 0.5, *[np.nan] * 3],
+        )
+    if "cyclic" in features:
+        n.storage_units["cyclic_state_of_charge"] = True
 
 
 def _profile(n, rng, low, high):

@@ -8,7 +8,7 @@ from pypsa_iges.algorithms.options import DEFAULT_GAP
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.stall import Stall
 from pypsa_iges.lp.mip import MipSolver, MipState
-from pypsa_iges.lp.program import MipSolution, Program
+from pypsa_iges.lp.program import INF, MipSolution, Program
 
 TIME_SHARE = 0.6  # of the time left; the rest turns the MILP's answer into a schedule
 
@@ -29,7 +29,9 @@ class LimitedMilp:
     def thorough(self) -> bool:
         return self.outcome.target_gap < DEFAULT_GAP
 
-    def solve(self, program: Program, gap: float, start: np.ndarray | None = None) -> MipSolution:
+    def solve(
+        self, program: Program, gap: float, start: np.ndarray | None = None, enough: float = INF
+    ) -> MipSolution:
         outcome, clock = self.outcome, self.outcome.clock
         nodes = None if self.thorough else self.settings.most_nodes
         # Here and not sooner: by now the last MILP's answer has had its chance to move a bound.
@@ -44,7 +46,7 @@ class LimitedMilp:
         try:
             with clock.phase("commitment"):
                 found = self.solver.solve(
-                    program, gap, clock, TIME_SHARE * clock.remaining, start, nodes, watch
+                    program, gap, clock, TIME_SHARE * clock.remaining, start, nodes, watch, enough
                 )
         finally:
             outcome.milp = None

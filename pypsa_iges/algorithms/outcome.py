@@ -19,6 +19,7 @@ logger = logging.getLogger("pypsa_iges")
 BOUND_TOLERANCE = 1e-6  # of all costs and revenues, by which round-off may lift a bound
 LEAST_GAP = 1e-7
 INNER_SHARE = 0.03  # of the gap, that an inner loop may leave
+NEEDED_SHARE = 0.99  # of the gap
 MOST_MILPS = 40  # in any one loop; only a guard against cycling
 
 
@@ -72,6 +73,13 @@ class Outcome:
     @property
     def done(self) -> bool:
         return self.gap <= self.target_gap
+
+    @property
+    def needed_bound(self) -> float:
+        """The one that would end the search, with a little to spare."""
+        if self.schedule is None:
+            return INF
+        return self.objective - NEEDED_SHARE * self.target_gap * max(abs(self.objective), 1.0)
 
     def within_target(self, high: float, low: float) -> bool:
         return high - low <= self.target_gap * max(abs(low), 1.0)

@@ -23,9 +23,11 @@ from pypsa_iges.algorithms.stall import LEAST_SHRINKAGE, Stalled
 from pypsa_iges.algorithms.windows import Horizon
 from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.mip import MipSolver
+from pypsa_iges.lp.program import INF
 from pypsa_iges.lp.workers import in_background
 
 SHORTEST = 2  # snapshots in a window; in one, stores and response could not move
+RISE_MARGIN = 1.5  # on what the bound lacks, since some windows have little to add
 NEAR = 1.3  # times the target, a gap that fix and optimise may close without a better bound
 
 
@@ -98,7 +100,9 @@ class WindowedSearch:
             best, relaxed = self._plan_for_reserves(relaxed)
         else:
             best = self._schedule(relaxed, length)
-            self._raise_bound(relaxed, thorough=False)
+            # A pass with linepack must be closed, which takes longer than a little branching.
+            rise = RISE_MARGIN * (outcome.needed_bound - outcome.bound)
+            self._raise_bound(relaxed, thorough=self._gas is not None, rise=rise)
             if not outcome.done and 2 * length < horizon.length:
                 best = self._schedule(relaxed, 2 * length) or best
         if best is None:
@@ -169,7 +173,7 @@ class WindowedSearch:
             found := self._closed(with_loose_linepack(*job, (self._gas, self._duals)))
         ) is not None:
             if (schedule := found.schedule()).objective < outcome.objective:
-                best.x, best.coefficients = found.x, found.coefficients
+                vars(best).update(vars(found))
             outcome.offer(schedule, STEP)
 
     def _closed(self, found: Patchwork | None) -> Patchwork | None:
@@ -178,9 +182,9 @@ class WindowedSearch:
         spans = self._horizon.spans(self._length)
         return closed(found, self._gas, spans, self._heuristics, self._outcome)
 
-    def _raise_bound(self, relaxed: NearOptimum, thorough: bool) -> None:
+    def _raise_bound(self, relaxed: NearOptimum, thorough: bool, rise: float = INF) -> None:
         if not (outcome := self._outcome).done:
             horizon, spans = self._horizon, self._horizon.spans(self._length)
             lagrangian.raise_bound(
-                horizon, relaxed, spans, self._bound, thorough, outcome, self._executor
+                horizon, relaxed, spans, self._bound, thorough, outcome, self._executor, rise
             )

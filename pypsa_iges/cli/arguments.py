@@ -113,7 +113,12 @@ def _evaluate(command: argparse.ArgumentParser) -> None:
     add("errors", type=_path, metavar="ERRORS", help="CSV or Excel: actual minus forecast MW")
     add("-o", "--output", type=_path, help="save a row for each sample: .csv or .xlsx")
     add("--report", type=_path, metavar="HTML", help="write the report, with this evaluation in it")
-    add("--redispatch", choices=("optimal", "rule"), default="optimal", help="default: optimal")
+    add(
+        "--redispatch",
+        choices=("optimal", "causal", "rule"),
+        default="optimal",
+        help="default: optimal",
+    )
     add("--flow", choices=("cuts", "exact"), default="cuts", help="pipe physics; default: cuts")
     add("--sheet", help="the sheet of a workbook that holds the errors")
     add("--unknown", choices=("raise", "ignore"), default="raise", help="columns of no known load")

@@ -93,6 +93,8 @@ def schedule_text(schedule: ScheduleView, found: dict[str, pd.DataFrame]) -> str
     costs["Gap to the lower bound"] = _percent(figures["gap"]) if known else "unknown"
     if len(lookup.pipelines(n)):
         costs["Largest error in pipe flow"] = _percent(figures["weymouth_error"])
+    if "linepack_error" in figures:
+        costs["Largest error from linepack cells"] = _percent(figures["linepack_error"])
     shown = {
         "Output, MW": _output(schedule, found),
         "Demand, MW": _demand(schedule),

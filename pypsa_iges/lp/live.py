@@ -32,10 +32,10 @@ LARGEST_COEFFICIENT = 1e15  # HiGHS refuses a model that reaches it
 MOST_ITERATIONS = 150  # of any loop that should converge; only a guard against cycling
 _DEVEX = 1
 # Tried in turn, for as long as HiGHS ends without an answer.
-_ATTEMPTS = (
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"solver": "simplex", "presolve": "on"},
     {"solver": "simplex", "presolve": "on"},
-    {"solver": "ipm", "presolve": "off"},
+    {"solver": "ipm", "presolve": "off", "ipm_iteration_limit": 200},
     {"solver": "simplex", "presolve": "off"},
 )
 _WATCHED_WIDTH = 5000

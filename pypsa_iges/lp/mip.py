@@ -67,14 +67,18 @@ class MipSolver:
         start: np.ndarray | None = None,
         nodes: int | None = None,
         watch: Watch | None = None,
+        enough: float = INF,
     ) -> MipSolution:
-        """Once there is a solution, stops after `seconds`; on HiGHS also by `nodes` or `watch`."""
+        """Once there is a solution, stops after `seconds`; on HiGHS also by `nodes` or `watch`.
+
+        HiGHS stops even without one, once its bound is `enough`.
+        """
         watch = watch or self.watch or (lambda _: False)
         clock.check()
         program, _ = fold_single_rows(program)
         seconds = min(seconds, clock.remaining)
         if self.name == "highs":
-            found = self._on_highs(program, gap, clock, seconds, start, nodes, watch)
+            found = self._on_highs(program, gap, clock, seconds, start, nodes, watch, enough)
         else:
             found = other_solvers.solve(self.name, self.options, program, gap, clock, seconds)
             watch(MipState(found.bound, INF, 0, ITERATIONS_PER_ROW * program.rows.size**2))
@@ -99,6 +103,7 @@ class MipSolver:
         start: np.ndarray | None,
         nodes: int | None,
         watch: Watch,
+        enough: float,
     ) -> MipSolution:
         highs = live.load(program, integer=True)
         self._configure(highs)
@@ -115,7 +120,8 @@ class MipSolver:
             count, best = state.mip_node_count, state.mip_primal_bound
             spent = tell(state.mip_dual_bound, best if best < 1e30 else INF, count)
             spent = spent or clock.elapsed > due or (nodes is not None and count > nodes)
-            event.interrupt(clock.remaining <= 0 or (spent and best < 1e30))
+            ended = clock.remaining <= 0 or state.mip_dual_bound >= enough
+            event.interrupt(ended or (spent and best < 1e30))
 
         highs.cbMipInterrupt.subscribe(stop_if_due)
         if start is not None:

@@ -18,6 +18,7 @@ SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
 LEAST_DIVISOR = 1e-3  # keeps the tangents at a cone's apex finite
 # A tangent with its back-off holds for roots that are this near its own, plus this share of it.
 BACK_OFF, BACK_OFF_SHARE = 0.5, 0.1
+NARROW_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,9 @@ class BackedOffTangents:
     and needs dozens of rounds to come within tolerance. A back-off ends that in one or two.
     """
 
-    def __init__(self, lp: LiveLP, count: int) -> None:
+    def __init__(self, lp: LiveLP, count: int, narrow: bool = False) -> None:
+        """`narrow` back-offs are for constraints that bind within a fraction of a per cent."""
+        self._width = (0.0, NARROW_SHARE) if narrow else (BACK_OFF, BACK_OFF_SHARE)
         self._lp, self._exact = lp, np.zeros(count, bool)
         self._rows, self._which = np.zeros(0, int), np.zeros(0, int)
         self._limit, self._back_off = np.zeros(0), np.zeros(0)
@@ -142,7 +145,7 @@ class BackedOffTangents:
     def add(self, limits: Rows, which: np.ndarray, at: np.ndarray) -> None:
         """The first rows are the tangents to the constraints `which`, at these roots."""
         count, upper = len(which), limits.upper.copy()
-        back_off = np.minimum(BACK_OFF + BACK_OFF_SHARE * at, at) ** 2
+        back_off = np.minimum(self._width[0] + self._width[1] * at, at) ** 2
         upper[:count] -= back_off * ~self._exact[which]
         added = self._lp.add_rows(limits._replace(upper=upper))[:count]
         self._rows, self._which = np.r_[self._rows, added], np.r_[self._which, which]

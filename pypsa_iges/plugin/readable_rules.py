@@ -11,8 +11,10 @@ from pypsa_iges.formulation.linepack import packing_rates
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.twostage.pools import Pools
+from pypsa_iges.twostage.subproblem import LINKING_TOLERANCE
 
 LEAST_REACH = 1e-6  # MWh
+LEAST_RESERVE = 3 * LINKING_TOLERANCE  # MW; less is the play that a subproblem may take
 
 
 class PeriodRule(NamedTuple):
@@ -104,5 +106,5 @@ def storage_reserves(
                 change[weight != 0] += own * weight[weight != 0, None]
             highest, lowest = rule.extent(change)
             room[:, t] = highest, -lowest
-        found[key] = room * (room > 1e-6)
+        found[key] = room * (room > LEAST_RESERVE)
     return found

@@ -64,6 +64,7 @@ def write(
         "convergence": convergence.as_json([*outcome.history, outcome.progress(outcome.condition)]),
         "open_gap": open_gap,
         "constraints": m.constraints,
+        "pools": [] if m.pools is None else m.pools.names,
         "counted": m.assembly.counted,
         "linearized": is_linearized(m.assembly),
         # PyPSA's own helpers change the columns that say so, after the solve.

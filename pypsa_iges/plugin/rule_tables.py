@@ -14,7 +14,7 @@ from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pooling import DEPARTURE
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
-from pypsa_iges.plugin.readable_rules import LEAST_REACH, PeriodRule
+from pypsa_iges.plugin.readable_rules import LEAST_REACH, LEAST_RESERVE, PeriodRule
 from pypsa_iges.twostage.benders import solve_subproblem
 from pypsa_iges.twostage.pools import Pools
 
@@ -77,7 +77,7 @@ def reserves(schedule: Schedule, rules: DecisionRules) -> tuple[np.ndarray, np.n
     for at, highest, lowest in ranges:
         np.maximum.at(up, at, highest - schedule.x[at])
         np.maximum.at(down, at, schedule.x[at] - lowest)
-    return up * (up > 1e-6), down * (down > 1e-6)
+    return up * (up > LEAST_RESERVE), down * (down > LEAST_RESERVE)
 
 
 def _worst_distributions(rules: DecisionRules) -> list[Distribution]:

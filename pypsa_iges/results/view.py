@@ -195,6 +195,16 @@ class ScheduleView:
         low, high = (self.given("Bus", f"pressure_{end}", nodes) for end in ("min", "max"))
         return low, self.result("Bus", "pressure", nodes), high
 
+    def linepack(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+        """MWh in each pipe: at the lowest allowed pressures, as scheduled, and at the highest."""
+        per_bar, links = lookup.pipe_linepack(self.n), self.n.c.links.static
+        ends = [links.loc[per_bar.index, end] for end in ("bus0", "bus1")]
+        low, _, high = (
+            pd.DataFrame(sum(p[end].to_numpy() for end in ends) / 2, self.snapshots, per_bar.index)
+            for p in self.pressures()
+        )
+        return low * per_bar, self.result("Link", "linepack", per_bar.index), high * per_bar
+
 
 def _as_snapshot(value: Any, snapshots: pd.Index) -> Any:
     """Let "2026-01-15 01:00" name a timestamp."""

@@ -16,6 +16,7 @@ from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.results.summary import solved_snapshots, stored_result
+from pypsa_iges.studies.causal import solve_days_causally
 from pypsa_iges.studies.following import RuleFollower
 from pypsa_iges.studies.rebuild import prepare, rebuild_model, warn_of_missing_constraints
 from pypsa_iges.studies.redispatch import Day, solve_days
@@ -39,15 +40,16 @@ def evaluate(
     `samples` is a table or its file, with a column for each load, or for a generator's available
     output. Its rows are indexed by sample and snapshot, or each applies to every hour.
 
-    `redispatch` is `"optimal"`, which knows the sample's whole day, or `"rule"`. `flow` is `"cuts"`
-    or `"exact"`. Constraints of your own go in `extra_functionality`; other keywords go to PyPSA's
+    `redispatch` is `"optimal"`, which knows the sample's whole day; `"causal"`, which moves hour
+    by hour and knows only the errors so far; or `"rule"`. `flow` is `"cuts"` or `"exact"`.
+    Constraints of your own go in `extra_functionality`; other keywords go to PyPSA's
     `create_model`.
 
     The columns are `energy_shed` and `surplus` in MWh, `shedding_cost`, `total_cost`, and
     `status`, which is `"ok"` or says what could not be balanced.
     """
     for name, value, choices in (
-        ("redispatch", redispatch, ("optimal", "rule")),
+        ("redispatch", redispatch, ("optimal", "causal", "rule")),
         ("flow", flow, ("cuts", "exact")),
     ):
         if value not in choices:
@@ -68,17 +70,17 @@ def evaluate(
         model_options.setdefault("linearized_unit_commitment", True)
     m = rebuild_model(n, snapshots, largest, extra_functionality, model_options, breakpoints)
     warn_of_missing_constraints(m, result.get("constraints", []))
-    stage, copy_of = prepare(n, m, exact=flow == "exact")
+    stage, copy_of = prepare(n, m, exact=flow == "exact", causal=redispatch == "causal")
     if redispatch == "rule":
         days = list(map(RuleFollower(n, m, stage, copy_of).day, errors))
     else:
         days = [Day(each, np.zeros(0, int), np.zeros(0), np.zeros(0)) for each in errors]
     jobs = [(stage, days[start : start + BATCH]) for start in range(0, len(days), BATCH)]
-    found = []
+    found, solve = [], solve_days_causally if redispatch == "causal" else solve_days
     with tqdm(
         total=len(days), desc="Evaluation", unit="sample", disable=not progress, delay=1
     ) as bar:
-        for batch in run_all(solve_days, jobs, executor, worth_threads=len(jobs) > 1):
+        for batch in run_all(solve, jobs, executor, worth_threads=len(jobs) > 1):
             found += batch
             bar.update(len(batch))
     table = pd.DataFrame(found, names)

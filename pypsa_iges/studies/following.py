@@ -8,6 +8,7 @@ from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.uncertainty import hourly_uncertainty
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.pooling import DEPARTURE
 from pypsa_iges.plugin.rule_tables import term_names
 from pypsa_iges.results.explain import affine_rule
 from pypsa_iges.studies.redispatch import Day, Redispatch
@@ -35,20 +36,21 @@ class RuleFollower:
         gas_links = lookup.pipelines(n).union(lookup.compressors(n))
         is_output = index.of("Generator-p")
         steered = index.of("StorageUnit-p_dispatch", "StorageUnit-p_store", "Store-p", "Process-p")
+        steered &= ~(index.of("Store-p") & name.isin(lookup.linepack_stores(n)))
         steered |= is_output & ~name.isin(lookup.fuel_generators(n))
         steered |= index.of("Link-p") & ~name.isin(gas_links)
         at = np.flatnonzero(steered)
         keys = pd.MultiIndex.from_arrays(
             [m.snapshots[index.hour[at]], index.family[at], index.name[at]]
         )
-        self._rule = rule.reindex(keys, fill_value=0.0)
-        self._foresight = meta.read(n, "result")["options"]["foresight"]
-        self._terms = term_names(self._hours, m.snapshots, self._foresight)
+        result = meta.read(n, "result")
+        self._foresight, pools = result["options"]["foresight"], result.get("pools", [])
         self._period = index.hour[at] * (not self._foresight)
-        self._weights = [
-            self._rule[self._period == k].reindex(columns=terms, fill_value=0.0).to_numpy()
-            for k, terms in enumerate(self._terms)
-        ]
+        self._weights = []  # for each period: of the steered columns, and then of the departures
+        for k, terms in enumerate(term_names(self._hours, m.snapshots, self._foresight, pools)):
+            wanted = [*keys[self._period == k], *((m.snapshots[k], DEPARTURE, x) for x in pools)]
+            own = rule.reindex(pd.MultiIndex.from_tuples(wanted), fill_value=0.0)
+            self._weights.append(own.reindex(columns=terms, fill_value=0.0).to_numpy())
         self._held = copy_of[at]
         self._limits = stage.program.lower[self._held], stage.program.upper[self._held]
         uncertain = {name for hour in self._hours for name in hour.generators.index}
@@ -61,10 +63,12 @@ class RuleFollower:
             for reader, hour_errors, hour in zip(self._readers, errors, self._hours, strict=True)
         ]
         excesses = [hour.ambiguity.excess(xi) for hour, xi in zip(self._hours, points, strict=True)]
-        terms = [[*points, *excesses]] if self._foresight else zip(points, excesses, strict=True)
-        values = np.zeros(len(self._held))
-        for k, (weights, parts) in enumerate(zip(self._weights, terms, strict=True)):
-            values[self._period == k] = weights @ np.concatenate([[1], *parts])
+        if self._foresight:
+            points, excesses = [np.concatenate(points)], [np.concatenate(excesses)]
+        values, departures = np.zeros(len(self._held)), np.zeros(0)
+        for k, weights in enumerate(self._weights):
+            own, found = self._period == k, weights @ np.r_[1, points[k], departures, excesses[k]]
+            values[own], departures = np.split(found, [own.sum()])
         lower = np.where(self._may_fall, -np.inf, values - PLAY)
         upper = np.where(self._may_rise, np.inf, values + PLAY)
         return Day(errors, self._held, lower.clip(*self._limits), upper.clip(*self._limits))

@@ -29,6 +29,7 @@ from pypsa_iges.twostage.recourse import FixedRecourse
 logger = logging.getLogger("pypsa_iges")
 # Of the dearest lost load: an imbalance must never be the cheaper way to avoid shedding.
 IMBALANCE_PRICE = 20.0
+_BUDGETS = ("response-energy-lower", "response-energy-upper")
 
 
 def rebuild_model(
@@ -62,19 +63,26 @@ def warn_of_missing_constraints(m: Matrices, solved_with: list[str]) -> None:
         )
 
 
-def prepare(n: Network, m: Matrices, exact: bool) -> tuple[Redispatch, np.ndarray]:
+def prepare(n: Network, m: Matrices, exact: bool, causal: bool) -> tuple[Redispatch, np.ndarray]:
     """The program, and where it keeps the second stage's copy of each of the model's columns."""
     shed = m.columns("Generator-p", lookup.shedders(n)).ravel()
     weights = m.assembly.weights("objective").to_numpy()
     values = m.program.cost[shed] / weights[m.column_index.hour[shed]]
     balances = np.flatnonzero(m.row_index.ending("nodal_balance"))
-    short_cost = (values.max() if len(values) else np.nan) * weights[m.row_index.hour[balances]]
+    # Without hindsight, a load may find no room to make up for its response. That energy is lost.
+    budgets = np.flatnonzero(m.row_index.ending(*_BUDGETS) & causal)
+    is_budget = np.arange(len(balances) + len(budgets)) >= len(balances)
+    worth = np.r_[weights[m.row_index.hour[balances]], np.ones(len(budgets))]
+    short_cost = (values.max() if len(values) else np.nan) * worth
     imbalance_price = IMBALANCE_PRICE * np.nan_to_num(short_cost, nan=1)
-    m, (short, surplus) = with_elastic_slacks(m, balances, imbalance_price)
+    m, slacks = with_elastic_slacks(m, np.r_[balances, budgets], imbalance_price)
+    short, surplus = np.where(is_budget, slacks[::-1], slacks)
     fixed, base, law = _at_schedule(n, m, exact)
     width, index = len(base), m.column_index
     copy_of, own = np.searchsorted(fixed.columns, width + np.arange(width)), fixed.columns % width
     when = np.array([f", {snapshot}" for snapshot in m.snapshots], object)
+    hours = m.assembly.weights("generators").to_numpy()[index.hour]
+    hours[slacks[:, is_budget]] = 1
     redispatch = Redispatch(
         program=fixed.program,
         uncertain_rhs=fixed.uncertain_rhs,
@@ -84,7 +92,8 @@ def prepare(n: Network, m: Matrices, exact: bool) -> tuple[Redispatch, np.ndarra
         shed=copy_of[shed],
         short=copy_of[short],
         surplus=copy_of[surplus],
-        hours=m.assembly.weights("generators").to_numpy()[index.hour[own]],
+        snapshot=index.hour[own],
+        hours=hours[own],
         places=index.name[own] + when[index.hour[own]],
         short_cost=short_cost,
         price=float(np.r_[m.program.cost[shed], imbalance_price].min()) / 100,

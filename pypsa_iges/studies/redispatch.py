@@ -41,7 +41,7 @@ class Row(NamedTuple):
 class Redispatch:
     """`law` is given for exact pipe flow, and `convex` for the Taylor cuts.
 
-    `shed`, `short` and `surplus` are columns; `hours` and `places` describe every column.
+    `shed`, `short` and `surplus` are columns; `snapshot`, `hours` and `places` describe them all.
     """
 
     program: Program
@@ -52,12 +52,16 @@ class Redispatch:
     shed: np.ndarray
     short: np.ndarray
     surplus: np.ndarray
+    snapshot: np.ndarray
     hours: np.ndarray
     places: np.ndarray
     short_cost: np.ndarray
     price: float
 
-    def row(self, x: np.ndarray) -> Row:
+    def row(self, x: np.ndarray | None) -> Row:
+        if x is None:
+            failure = "no redispatch" if self.law is None else "no exact pipe flow was found that"
+            return Row(status=f"cannot be balanced: {failure} meets the schedule's limits")
         shed, short, surplus = (
             x[at] * (x[at] > NO_ENERGY) for at in (self.shed, self.short, self.surplus)
         )
@@ -77,17 +81,19 @@ class Redispatch:
 def solve_days(stage: Redispatch, days: list[Day]) -> list[Row]:
     """One live program for all of them, so that each starts from the last one's basis."""
     lp = LiveLP(stage.program, Clock())
-    solve = _with_cuts(lp, stage) if stage.law is None else _with_exact_flow(lp, stage, stage.law)
-    failure = "no redispatch" if stage.law is None else "no exact pipe flow was found that"
+    solve = solver_for(lp, stage)
 
     def row(k: int) -> Row:
         lp.set_bounds(days[k].held, days[k].lower, days[k].upper)
-        if (x := solve()) is None:
-            return Row(status=f"cannot be balanced: {failure} meets the schedule's limits")
-        return stage.row(x)
+        return stage.row(solve())
 
     errors = (day.errors.ravel() for day in days)
     return list(solve_scenarios(lp, stage.program.rows, stage.uncertain_rhs, errors, row))
+
+
+def solver_for(lp: LiveLP, stage: Redispatch) -> Callable[[], np.ndarray | None]:
+    """What solves the live program of this stage as it then stands, pipes included."""
+    return _with_cuts(lp, stage) if stage.law is None else _with_exact_flow(lp, stage, stage.law)
 
 
 def _with_exact_flow(

@@ -131,9 +131,8 @@ def solve_subproblem(
 ) -> Evaluation[ScenarioSolutions]:
     """The outer approximation starts with tangents at the extremes of `earlier` solutions."""
     convex, lp = subproblem.convex, SubproblemLP(subproblem.program, linking, clock)
-    tangents = BackedOffTangents(lp, convex.size)
+    tangents = BackedOffTangents(lp, convex.size, narrow=subproblem.has_planned_pressures)
     if subproblem.has_planned_pressures:
-        tangents.set_exact(True)
         limits = convex.at_limit(np.pad(np.nan_to_num(linking), (0, len(subproblem.copied))))
         tangents.add(convex.tangents(every := np.arange(convex.size), limits), every, limits)
     elif earlier:

@@ -7,6 +7,7 @@ Zeng and Zhao, "Solving two-stage robust optimization problems using a column-an
 generation method", Oper. Res. Lett. 41(5), 2013.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from pypsa_iges.twostage.subproblem import NO_COST, Cut, Subproblem
 # rounds. Cuts mend the rest.
 TANGENT_TOLERANCE, TANGENT_ROUNDS = 1e-3, 5
 FEW_CURVES = 12  # in a subproblem, that cuts alone can learn
+CHORD_MARGIN = 2e-3  # share of each limit, which the decision rules then have to spare
 CHORD_ENDS = np.array([0.85, 1, 1.15, 1.6, 4])  # times a pipe's base flow
 
 
@@ -157,6 +159,7 @@ class MasterWithScenarios(PerturbedLP, MasterLP):
 
 def _chords(convex: OuterApproximation, roots: np.ndarray) -> Rows:
     """A pipe that is all but idle gets them around a share of the typical flow."""
+    convex = replace(convex, root=convex.root * (1 + CHORD_MARGIN))
     least = 0.1 * np.median(roots[roots > 0]) if roots.any() else 1.0
     busy, idle = np.flatnonzero(roots >= least), np.flatnonzero(roots < least)
     return stacked(

@@ -58,8 +58,8 @@ class Subproblem:
 
     @property
     def has_planned_pressures(self) -> bool:
-        """Whether the master sets the pipes' limits, as it does with linepack. They then bind
-        exactly, and leave no room for a back-off.
+        """Whether the master sets the pipes' limits, as it does with linepack. It leaves them
+        no wider than it must.
         """
         return bool((self.convex.divisor.indices < len(self.linking)).any())
 

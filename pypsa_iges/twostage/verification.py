@@ -133,9 +133,8 @@ class _CuttingSet:
         terms = rule.support.dimension - len(rule.subproblem.incoming.rows)
         many = terms > settings.pointwise_up_to
         self._at_once = listed and many and rule.lifted and not rule.restricted
-        self.tangents = outer_approximation.BackedOffTangents(lp, convex.size)
         planned = rule.subproblem.has_planned_pressures
-        self.tangents.set_exact(planned)
+        self.tangents = outer_approximation.BackedOffTangents(lp, convex.size, narrow=planned)
         which = np.flatnonzero(roots := (convex.at_limit if planned else convex.touching)(start))
         first = convex.tangents(which, roots[which])
         for point in rule.points:

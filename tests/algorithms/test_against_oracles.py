@@ -20,11 +20,15 @@ CASES = {
     "joined hours": (9, ("ramps", "response", "storage", "lopsided", "general"), {}),
     "compressor": (18, ("compressor", "climb", "response", "storage"), {}),
     "weights": (12, ("climb", "curve", "ramps", "storage", "weights"), {}),
+    "linepack": (1, ("linepack", "climb", "lopsided"), {}),
+    "initial pressures": (18, ("linepack", "initial", "compressor", "weights"), {}),
+    "fleet": (9, ("fleet", "cyclic", "ramps", "lopsided"), {}),
+    "paper storage": (2, ("linepack", "storage", "cyclic", "cheap loss"), PAPER),
     "foresight": (3, ("response", "mean", "wind"), {"foresight": True}),
     "paper": (2, ("ramps", "response", "lopsided", "mean", "cheap loss"), PAPER),
     "paper foresight": (3, ("response", "mean", "wind"), PAPER | {"foresight": True}),
 }
-QUICK = ("meshed", "joined hours", "paper")
+QUICK = ("meshed", "joined hours", "linepack", "paper")
 
 
 def cases(*names):
@@ -61,7 +65,7 @@ def test_the_rule_holds_on_the_support_and_costs_no_more_than_the_penalty(case):
     assert worst <= iges.summary(n).penalty * (1 + 1e-5)
 
 
-@cases("meshed", "compressor", "weights")
+@cases("meshed", "compressor", "weights", "fleet", "paper storage")
 def test_the_global_optimum_lies_between_bound_and_objective(case):
     n, options = solved(case)
     summary, optimum = iges.summary(n), oracles.optimum(n, **options)
@@ -73,6 +77,14 @@ def test_the_global_optimum_lies_between_bound_and_objective(case):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_deterministic_schedule_is_the_global_optimum(seed):
     n = random_network(seed, EXTRAS, robust=False)
+    optimum, summary = oracles.optimum(n), solve(n, gap=1e-5)
+    close(summary.objective, optimum, 1e-4)
+    assert summary.bound <= optimum * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("features", [(), slow(("initial", "compressor", "weights", "meshed"))])
+def test_a_schedule_with_linepack_is_the_global_optimum(features):
+    n = random_network(3, ("linepack", "climb", *features), hours=3, robust=False)
     optimum, summary = oracles.optimum(n), solve(n, gap=1e-5)
     close(summary.objective, optimum, 1e-4)
     assert summary.bound <= optimum * (1 + 1e-5)

@@ -7,7 +7,7 @@ from networks import close, hourly, one_bus, run, slow, solve
 from random_networks import EXTRAS, random_network
 
 import pypsa_iges as iges
-from pypsa_iges.algorithms import settings
+from pypsa_iges.algorithms import settings, storage_search
 from pypsa_iges.algorithms.heuristics import linearised
 from pypsa_iges.algorithms.heuristics.pace import Pace
 from pypsa_iges.algorithms.heuristics.window_search import WindowSearch
@@ -23,6 +23,7 @@ def windows(monkeypatch):
     """Of two snapshots each, and with no search over the whole horizon to fall back on."""
     monkeypatch.setattr(settings, "DEFAULTS", settings.DEFAULTS.changed("windows", rows=1))
     monkeypatch.setattr(plugin, "Search", None)
+    monkeypatch.setattr(storage_search, "Search", None)
     return monkeypatch
 
 
@@ -44,6 +45,8 @@ def test_the_global_optimum_lies_between_bound_and_objective(seed, windows):
     [
         (9, ("ramps", "response", "storage", "lopsided")),
         slow(1, ("meshed", "climb", "curve", "ramps", "wind")),
+        (4, ("linepack", "response", "fleet", "cyclic")),
+        slow(18, ("linepack", "initial", "compressor", "weights", "meshed")),
         slow(20, ("compressor", "response", "storage", "weights", "cheap loss")),
     ],
 )
@@ -57,6 +60,19 @@ def test_the_windows_rules_fit_together_and_the_bound_holds(seed, features, wind
     whole = solve(random_network(seed, features, hours=5), gap=GAP)
     assert whole.bound * (1 - 1e-6) <= summary.objective <= 1.03 * whole.objective
     assert 0.9 * whole.bound <= summary.bound <= whole.objective * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("features", [(), slow(("initial", "compressor", "weights", "response"))])
+def test_the_windows_linepack_closes_the_day(features, windows):
+    def network():
+        return random_network(2, ("linepack", "meshed", *features), hours=6, robust=False)
+
+    summary = solve(n := network(), gap=GAP)
+    assert "snapshots to 4" in phases(n)
+    windows.undo()
+    whole = solve(network(), gap=GAP)
+    assert whole.bound * (1 - 1e-6) <= summary.objective <= 1.02 * whole.objective
+    assert summary.bound <= whole.objective * (1 + 1e-6)
 
 
 def test_hasty_windows_give_a_valid_schedule_with_a_rule_that_holds(windows):

@@ -85,9 +85,9 @@ def test_an_uncertainty_in_per_cent_is_named(sound, argument, settings, caplog):
     assert f"`{argument}` is more than" in caplog.text
 
 
-def test_the_hooks_warn_too_and_of_storage_that_cannot_answer(sound, caplog):
+def test_the_hooks_warn_too(sound, caplog):
     n = rising_by(clone(sound), 0.1)
     n.generators.loc["oil", "efficiency"] = 40
     run(n, gap=5)
-    for message in ("`efficiency`", "for 5 %, give 0.05", "'battery': it keeps one course"):
+    for message in ("`efficiency`", "for 5 %, give 0.05"):
         assert message in caplog.text

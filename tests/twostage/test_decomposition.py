@@ -36,8 +36,8 @@ def test_a_ramp_limit_is_shared_out_as_reserve_bands():
 
 
 @pytest.mark.parametrize(("room", "frozen"), [(0, [2, 3]), (3, [])])
-def test_a_state_is_frozen_only_by_an_equality(room, frozen):
-    _, _, bands = split(([0, 0, -1, 1], -room, room), Declaration(stage=2))
+def test_a_copy_is_frozen_only_by_an_equality(room, frozen):
+    _, _, bands = split(([0, 0, -1, 1], -room, room))
     assert bands.base[bands.nonadjustable].tolist() == frozen
 
 
@@ -63,7 +63,7 @@ def test_the_master_knows_how_fast_a_non_adjustable_state_can_change():
     # Columns: the level, charging and discharging, in each of two hours that form a cycle.
     balances = ([1, -1, 1, -1, 0, 0], 0, 0), ([-1, 0, 0, 1, -1, 1], 0, 0)
     base = program(np.zeros(6), *balances, upper=[9, 2, 2] * 2)
-    roles = declared(*2 * [Declaration(2), AGAIN, AGAIN])
+    roles = declared(*2 * [AGAIN, AGAIN, AGAIN])
     hours, rhs = np.repeat([0, 1], 3), sparse.csr_array((2, 2))
     stage = Recourse.of(base, hours, roles, rhs, np.zeros(2, bool))
     master, _, bands = decompose(base, {"": stage}, periods(2))

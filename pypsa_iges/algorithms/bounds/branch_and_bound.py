@@ -58,13 +58,14 @@ class BranchAndBound:
         for _ in range(MOST_MILPS):
             best = outcome.schedule
             start = None if best is None or start is None else best.point
-            found = self._milp.solve(relaxation.as_mip(integer), outcome.target_gap / 4, start)
-            if found.x is None:
+            program, enough = relaxation.as_mip(integer), outcome.needed_bound
+            found = self._milp.solve(program, outcome.target_gap / 4, start, enough)
+            if found.x is None and found.bound < enough:
                 outcome.condition = found.condition
                 return
             before = outcome.bound, outcome.objective
             outcome.raise_bound(found.bound, "branch and bound")
-            if outcome.done:
+            if outcome.done or found.x is None:
                 return
             with outcome.clock.phase("bound"):
                 x = relaxation.tighten(integer, found.x[integer].round(), with_benders_cuts=True)

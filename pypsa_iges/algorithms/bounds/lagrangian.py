@@ -38,7 +38,8 @@ class WindowBound:
     spatial_branching: spatial_branching.Settings
     milp: limited_milp.Settings
 
-    def __call__(self, problem: Problem, thorough: bool, clock: Clock) -> float:
+    def __call__(self, problem: Problem, thorough: bool, rise: float, clock: Clock) -> float:
+        """Branching ends once it has raised the bound by `rise`."""
         outcome = Outcome(clock, self.gap, quiet=True)
         cuts = BendersCuts(Separation(problem.master, clock, None, self.benders))
         relaxation = Relaxation(problem, cuts, outcome, self.spatial_branching)
@@ -46,7 +47,10 @@ class WindowBound:
             return -INF
         if thorough and len(branched := problem.integers.branched):
             milp = LimitedMilp(self.solver, outcome, self.milp)
-            return max(outcome.bound, milp.solve(relaxation.as_mip(branched), self.gap / 4).bound)
+            found = milp.solve(
+                relaxation.as_mip(branched), self.gap / 4, None, outcome.bound + rise
+            )
+            return max(outcome.bound, found.bound)
         return outcome.bound
 
 
@@ -58,7 +62,9 @@ def raise_bound(
     thorough: bool,
     outcome: Outcome,
     executor: Executor | None,
+    rise: float = INF,
 ) -> None:
+    """Each window branches until it has added its share of `rise`."""
     program, x = horizon.program, relaxed.x
     own = [horizon.contained(span) for span in spans]
     duals = relaxed.row_duals * ~np.any(own, axis=0)
@@ -70,7 +76,8 @@ def raise_bound(
         constant = horizon.share(span, x) - cost @ (x * horizon.within(span))
         free = np.zeros(program.width, bool)
         window = horizon.window(span, x, program.rows.take(rows), cost, constant, free)
-        jobs.append((window.problem, thorough, outcome.clock.for_worker()))
+        own_rise = rise * len(span) / horizon.length
+        jobs.append((window.problem, thorough, own_rise, outcome.clock.for_worker()))
         bound -= constant
     with outcome.clock.phase("bound"):
         bound += sum(run_all(task, jobs, executor, worth_threads=True))

@@ -25,13 +25,19 @@ def closed(
 ) -> Patchwork | None:
     """None if the hours do not fit together."""
     horizon, (program, bands) = patchwork.horizon, _with_bands_in_use(patchwork)
-    if (x := gas.fitted(patchwork.x, program, bands)) is None:
+    subproblems, expected = horizon.problem.master.subproblems, np.full(program.width, np.nan)
+    for k, values in patchwork.verified_at.items():
+        expected[subproblems[k].linking] = values
+    if (x := gas.fitted(patchwork.x, program, bands, expected)) is None:
         return None
-    found = replace(patchwork, x=x, coefficients=dict(patchwork.coefficients))
-    verified, subproblems = np.where(bands, x, patchwork.x), horizon.problem.master.subproblems
+    found = replace(patchwork.copy(), x=x)
+
+    def holds(k: int) -> bool:
+        at = subproblems[k].linking
+        return bool((bands[at] | np.isclose(x[at], found.verified_at[k], 0, 1e-7)).all())
+
     for span in spans:
-        read = [each.linking for each in subproblems if each.key.period.start in span]
-        if all(np.allclose(x[at], verified[at], 0, 1e-7) for at in read):
+        if all(holds(k) for k, each in enumerate(subproblems) if each.key.period.start in span):
             continue
         if (new := _new_rules(found, span, search, outcome)) is None:
             return None

@@ -9,7 +9,6 @@ problem", Int. J. Prod. Econ. 123(2), 2010.
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import replace
 
 import numpy as np
 
@@ -52,7 +51,7 @@ def with_loose_linepack(
 
     `guided` holds the gas grid, and the relaxation's duals, which price a window's last pressures.
     """
-    found = replace(best, x=best.x.copy(), coefficients=dict(best.coefficients))
+    found = best.copy()
     gains = list(_improvements(found, spans, search, with_milp, outcome, executor, guided))
     return found if gains else None
 

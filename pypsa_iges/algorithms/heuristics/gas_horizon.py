@@ -19,12 +19,12 @@ from pypsa_iges.algorithms.windows import Horizon
 from pypsa_iges.components import lookup
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.response import SEGMENT
+from pypsa_iges.formulation.weymouth.directions import IDLE, FlowDirections
 from pypsa_iges.lp.epigraph import COST_TOLERANCE
-from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.lp.live import Basis
 from pypsa_iges.lp.perturbed import PerturbedLP
 from pypsa_iges.lp.presolve import fold_single_rows
-from pypsa_iges.lp.program import Program, Rows, entries, label_range, picker
+from pypsa_iges.lp.program import INF, Program, Rows, entries, label_range, picker, rows
 from pypsa_iges.lp.slack_columns import Slacks
 
 # Multiples of a typical price, for 1 MW.
@@ -35,7 +35,7 @@ ROUGH = 1e3  # times the tolerances on the limits, for a guide
 
 
 class _Names(NamedTuple):
-    """What an LP's columns and rows are in the master, and beyond that SLP's own."""
+    """What an LP's columns and rows are in the master. SLP's own are below -1."""
 
     columns: np.ndarray
     rows: np.ndarray
@@ -79,83 +79,87 @@ class GasHorizon:
 
     def guide(self, x: np.ndarray) -> np.ndarray:
         """The relaxation's point with pressures that its flows would really cause."""
-        program = self._horizon.program
-        added = np.arange(program.width) >= self._horizon.problem.implied.width
-        rounded = np.isin(np.arange(program.width), self._horizon.problem.integers.rounded)
-        base_rows = entries(program.rows.matrix, (added & ~self._columns) | rounded) == 0
-        found = self._solve(program, self._columns, base_rows, x, rough=True)
+        program, problem = self._horizon.program, self._horizon.problem
+        left_out = (np.arange(program.width) >= problem.implied.width) & ~self._columns
+        left_out[problem.integers.rounded] = True
+        matrix, lower, upper = program.rows
+        fed = (lower == upper) & (entries(matrix, ~self._columns) > 0)
+        slack_cost = SHORTFALL_COST * problem.price * fed
+        found = self._solve(_without(program, left_out), self._columns, slack_cost, x, ROUGH)
         return x if found is None else found
 
-    def fitted(self, x: np.ndarray, program: Program, also: np.ndarray) -> np.ndarray | None:
+    def fitted(
+        self, x: np.ndarray, program: Program, also: np.ndarray, expected: np.ndarray
+    ) -> np.ndarray | None:
         """With every balance met. The columns `also` may move, within the bounds of `program`.
 
-        Where the gas grid alone cannot manage, all that is continuous in the base may move.
+        Pressures are drawn to those that the rules have `expected`, where that is not NaN. If the
+        gas grid alone cannot manage, all that is continuous in the base may move.
         """
-        problem = self._horizon.problem
-        base = (np.arange(program.width) < problem.m.program.width) & ~program.integer
-        base[: problem.m.program.width] &= problem.m.declared.stage == 2
+        problem, law = self._horizon.problem, self._horizon.problem.law
+        base = np.pad(problem.m.declared.stage == 2, (0, program.width - problem.m.program.width))
         ties = np.isin(np.arange(program.width), problem.ties.columns) & ~also
-        binding = entries(program.rows.matrix, ties) == 0
+        read = law.take((law.packing > 0) & ~np.isnan(expected[law.flow]))
+        slack_cost = np.r_[
+            np.zeros(program.rows.size), STRAYING_COST * problem.price * read.packing
+        ]
+        drawn = rows(picker(read.flow, program.width), expected[read.flow], expected[read.flow])
+        program = _without(program, ties).with_rows(drawn)
         attempts = [(program, self._columns), (program, self._columns | base)]
         if problem.robust:
             attempts.insert(0, (_along_directions(program, problem.directions, x), self._columns))
         for limits, columns in attempts:
-            if (found := self._solve(limits, columns | also, binding, x, rough=False)) is not None:
+            if (found := self._solve(limits, columns | also, slack_cost, x, 1)) is not None:
                 return found
         return None
 
     def _solve(
-        self, whole: Program, free: np.ndarray, among: np.ndarray, x: np.ndarray, rough: bool
+        self, whole: Program, free: np.ndarray, slack_cost: np.ndarray, x: np.ndarray, rough: float
     ) -> np.ndarray | None:
+        """SLP in the `free` columns, from the last one's basis. `rough` widens its tolerances."""
         problem, outcome, columns = self._horizon.problem, self._outcome, np.flatnonzero(free)
-        which = among & (entries(whole.rows.matrix, free) > 0)
-        program = whole.part(columns, which, x)
-        if rough:
-            equal = program.rows.lower == program.rows.upper
-            feeds = entries(whole.rows.matrix, ~free)[which] > 0
-            program = Slacks(SHORTFALL_COST * problem.price * (equal & feeds)).added_to(program)
-        (program, left), position = fold_single_rows(program), np.full(whole.width, -1)
+        which = np.flatnonzero(entries(whole.rows.matrix, free))
+        elastic = Slacks(slack_cost[which]).added_to(whole.part(columns, which, x))
+        (program, left), position = fold_single_rows(elastic), np.full(whole.width, -1)
         position[columns] = np.arange(len(columns))
         costs = problem.quadratic_costs.take(self._curved)
         costs = costs.mapped(picker(columns, whole.width).T.tocsr()[: costs.root.shape[1]])
-        lp = PerturbedLP(program, outcome.clock)
-        method = slp.SLP(
-            lp, program, problem.law.relocated(position), problem.price, self._settings
-        )
-        tolerance, start = outcome.tolerance(problem.master.cost(x)), x[columns]
+        # Newton's method leaves the slacks alone, so it cannot be held to their rows.
+        limits = replace(program, rows=program.rows.take(slack_cost[which[left]] == 0))
+        lp, law = PerturbedLP(program, outcome.clock), problem.law.relocated(position)
+        method = slp.SLP(lp, limits, law, problem.price, self._settings)
+        tolerance, slacks = outcome.tolerance(problem.master.cost(x)), program.width - len(columns)
         lp.perturb(self._settings.perturbation * tolerance / max(np.abs(x).sum(), 1))
-        method.linearise(method.gas_flow.solve(np.pad(start, (0, program.width - len(start)))))
-
+        method.linearise(method.gas_flow.solve(np.pad(x[columns], (0, slacks))))
         names = _Names(
-            np.r_[
-                columns,
-                np.full(program.width - len(columns), -1),
-                whole.width : whole.width + lp.width - program.width,
-            ],
-            np.r_[
-                np.flatnonzero(which)[left],
-                whole.rows.size : whole.rows.size + lp.height - len(left),
-            ],
+            np.r_[columns, np.full(slacks, -1), -2 - np.arange(lp.width - program.width)],
+            np.r_[which[left], -2 - np.arange(lp.height - len(left))],
         )
         if self._last is not None:
             lp.start_from(_carried_over(*self._last, names))
 
         def refine(point: np.ndarray) -> bool:
-            return len(lp.add_rows(costs.separate(point, COST_TOLERANCE))) > 0 and not rough
+            return len(lp.add_rows(costs.separate(point, COST_TOLERANCE))) > 0 and rough == 1
 
         with outcome.clock.phase("pipe flow"):
-            points = method.points(lambda _: tolerance, refine, tolerance_factor=ROUGH**rough)
+            points = method.points(lambda _: tolerance, refine, tolerance_factor=rough)
             if (found := next(points, None)) is None:
                 return None
         self._last, x = (lp.basis(*map(len, names)), names), x.copy()
         x[columns] = found[: len(columns)]
-        directions = problem.directions
-        flow = x[directions.open.flow]
-        turned = np.where(x[directions.binaries] >= 0.5, -flow, flow) > 1e-7 * np.abs(flow).max(
-            initial=1
-        )
-        x[directions.binaries[turned]] = flow[turned] > 0
+        flow, binaries = x[problem.directions.open.flow], problem.directions.binaries
+        moving = np.abs(flow) > IDLE * np.abs(flow).max(initial=1)
+        x[binaries[moving]] = flow[moving] > 0
         return x
+
+
+def _without(program: Program, columns: np.ndarray) -> Program:
+    """With no limits on the rows that use these columns."""
+    matrix, lower, upper = program.rows
+    used = entries(matrix, columns) > 0
+    return replace(
+        program, rows=Rows(matrix, np.where(used, -INF, lower), np.where(used, INF, upper))
+    )
 
 
 def _carried_over(basis: Basis, known: _Names, wanted: _Names) -> Basis:

@@ -117,6 +117,8 @@ class Patchwork:
     horizon: Horizon
     x: np.ndarray
     coefficients: dict[int, np.ndarray] = field(default_factory=dict)
+    # For each rule, the values of the linking variables for which it was verified.
+    verified_at: dict[int, np.ndarray] = field(default_factory=dict)
     # For each snapshot, by how much its window cost more than the relaxation.
     excess: dict[int, float] = field(default_factory=dict)
 
@@ -124,6 +126,12 @@ class Patchwork:
         self.x[window.columns] = part.x[: len(window.columns)]
         self.x[self.horizon.problem.master.penalties[window.subproblems]] = part.penalties
         self.coefficients.update(zip(window.subproblems.tolist(), part.coefficients, strict=True))
+        for k in window.subproblems.tolist():
+            self.verified_at[k] = self.x[self.horizon.problem.master.subproblems[k].linking]
+
+    def copy(self) -> "Patchwork":
+        rules, verified = dict(self.coefficients), dict(self.verified_at)
+        return Patchwork(self.horizon, self.x.copy(), rules, verified, self.excess)
 
     def schedule(self) -> Schedule:
         problem, x, rules = self.horizon.problem, self.x.copy(), None

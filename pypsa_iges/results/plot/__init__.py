@@ -8,6 +8,7 @@ from pypsa_iges.results.plot.demand import bid_curve, response
 from pypsa_iges.results.plot.maps import network_map
 from pypsa_iges.results.plot.nodes import pressures, prices
 from pypsa_iges.results.plot.out_of_sample import replay_costs
+from pypsa_iges.results.plot.pack import linepack
 from pypsa_iges.results.plot.progress import convergence
 from pypsa_iges.results.plot.supply import commitment, dispatch
 
@@ -16,6 +17,7 @@ __all__ = [
     "commitment",
     "convergence",
     "dispatch",
+    "linepack",
     "network_map",
     "pressures",
     "prices",

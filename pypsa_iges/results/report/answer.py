@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from pypsa_iges.components import lookup
+from pypsa_iges.plugin.discretisation import TOLERATED
 from pypsa_iges.results.out_of_sample import NO_SHEDDING, evaluation_figures
 from pypsa_iges.results.report.subject import Subject
 from pypsa_iges.results.text import COST_PARTS, cell, count, early_end, number, percent
@@ -60,6 +61,11 @@ def cautions(schedule: Subject) -> list[str]:
         found.append(
             f"The pressures imply pipe flows that are off by up to {percent(error)} of the largest "
             'flow. Solve with method="auto" for pressures that match the flows.'
+        )
+    if (error := schedule.summary.get("linepack_error", 0)) > TOLERATED:
+        found.append(
+            f"With one cell of linepack to a pipe, flows are off by up to {percent(error)} of the "
+            "largest. Split the long pipes with split_pipes, and solve again."
         )
     solved, total = len(schedule.snapshots), len(schedule.n.snapshots)
     if solved < total:

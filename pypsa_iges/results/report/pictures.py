@@ -28,6 +28,7 @@ def _figures(schedule: Subject) -> Iterator[tuple[str, str, Figure]]:
     yield "Commitment", "Which units are on, and how fully they run.", plot.commitment(n)
     yield "Prices", "The cost of one more MWh at each bus.", plot.prices(n)
     yield "Pressures", "Each gas node inside its limits.", plot.pressures(n)
+    yield "Linepack", "The gas that the pipes hold, beside its limits.", plot.linepack(n)
     if len(schedule.responsive_loads()):
         yield "Response", "Load before and after it has answered the prices.", plot.response(n)
         yield "Bids", "The largest responsive load of each carrier at the peak.", plot.bid_curve(n)

@@ -17,6 +17,7 @@ _MEANINGS = {
     "mga_objective": "What MGA minimised, within its budget on the cost",
     "unit_hours": "Hours that committable units are on",
     "weymouth_error": "Largest error in a pipe's flow, over the largest flow",
+    "linepack_error": "The same from giving each pipe one cell of linepack",
 }
 
 
@@ -34,7 +35,7 @@ def results(schedule: Subject) -> list[Table]:
 
 
 def _summary(figures: pd.Series) -> Table:
-    shares = ("gap", "weymouth_error")
+    shares = ("gap", "weymouth_error", "linepack_error")
     rows = [
         (key, _MEANINGS.get(str(key), ""), (percent if key in shares else number)(value))
         for key, value in figures.dropna().items()

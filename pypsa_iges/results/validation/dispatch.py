@@ -128,9 +128,12 @@ def energy_limits(solved: Solved) -> Checks:
 
 def reserves(solved: Solved) -> Checks:
     """No reserve band is wider than the unit's corrective ramp."""
-    for units in solved.present(DISPATCH) if solved.result["robust"] else ():
+    for units in (
+        solved.present((*DISPATCH, "StorageUnit", "Store")) if solved.result["robust"] else ()
+    ):
         units = units.having("corrective_ramp")
-        limit = units.series("corrective_ramp") * rating(units) * _running(units)
+        size = rating(units) * _running(units) if units.component in DISPATCH else units.capacity()
+        limit = units.series("corrective_ramp") * size
         for side in ("up", "down"):
             excess = units.series(f"reserve_{side}") - limit
             yield units.check(f"reserve {side} above corrective ramp", excess, limit)
