@@ -67,3 +67,20 @@ def add_zones(n, electric=7, gas=3):
         n.loads.loc[names, "zone"] = [
             f"{carrier} {i * count // len(names)}" for i in range(len(names))
         ]
+
+
+def set_storage(n, linepack, batteries):
+    """`linepack` is None to leave the pipes as they are. `batteries` is their `corrective_ramp`:
+    three of four hours, at the largest loads, with a twentieth of the peak load between them.
+    """
+    if linepack is False:
+        iges.add_linepack(n, per_bar=0)
+    elif linepack and "linepack_per_bar" not in n.links:
+        iges.add_linepack(n, gas="natural gas")
+    if batteries is not None:
+        electric = n.loads.bus[n.loads.bus.map(n.buses.pressure_max).isna()]
+        load = n.get_switchable_as_dense("Load", "p_set")[electric.index]
+        buses = electric[load.max().nlargest(3).index].to_numpy()
+        size = {"p_nom": load.sum(axis=1).max() / 60, "max_hours": 4, "efficiency_store": 0.9}
+        own = {"cyclic_state_of_charge": True, "corrective_ramp": batteries}
+        n.add("StorageUnit", buses, " battery", bus=buses, **size, **own)

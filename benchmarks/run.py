@@ -1,6 +1,6 @@
 """Print the tables of docs/performance.md.
 
-python benchmarks/run.py CASES [--only scale targets peers evaluation settings]
+python benchmarks/run.py CASES [--only scale linepack savings targets peers evaluation settings]
 """
 
 import argparse
@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 SIX, SMALL, LARGE = "six_bus", "ieee24_gaslib40", "ieee118_gas48"
-NATIONAL, EXAMPLE = "germany", "ieee118_gas12"
-DEVIATION = {SIX: 0.1, SMALL: 0.05, LARGE: 0.05, NATIONAL: 0.05}
+NATIONAL, EXAMPLE, PACKED = "germany", "ieee118_gas12", "ieee24_linepack"
+DEVIATION = {SIX: 0.1, SMALL: 0.05, LARGE: 0.05, NATIONAL: 0.05, PACKED: 0.05}
 PHASES = ("model", "bound", "pipe flow", "scenarios", "commitment", "affine rule", "prices")
 # Label, case, settings, and the most time allowed as a multiple of plain PyPSA's.
 TARGETS = (
@@ -35,6 +35,22 @@ SCALE = (
     ("", LARGE, {}, "plain", 3),
     ("", SMALL, {}, "plain", 2),
 )
+# Label, case and settings. With linepack each may take `LINEPACK_RATIO` times as long.
+LINEPACK = (
+    (", no uncertainty or response", PACKED, {"deviation": None, "gap": 0.005}),
+    ("", PACKED, {"gap": 0.005}),
+    (", no uncertainty or response", NATIONAL, {"deviation": None, "gap": 0.01}),
+    ("", NATIONAL, {"gap": 0.02}),
+)
+LINEPACK_RATIO = 3
+UNSEEN_DAYS = 20
+STORAGE = {
+    "Steady flow": {"linepack": False},
+    "Steady flow, batteries on their base schedule": {"linepack": False, "batteries": 0},
+    "Steady flow, batteries that answer": {"linepack": False, "batteries": 2},
+    "Linepack": {},
+    "Linepack, batteries that answer": {"batteries": 2},
+}
 AGAINST = {"lp": "LP", "plain": "plain", "auto": "one day"}
 NEVER = float("inf")
 # Each setting, the value that turns it off, and a case that uses it.
@@ -185,6 +201,36 @@ def scale(run, _):
     phases(results)
 
 
+def linepack(run, _):
+    times = ("Without (s)", "With (s)", "Ratio", "Target", "Gap asked")
+    heading("Linepack", "Case", *times, *QUALITY, "Linepack error")
+    for label, case, settings in LINEPACK:
+        without, ours = (run(case, "auto", **settings, linepack=each) for each in (False, True))
+        line(
+            f"`{case}`{label}",
+            *(figure(each, "seconds", ".0f") for each in (without, ours)),
+            f"{ours['seconds'] / without['seconds']:.1f}" if "gap" in ours else ours["condition"],
+            LINEPACK_RATIO,
+            f"{settings['gap']:.1%}",
+            *quality(ours),
+            figure(ours, "linepack_error", ".1%"),
+        )
+
+
+def savings(run, _):
+    columns = {
+        "Objective": "objective",
+        "Mean cost, hour by hour": "causal",
+        "MWh shed": "causal shed",
+        "Mean cost, with hindsight": "optimal",
+        "MWh shed, with hindsight": "optimal shed",
+    }
+    heading(f"`{PACKED}` on {UNSEEN_DAYS} unseen days", "Storage", *columns)
+    for label, settings in STORAGE.items():
+        found = run(PACKED, "unseen", gap=0.005, days=[UNSEEN_DAYS], **settings)
+        line(label, *(figure(found, key, ",.0f") for key in columns.values()))
+
+
 def phases(results):
     heading("Seconds in each phase", "Case", *PHASES)
     for label, ours in results.items():
@@ -232,7 +278,8 @@ def settings(run, _):
 
 
 def main():
-    groups = {group.__name__: group for group in (scale, targets, peers, evaluation, settings)}
+    every = scale, linepack, savings, targets, peers, evaluation, settings
+    groups = {group.__name__: group for group in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", help=f"the folder that holds {', '.join(DEVIATION)}")
     parser.add_argument("--only", nargs="+", choices=groups, default=list(groups))

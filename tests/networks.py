@@ -168,3 +168,14 @@ def hourly(n, values):
 def output(n, unit):
     """What a gas-fired unit feeds into the grid."""
     return -n.links_t.p1[unit]
+
+
+def packed_pipe(load=(300.0, 700.0), per_bar=50, marginal_cost=10, **supplier):
+    """520 MW at 10 on "A", and the load on "B". Steady flow reaches 10 x (70^2 - 40^2)^0.5 MW."""
+    n = empty(len(load))
+    iges.add_gas_node(n, ["A", "B"], 40, 70)
+    iges.add_pipeline(n, "pipe", "A", "B", weymouth=10, linepack_per_bar=per_bar)
+    iges.add_gas_supplier(n, "well", "A", 520, marginal_cost, **supplier)
+    n.add("Load", "town", bus="B", p_set=hourly(n, load))
+    iges.add_load_shedding(n, 1000, 4000)
+    return n

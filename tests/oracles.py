@@ -257,14 +257,14 @@ class Formulation:
             )
 
     def gas_grid(self, t, x, new, exact):
-        power = 1 if self.breakpoints else 2
-        variable = "Bus-pressure" if self.breakpoints else "Bus-pressure_squared"
+        plain = self.breakpoints or (self.linepack and not exact)
+        power, variable = (1, "Bus-pressure") if plain else (2, "Bus-pressure_squared")
         nodes = {name: row for name, row in self.rows("Bus", t) if given(row.get("pressure_max"))}
         for name, row in nodes.items():
             if self.linepack:
                 pressure = new("Bus-pressure", name)
                 self.between(row["pressure_min"], pressure, row["pressure_max"])
-                x[variable, name] = pressure if self.breakpoints else self.m.square(pressure)
+                x[variable, name] = pressure if plain else self.m.square(pressure)
                 continue
             low, high = row["pressure_min"] ** power, row["pressure_max"] ** power
             self.between(low, new(variable, name), high)
@@ -296,6 +296,10 @@ class Formulation:
             for angle in np.linspace(0, widest, self.breakpoints):
                 reach = flow * np.sin(angle) + outlet.pressure * np.cos(angle)
                 self.m.nonnegative(inlet.pressure + highest * against - reach)
+            return
+        if self.linepack and not exact:  # a cone, in plain pressures
+            needed = (flow * flow + outlet.pressure * outlet.pressure) ** 0.5
+            self.m.nonnegative(inlet.pressure + 2 * highest * against - needed)
             return
         drop, slack = inlet.pressure - outlet.pressure, 2 * highest**2 * against
         self.m.nonnegative(drop + slack - flow * flow)
@@ -487,9 +491,6 @@ class Numbers:
 
     def variable(self, key, knowledge=None):
         return self.values.get(key, 0.0)
-
-    def square(self, value):
-        return value**2
 
     def nonnegative(self, value):
         self.worst = max(self.worst, -value)

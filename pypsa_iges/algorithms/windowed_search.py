@@ -23,11 +23,10 @@ from pypsa_iges.algorithms.stall import LEAST_SHRINKAGE, Stalled
 from pypsa_iges.algorithms.windows import Horizon
 from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.mip import MipSolver
-from pypsa_iges.lp.program import INF
 from pypsa_iges.lp.workers import in_background
 
 SHORTEST = 2  # snapshots in a window; in one, stores and response could not move
-RISE_MARGIN = 1.5  # on what the bound lacks, since some windows have little to add
+SPLITS = 2  # of each window's LP for the first bound, where linepack makes a second pass dear
 NEAR = 1.3  # times the target, a gap that fix and optimise may close without a better bound
 
 
@@ -79,11 +78,16 @@ class WindowedSearch:
             settings.benders,
             settings.verification,
         )
-        packed = horizon.problem.law.packing.any()
+        packed = bool(horizon.problem.law.packing.any())
         self._gas = GasHorizon(horizon, settings.slp, outcome) if packed else None
         self._duals = np.zeros(0)  # of the latest relaxation
         self._bound = lagrangian.WindowBound(
-            solver, gap, settings.benders, settings.spatial_branching, settings.milp
+            solver,
+            gap,
+            settings.benders,
+            settings.spatial_branching,
+            settings.milp,
+            SPLITS * packed,
         )
 
     def run(self) -> None:
@@ -100,9 +104,7 @@ class WindowedSearch:
             best, relaxed = self._plan_for_reserves(relaxed)
         else:
             best = self._schedule(relaxed, length)
-            # A pass with linepack must be closed, which takes longer than a little branching.
-            rise = RISE_MARGIN * (outcome.needed_bound - outcome.bound)
-            self._raise_bound(relaxed, thorough=self._gas is not None, rise=rise)
+            self._raise_bound(relaxed, thorough=False)
             if not outcome.done and 2 * length < horizon.length:
                 best = self._schedule(relaxed, 2 * length) or best
         if best is None:
@@ -182,9 +184,9 @@ class WindowedSearch:
         spans = self._horizon.spans(self._length)
         return closed(found, self._gas, spans, self._heuristics, self._outcome)
 
-    def _raise_bound(self, relaxed: NearOptimum, thorough: bool, rise: float = INF) -> None:
+    def _raise_bound(self, relaxed: NearOptimum, thorough: bool) -> None:
         if not (outcome := self._outcome).done:
             horizon, spans = self._horizon, self._horizon.spans(self._length)
             lagrangian.raise_bound(
-                horizon, relaxed, spans, self._bound, thorough, outcome, self._executor, rise
+                horizon, relaxed, spans, self._bound, thorough, outcome, self._executor
             )

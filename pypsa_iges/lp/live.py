@@ -38,6 +38,7 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"solver": "ipm", "presolve": "off", "ipm_iteration_limit": 200},
     {"solver": "simplex", "presolve": "off"},
 )
+_INTERIOR_POINT = {"solver": "ipm", "presolve": "on", "parallel": "off", "ipm_iteration_limit": 200}
 _WATCHED_WIDTH = 5000
 
 # A forked child would inherit HiGHS's scheduler without its threads, and wait for them for ever.
@@ -100,13 +101,14 @@ class LiveLP:
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._highs = load(program)
         self._clock, self._solved = clock, False
-        self._longest = 0.0
+        self._longest, self._attempts = 0.0, _ATTEMPTS
         self._around_run: Callable[[], Any] = nullcontext
         # The callback costs time on each pivot, and a small program ends soon anyway.
         if clock is not None and program.width > _WATCHED_WIDTH:
             self._around_run = clock.deferring_interrupt
             # Python also runs its signal handlers here.
-            self._highs.cbSimplexInterrupt.subscribe(lambda e: e.interrupt(clock.remaining <= 0))
+            for callback in (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt):
+                callback.subscribe(lambda event: event.interrupt(clock.remaining <= 0))
 
     @property
     def width(self) -> int:
@@ -156,7 +158,7 @@ class LiveLP:
         """Raises OutOfTime if the clock runs out."""
         if self._clock is not None:
             self._clock.check()
-        for attempt, options in enumerate(_ATTEMPTS):
+        for attempt, options in enumerate(self._attempts):
             if attempt:
                 self._highs.clearSolver()
             # A warm start that takes more pivots than a cold one would is stalling.
@@ -243,6 +245,10 @@ class LiveLP:
         # Exact steepest-edge weights would be recomputed after every change to the matrix.
         self.use_devex()
         self._solved = True
+
+    def use_interior_point(self) -> None:
+        """With crossover, for a program whose every change would take thousands of pivots."""
+        self._attempts = (_INTERIOR_POINT, *_ATTEMPTS[1:])
 
     def use_devex(self) -> None:
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)

@@ -11,9 +11,8 @@ from pypsa_iges.formulation.linepack import packing_rates
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.twostage.pools import Pools
-from pypsa_iges.twostage.subproblem import LINKING_TOLERANCE
+from pypsa_iges.twostage.subproblem import LEAST_REACH, LINKING_TOLERANCE
 
-LEAST_REACH = 1e-6  # MWh
 LEAST_RESERVE = 3 * LINKING_TOLERANCE  # MW; less is the play that a subproblem may take
 
 

@@ -14,9 +14,10 @@ from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pooling import DEPARTURE
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
-from pypsa_iges.plugin.readable_rules import LEAST_REACH, LEAST_RESERVE, PeriodRule
+from pypsa_iges.plugin.readable_rules import LEAST_RESERVE, PeriodRule
 from pypsa_iges.twostage.benders import solve_subproblem
 from pypsa_iges.twostage.pools import Pools
+from pypsa_iges.twostage.subproblem import LEAST_REACH
 
 TERM = "term: "  # before each coefficient's column, so that no factor's name can clash with ours
 NEGLIGIBLE = 1e-9

@@ -1,7 +1,7 @@
 """One subproblem of the second stage, solved at given values of its linking variables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from pypsa_iges.twostage.scenarios import Scenarios
 
 NO_COST = 1e-6  # round-off in a subproblem's cost
 LINKING_TOLERANCE = 1e-5  # MW by which the master's values may miss feasibility
+LEAST_REACH = 1e-6  # MWh
 BINARY_WEIGHT = 1e5  # a binary switches far more than 1 MW
 
 Refine = Callable[[Solution], bool]
@@ -62,6 +63,17 @@ class Subproblem:
         no wider than it must.
         """
         return bool((self.convex.divisor.indices < len(self.linking)).any())
+
+    def without_idle_pools(self, linking: np.ndarray) -> "Subproblem":
+        """With a factor of 0 for each pool that has no reach at this point. That is fewer points
+        for a rule, and a relaxation at any other point.
+        """
+        idle, box = linking[self.incoming.reach] <= LEAST_REACH, self.support.ambiguity
+        if not idle.any():
+            return self
+        moves = np.r_[np.ones(len(box.mean) - len(idle)), ~idle]
+        box = replace(box, lower=box.lower * moves, upper=box.upper * moves)
+        return replace(self, support=Support(box, self.support.hull))
 
     def reach_weights(self, xi: np.ndarray) -> np.ndarray:
         """The entries of the `incoming` rows at xi."""

@@ -57,6 +57,7 @@ class RuleVerification(Separator[Coefficients]):
 
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[Coefficients]]:
         subproblem, hint = self.subproblems[k], self._benders.latest.get(k)
+        subproblem = subproblem.without_idle_pools(x[subproblem.linking])
         least = INF if hint is None else hint.cost
         tolerance = self.tolerance / len(self.subproblems)
         task = Verification(subproblem, subproblem.start(x), least, tolerance, self._settings)

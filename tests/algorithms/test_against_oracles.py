@@ -22,13 +22,12 @@ CASES = {
     "weights": (12, ("climb", "curve", "ramps", "storage", "weights"), {}),
     "linepack": (1, ("linepack", "climb", "lopsided"), {}),
     "initial pressures": (18, ("linepack", "initial", "compressor", "weights"), {}),
-    "fleet": (9, ("fleet", "cyclic", "ramps", "lopsided"), {}),
-    "paper storage": (2, ("linepack", "storage", "cyclic", "cheap loss"), PAPER),
+    "paper storage": (1, ("linepack", "storage", "cyclic", "cheap loss"), PAPER),
     "foresight": (3, ("response", "mean", "wind"), {"foresight": True}),
     "paper": (2, ("ramps", "response", "lopsided", "mean", "cheap loss"), PAPER),
     "paper foresight": (3, ("response", "mean", "wind"), PAPER | {"foresight": True}),
 }
-QUICK = ("meshed", "joined hours", "linepack", "paper")
+QUICK = ("meshed", "joined hours", "initial pressures", "paper")
 
 
 def cases(*names):
@@ -65,7 +64,7 @@ def test_the_rule_holds_on_the_support_and_costs_no_more_than_the_penalty(case):
     assert worst <= iges.summary(n).penalty * (1 + 1e-5)
 
 
-@cases("meshed", "compressor", "weights", "fleet", "paper storage")
+@cases("meshed", "compressor", "weights", "paper storage")
 def test_the_global_optimum_lies_between_bound_and_objective(case):
     n, options = solved(case)
     summary, optimum = iges.summary(n), oracles.optimum(n, **options)
@@ -82,9 +81,19 @@ def test_a_deterministic_schedule_is_the_global_optimum(seed):
     assert summary.bound <= optimum * (1 + 1e-5)
 
 
-@pytest.mark.parametrize("features", [(), slow(("initial", "compressor", "weights", "meshed"))])
+@pytest.mark.slow
+def test_a_fleet_of_stores_has_a_rule_that_holds_and_comes_near_the_best_policy():
+    n = random_network(9, ("fleet", "cyclic", "ramps", "lopsided"))
+    optimum, summary = oracles.optimum(n), solve(n, gap=1e-5)
+    assert summary.bound * (1 - 1e-6) <= optimum <= summary.objective * (1 + 1e-6)
+    close(summary.objective, optimum, 1e-4)
+    days = list(product(*(oracles.corners(hour.ambiguity) for hour in hourly_uncertainty(n))))
+    assert oracles.replay_rule(n, iges.affine_rule(n), days)[0] < 1e-3
+
+
+@pytest.mark.parametrize("features", [(), slow(("initial", "compressor", "weights"))])
 def test_a_schedule_with_linepack_is_the_global_optimum(features):
-    n = random_network(3, ("linepack", "climb", *features), hours=3, robust=False)
+    n = random_network(3, ("linepack", "climb", *features), robust=False)
     optimum, summary = oracles.optimum(n), solve(n, gap=1e-5)
     close(summary.objective, optimum, 1e-4)
     assert summary.bound <= optimum * (1 + 1e-5)

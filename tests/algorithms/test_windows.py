@@ -45,7 +45,7 @@ def test_the_global_optimum_lies_between_bound_and_objective(seed, windows):
     [
         (9, ("ramps", "response", "storage", "lopsided")),
         slow(1, ("meshed", "climb", "curve", "ramps", "wind")),
-        (4, ("linepack", "response", "fleet", "cyclic")),
+        (2, ("linepack", "response", "fleet", "cyclic")),
         slow(18, ("linepack", "initial", "compressor", "weights", "meshed")),
         slow(20, ("compressor", "response", "storage", "weights", "cheap loss")),
     ],

@@ -30,16 +30,19 @@ from pypsa_iges.twostage.benders import BendersCuts, Separation
 
 @dataclass(frozen=True)
 class WindowBound:
-    """A task for any worker. A `thorough` one has Benders cuts and branches."""
+    """A task for any worker. A `thorough` one has Benders cuts and a MILP.
+
+    Any other splits its LP at most `splits` times.
+    """
 
     solver: MipSolver
     gap: float
     benders: benders.Settings
     spatial_branching: spatial_branching.Settings
     milp: limited_milp.Settings
+    splits: int
 
-    def __call__(self, problem: Problem, thorough: bool, rise: float, clock: Clock) -> float:
-        """Branching ends once it has raised the bound by `rise`."""
+    def __call__(self, problem: Problem, thorough: bool, clock: Clock) -> float:
         outcome = Outcome(clock, self.gap, quiet=True)
         cuts = BendersCuts(Separation(problem.master, clock, None, self.benders))
         relaxation = Relaxation(problem, cuts, outcome, self.spatial_branching)
@@ -47,11 +50,8 @@ class WindowBound:
             return -INF
         if thorough and len(branched := problem.integers.branched):
             milp = LimitedMilp(self.solver, outcome, self.milp)
-            found = milp.solve(
-                relaxation.as_mip(branched), self.gap / 4, None, outcome.bound + rise
-            )
-            return max(outcome.bound, found.bound)
-        return outcome.bound
+            return max(outcome.bound, milp.solve(relaxation.as_mip(branched), self.gap / 4).bound)
+        return max(outcome.bound, relaxation.split(self.splits))
 
 
 def raise_bound(
@@ -62,9 +62,7 @@ def raise_bound(
     thorough: bool,
     outcome: Outcome,
     executor: Executor | None,
-    rise: float = INF,
 ) -> None:
-    """Each window branches until it has added its share of `rise`."""
     program, x = horizon.program, relaxed.x
     own = [horizon.contained(span) for span in spans]
     duals = relaxed.row_duals * ~np.any(own, axis=0)
@@ -76,8 +74,7 @@ def raise_bound(
         constant = horizon.share(span, x) - cost @ (x * horizon.within(span))
         free = np.zeros(program.width, bool)
         window = horizon.window(span, x, program.rows.take(rows), cost, constant, free)
-        own_rise = rise * len(span) / horizon.length
-        jobs.append((window.problem, thorough, own_rise, outcome.clock.for_worker()))
+        jobs.append((window.problem, thorough, outcome.clock.for_worker()))
         bound -= constant
     with outcome.clock.phase("bound"):
         bound += sum(run_all(task, jobs, executor, worth_threads=True))

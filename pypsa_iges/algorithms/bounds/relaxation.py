@@ -9,6 +9,7 @@ import numpy as np
 
 from pypsa_iges.algorithms.bounds import spatial_branching
 from pypsa_iges.algorithms.bounds.node_relaxation import NodeRelaxation
+from pypsa_iges.algorithms.integers import fractions
 from pypsa_iges.algorithms.outcome import Outcome, logger
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.formulation.weymouth.hull import Hull
@@ -23,7 +24,7 @@ _NONE = np.zeros(0, int)
 
 class Relaxation:
     """Its LP only ever gains valid inequalities. Whatever fixes a column or changes a cost goes
-    through `probe`, which restores the LP and withholds the objective.
+    through `probe`, which restores the LP and withholds the objective, or through `split`.
     """
 
     def __init__(
@@ -94,6 +95,37 @@ class Relaxation:
                 break
             previous = value
         return found.x[: problem.master.program.width]
+
+    def split(self, times: int) -> float:
+        """The bound after branching on the largest fractional commitments, best first.
+
+        Half of a large unit is most of what an LP gains, and two warm solves take that away.
+        """
+        lp, program, columns = self._lp, self.problem.first_stage, self.problem.integers.commitments
+        if not (times and len(columns) and (root := lp.solve()).optimal):
+            return -INF
+        sizes = abs(program.rows.matrix[:, columns]).max(axis=0).toarray().ravel()
+        whole = program.lower[columns], program.upper[columns]
+        nodes = [(root.objective, root.x, *whole)]
+        for _ in range(times):
+            value, x, lower, upper = nodes[0]
+            if value == INF or not (scores := sizes * fractions(x, columns)).any():
+                break
+            at, level = np.arange(len(columns)) == scores.argmax(), x[columns]
+            del nodes[0]
+            for ends in (
+                (lower, np.where(at, np.floor(level), upper)),
+                (np.where(at, np.ceil(level), lower), upper),
+            ):
+                lp.set_bounds(columns, *ends)
+                found = lp.solve()
+                failed = not found.optimal and found.condition != "infeasible"
+                nodes.append((value, x, *ends) if failed else (found.objective, found.x, *ends))
+            nodes.sort(key=lambda node: node[0])
+            if nodes[0][0] - value <= self._outcome.tolerance(value):
+                break
+        lp.set_bounds(columns, *whole)
+        return nodes[0][0] if nodes[0][0] < INF else -INF
 
     def _separate_pipes(self, x: np.ndarray) -> bool:
         tolerance = min(self._outcome.target_gap, 1e-3) / 3

@@ -41,6 +41,14 @@ class FixAndSolve:
                 if outcome.done or little or violation <= outcome.tolerance(value):
                     return
 
+    def run_rounded(self, x: np.ndarray) -> None:
+        """From a dive or a MILP on the heuristics' own LP, which has set the branched integers."""
+        integers = self._problem.integers
+        if self.master.plans_pressures:  # its plan was made for these directions
+            self.run_each([(x, np.r_[integers.branched, integers.directions])])
+        else:
+            self.run(x, integers.branched)
+
     def run_each(self, candidates: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
         """With a MILP's own directions and rounded binaries, and if that falls short without."""
         branched, outcome = self._problem.integers.branched, self._outcome

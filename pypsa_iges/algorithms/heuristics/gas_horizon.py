@@ -6,11 +6,9 @@ alone makes all hours fit together.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from highspy import HighsBasisStatus
 
 from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.outcome import Outcome
@@ -21,7 +19,6 @@ from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.response import SEGMENT
 from pypsa_iges.formulation.weymouth.directions import IDLE, FlowDirections
 from pypsa_iges.lp.epigraph import COST_TOLERANCE
-from pypsa_iges.lp.live import Basis
 from pypsa_iges.lp.perturbed import PerturbedLP
 from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import INF, Program, Rows, entries, label_range, picker, rows
@@ -34,17 +31,9 @@ STEP_COST = 1e-3  # by which a flow changes, since the rules were made for the f
 ROUGH = 1e3  # times the tolerances on the limits, for a guide
 
 
-class _Names(NamedTuple):
-    """What an LP's columns and rows are in the master. SLP's own are below -1."""
-
-    columns: np.ndarray
-    rows: np.ndarray
-
-
 class GasHorizon:
     def __init__(self, horizon: Horizon, settings: slp.Settings, outcome: Outcome) -> None:
         self._horizon, self._outcome = horizon, outcome
-        self._last: tuple[Basis, _Names] | None = None
         self._settings = replace(settings, step_cost=STEP_COST)
         problem, matrix = horizon.problem, horizon.program.rows.matrix
         law, width = problem.law, horizon.program.width
@@ -116,7 +105,7 @@ class GasHorizon:
     def _solve(
         self, whole: Program, free: np.ndarray, slack_cost: np.ndarray, x: np.ndarray, rough: float
     ) -> np.ndarray | None:
-        """SLP in the `free` columns, from the last one's basis. `rough` widens its tolerances."""
+        """SLP in the `free` columns. `rough` widens its tolerances."""
         problem, outcome, columns = self._horizon.problem, self._outcome, np.flatnonzero(free)
         which = np.flatnonzero(entries(whole.rows.matrix, free))
         elastic = Slacks(slack_cost[which]).added_to(whole.part(columns, which, x))
@@ -127,16 +116,11 @@ class GasHorizon:
         # Newton's method leaves the slacks alone, so it cannot be held to their rows.
         limits = replace(program, rows=program.rows.take(slack_cost[which[left]] == 0))
         lp, law = PerturbedLP(program, outcome.clock), problem.law.relocated(position)
+        lp.use_interior_point()  # linepack makes every basis dense
         method = slp.SLP(lp, limits, law, problem.price, self._settings)
         tolerance, slacks = outcome.tolerance(problem.master.cost(x)), program.width - len(columns)
         lp.perturb(self._settings.perturbation * tolerance / max(np.abs(x).sum(), 1))
         method.linearise(method.gas_flow.solve(np.pad(x[columns], (0, slacks))))
-        names = _Names(
-            np.r_[columns, np.full(slacks, -1), -2 - np.arange(lp.width - program.width)],
-            np.r_[which[left], -2 - np.arange(lp.height - len(left))],
-        )
-        if self._last is not None:
-            lp.start_from(_carried_over(*self._last, names))
 
         def refine(point: np.ndarray) -> bool:
             return len(lp.add_rows(costs.separate(point, COST_TOLERANCE))) > 0 and rough == 1
@@ -145,7 +129,7 @@ class GasHorizon:
             points = method.points(lambda _: tolerance, refine, tolerance_factor=rough)
             if (found := next(points, None)) is None:
                 return None
-        self._last, x = (lp.basis(*map(len, names)), names), x.copy()
+        x = x.copy()
         x[columns] = found[: len(columns)]
         flow, binaries = x[problem.directions.open.flow], problem.directions.binaries
         moving = np.abs(flow) > IDLE * np.abs(flow).max(initial=1)
@@ -160,14 +144,6 @@ def _without(program: Program, columns: np.ndarray) -> Program:
     return replace(
         program, rows=Rows(matrix, np.where(used, -INF, lower), np.where(used, INF, upper))
     )
-
-
-def _carried_over(basis: Basis, known: _Names, wanted: _Names) -> Basis:
-    def statuses(k: int, default: Any) -> list[Any]:
-        by_name = dict(zip(known[k].tolist(), basis[k], strict=True)) | {-1: default}
-        return [by_name.get(name, default) for name in wanted[k].tolist()]
-
-    return statuses(0, HighsBasisStatus.kLower), statuses(1, HighsBasisStatus.kBasic)
 
 
 def _along_directions(program: Program, directions: FlowDirections, x: np.ndarray) -> Program:

@@ -20,6 +20,7 @@ Tolerance = Callable[[float], float]
 ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides a MILP
 ROUGH_CUTS = 10  # the same for its reserves, which whole units will change anyway
 DEAR_ROUNDING = 3  # tolerances, above which a binary's other value is tried
+DEAR_REVERSAL = 30  # the same for turning pipes round, which is then taken back
 FEW_ROWS = 3000  # a smaller LP is quick without a perturbation
 
 
@@ -49,6 +50,7 @@ class LinearisedMaster:
         self._perturbation = settings.robust_perturbation if robust else settings.perturbation
         self._rounds_left = benders.separation.settings.most_rounds
         copies = problem.decomposition.bands.copies
+        self.plans_pressures = any(each.has_planned_pressures for each in benders.subproblems)
         self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded, copies)
 
     def relaxed_point(self, start: np.ndarray, tolerance: Tolerance) -> np.ndarray | None:
@@ -70,7 +72,7 @@ class LinearisedMaster:
         self.linearise(x, fixed)
         directions = DirectionTracker(self.lp, problem.first_stage, problem.directions, x, fixed)
 
-        cutting = False
+        cutting, last_cost = False, INF
 
         def separate(x: np.ndarray) -> bool:
             nonlocal cutting
@@ -87,6 +89,13 @@ class LinearisedMaster:
 
         # Scenarios cost far more than a step, so they wait for convergence unless they last cut.
         def refine(x: np.ndarray) -> bool:
+            nonlocal last_cost
+            # A pipe that turns round in the base may be the one that the second stage needs.
+            cost = problem.master.cost(x)
+            dearer = cost > last_cost + DEAR_REVERSAL * tolerance(cost)
+            if self.plans_pressures and dearer and directions.undo():
+                return True
+            last_cost = cost
             changed = problem.separate_costs(x, self.benders.pool) | directions.follow(x)
             changed = not rough and (self._round(x, tolerance(problem.master.cost(x))) or changed)
             return (cutting and separate(x)) or changed

@@ -70,7 +70,7 @@ class Rens:
             if found is None or assignment(found[branched]) in self._tried:
                 break
             self._tried.add(assignment(found[branched]))
-            self._fix_and_solve.run(found, branched)
+            self._fix_and_solve.run_rounded(found)
             foreseen = cost(found) + settings.surprise * outcome.tolerance(relaxed_cost)
             if outcome.done or outcome.objective <= foreseen:
                 break

@@ -102,7 +102,7 @@ def _by_diving(schedules: FixAndSolve, start: np.ndarray, outcome: Outcome) -> N
     if relaxed is None or (found := dive(master, relaxed, outcome)) is None:
         return
     if (cost := problem.master.cost(found)) < outcome.objective - outcome.tolerance(cost):
-        schedules.run(found, problem.integers.branched)
+        schedules.run_rounded(found)
 
 
 def _padded(x: np.ndarray, problem: Problem) -> np.ndarray:
