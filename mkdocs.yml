@@ -12,6 +12,7 @@ nav:
   - Files and tables: files.md
   - Demand response: response.md
   - Uncertainty: uncertainty.md
+  - Linepack and storage: storage.md
   - Reading results: results.md
   - Evaluation and comparison: evaluation.md
   - PyPSA's features: pypsa.md

@@ -1,8 +1,8 @@
 """The formulation written a second time, one scalar row at a time, for other solvers.
 
 SCIP solves it globally, with the Weymouth equation itself and a free recourse at every point where
-a worst distribution can put mass; with storage, on the tree of all such days. RSOME solves it with its own affine rules. A third backend only
-measures how far given numbers break its rows.
+a worst distribution can put mass; with storage, on the tree of all such days. RSOME solves it with
+its own affine rules. A third backend only measures how far given numbers break its rows.
 """
 
 from collections import Counter, namedtuple

@@ -1,4 +1,4 @@
-"""What a contributor may add with no edit to the algorithms: linepack, a valve, an outage."""
+"""What a contributor may add with no edit to the algorithms: a tank, a valve, an outage."""
 
 import copy
 
@@ -56,14 +56,14 @@ def test_rows_on_both_pressures_and_squares_are_refused_by_name():
         solved_with(short_of_gas(250.0), both)
 
 
-def linepack(n, _):
+def tank_at_pipe_pressure(n, _):
     pipe = n.links.loc["p0"]
     ends = at(n, "Bus-pressure", pipe.bus0) + at(n, "Bus-pressure", pipe.bus1)
     n.model.add_constraints(at(n, "Store-e", "pack") == 2 * ends, name="linepack")
 
 
 @pytest.mark.slow
-def test_linepack_costs_what_it_does_in_the_papers_milp(monkeypatch):
+def test_a_store_tied_to_pressures_costs_what_it_does_in_the_papers_milp(monkeypatch):
     """On a tree, and on the same support, only the spacing of the Taylor cuts lies between them."""
     periods = uncertain_rhs.periods
     monkeypatch.setattr(uncertain_rhs, "periods", lambda *given, hull: periods(*given, hull=True))
@@ -71,7 +71,7 @@ def test_linepack_costs_what_it_does_in_the_papers_milp(monkeypatch):
     for method in ("auto", "paper"):
         n = random_network(1, ("compressor", "climb"))
         n.add("Store", "pack", bus=n.links.bus1["p0"], e_nom=1000, e_cyclic=True)
-        found[method] = solved_with(n, linepack, method=method, gap=1e-4)
+        found[method] = solved_with(n, tank_at_pipe_pressure, method=method, gap=1e-4)
     assert found["auto"].weymouth_error < 1e-6
     assert found["auto"].penalty > 0
     close(found["auto"].objective, found["paper"].objective, 3e-4)

@@ -45,6 +45,28 @@ def test_ieee24_gaslib40_comes_back_from_pipeflow(cases):
     assert max(pressure_error(n, snapshot) for snapshot in n.snapshots) < 0.005
 
 
+@pytest.mark.parametrize("parts", [1, 2])
+def test_an_imported_pipe_needs_only_add_linepack_and_comes_back_with_its_packing(parts):
+    net = pp.create_empty_network(fluid="hgas")
+    ends = pp.create_junctions(net, 2, pn_bar=60, tfluid_k=283.15)
+    pp.create_ext_grid(net, ends[0], p_bar=60, t_k=283.15)
+    pp.create_pipe_from_parameters(net, *ends, length_km=50, inner_diameter_mm=500, k_mm=0.05)
+    pp.create_sink(net, ends[1], 30, name="town")
+    n = iges.from_pandapipes(net, hhv=50)
+    n.set_snapshots(range(3))
+    n.loads_t.p_set[n.loads.index[0]] = [1200.0, 1800.0, 1500.0]
+    iges.add_linepack(n)
+    gas_constant = 101325 / (net.fluid.get_density(273.15) * 273.15)
+    joules = np.pi * 0.25**2 * 50e3 * 1e5 * 50e6 / (gas_constant * 283.15)
+    expected = joules / 3.6e9 / net.fluid.get_compressibility(58, 283.15)
+    assert n.links.linepack_per_bar.iloc[0] == pytest.approx(np.ravel(expected)[0], rel=0.01)
+    iges.split_pipes(n, parts=parts)
+    solve(n)
+    assert n.stores_t.p.abs().max(axis=None) > 50
+    assert max(pressure_error(n, snapshot) for snapshot in n.snapshots) < 1e-3
+    assert iges.simulate(n).violations.empty
+
+
 def test_an_elevation_factor_and_compressor_fuel_go_out():
     n = pypsa.Network()
     iges.add_gas_node(n, ["well", "station", "hill"], [40, 1, 45], [40, 70, 70])

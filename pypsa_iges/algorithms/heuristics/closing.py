@@ -15,6 +15,9 @@ from pypsa_iges.algorithms.windows import Window
 from pypsa_iges.lp.program import Program, entries, picker, rows, stacked
 from pypsa_iges.lp.slack_columns import Slacks
 
+REJOINING_COST = 5  # for each MWh by which a window ends elsewhere, times a typical price
+PLAY = 1e-7  # in a value for which a rule was verified
+
 
 def closed(
     patchwork: Patchwork,
@@ -32,9 +35,11 @@ def closed(
         return None
     found = replace(patchwork.copy(), x=x)
 
+    covering = bands & (x >= program.lower - PLAY) & (x <= program.upper + PLAY)
+
     def holds(k: int) -> bool:
         at = subproblems[k].linking
-        return bool((bands[at] | np.isclose(x[at], found.verified_at[k], 0, 1e-7)).all())
+        return bool((covering[at] | np.isclose(x[at], found.verified_at[k], 0, PLAY)).all())
 
     for span in spans:
         if all(holds(k) for k, each in enumerate(subproblems) if each.key.period.start in span):
@@ -72,7 +77,10 @@ def _new_rules(
     last = np.flatnonzero(free & horizon.shared(span))
     own = program.rows.take(entries(program.rows.matrix, free) > 0)
     limits = stacked(own, rows(picker(last, program.width), x[last], x[last]))
-    slacks = [Slacks(np.r_[np.zeros(own.size), np.full(len(last), problem.price)])]
+    energy, planned = np.ones(program.width), problem.decomposition.bands
+    energy[problem.law.flow] = problem.law.packing
+    energy[planned.copies] = energy[planned.base[planned.nonadjustable]]
+    slacks = [Slacks(np.r_[np.zeros(own.size), REJOINING_COST * problem.price * energy[last]])]
     aim, none = horizon.share(span, x), np.zeros(0, int)
     constant = aim - program.cost @ (x * horizon.within(span))
     window = horizon.window(span, x, limits, program.cost, constant, ~free, slacks)

@@ -16,7 +16,7 @@ from pypsa_iges.algorithms.heuristics.gas_horizon import GasHorizon
 from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.windows import Horizon, Window
-from pypsa_iges.lp.program import Rows
+from pypsa_iges.lp.program import Rows, stacked
 from pypsa_iges.lp.slack_columns import Slacks
 from pypsa_iges.lp.workers import run_all
 
@@ -100,13 +100,17 @@ def _windows(
         limits = Rows(
             matrix, np.where(own, lower, level - below), np.where(own, upper, level + above)
         )
-        cost, fixed, slack_cost = program.cost, horizon.shared(span), np.zeros(limits.size)
-        if guided is not None:
+        cost, fixed, slacks = program.cost, horizon.shared(span), []
+        if guided is None:
+            limits = limits.take(rows)
+        else:
             gas, duals = guided
             cost = cost - matrix.T @ (duals * gas.crossing(span))
-            limits, slack_cost = gas.loosened(span, x, limits, slack_cost)
+            limits, straying = gas.loosened(span, x, limits, np.zeros(limits.size))
+            totals, missing = gas.same_total(span, x)
+            limits = stacked(limits.take(rows), totals)
+            slacks = [Slacks(np.r_[straying[rows], missing])]
             fixed &= ~(horizon.within(span) & gas.pressures)
         constant = horizon.share(span, x) - cost @ (x * horizon.within(span))
-        slacks = [Slacks(slack_cost[rows])]
-        windows.append(horizon.window(span, x, limits.take(rows), cost, constant, fixed, slacks))
+        windows.append(horizon.window(span, x, limits, cost, constant, fixed, slacks))
     return windows

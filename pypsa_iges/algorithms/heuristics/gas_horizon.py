@@ -15,6 +15,7 @@ from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.windows import Horizon
 from pypsa_iges.components import lookup
+from pypsa_iges.components.zones import gas_systems
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.response import SEGMENT
 from pypsa_iges.formulation.weymouth.directions import IDLE, FlowDirections
@@ -26,7 +27,7 @@ from pypsa_iges.lp.slack_columns import Slacks
 
 # Multiples of a typical price, for 1 MW.
 STRAYING_COST = 0.1  # by which a window's last pressures miss the next hour's balance
-SHORTFALL_COST = 10  # that a guide does not deliver
+SHORTFALL_COST = 10  # that a guide does not deliver, or a window does not give back
 STEP_COST = 1e-3  # by which a flow changes, since the rules were made for the flows as they are
 ROUGH = 1e3  # times the tolerances on the limits, for a guide
 
@@ -58,6 +59,19 @@ class GasHorizon:
         cost = np.where(crossing, STRAYING_COST * self._horizon.problem.price, slack_cost)
         return Rows(limits.matrix, lower, upper), cost
 
+    def same_total(self, span: range, x: np.ndarray) -> tuple[Rows, np.ndarray]:
+        """Rows that leave each gas system as much gas as x does, and the cost of missing them.
+
+        Closing the day then only has to move gas, and not to find it.
+        """
+        horizon, law = self._horizon, self._horizon.problem.law
+        m = horizon.problem.m
+        last = law.take((law.packing > 0) & (horizon.snapshot[law.flow] == span.stop - 1))
+        system = pd.factorize(gas_systems(m.n)[m.column_index.name[last.flow]])[0]
+        totals = picker(system, system.max() + 1).T @ picker(last.flow, len(x), last.packing)
+        cost = np.full(system.max() + 1, SHORTFALL_COST * horizon.problem.price)
+        return rows(totals, totals @ x, totals @ x), cost
+
     def crossing(self, span: range) -> np.ndarray:
         """Flags for the other snapshots' balances that read the window's pressures."""
         return self._horizon.touching(span) & (self._balance >= 0) & ~self.own(span)
@@ -82,8 +96,8 @@ class GasHorizon:
     ) -> np.ndarray | None:
         """With every balance met. The columns `also` may move, within the bounds of `program`.
 
-        Pressures are drawn to those that the rules have `expected`, where that is not NaN. If the
-        gas grid alone cannot manage, all that is continuous in the base may move.
+        Pressures are drawn to those that the rules have `expected`, where that is not NaN. Failing
+        that, `also` may go beyond those bounds, and at last all that is continuous in the base.
         """
         problem, law = self._horizon.problem, self._horizon.problem.law
         base = np.pad(problem.m.declared.stage == 2, (0, program.width - problem.m.program.width))
@@ -94,9 +108,11 @@ class GasHorizon:
         ]
         drawn = rows(picker(read.flow, program.width), expected[read.flow], expected[read.flow])
         program = _without(program, ties).with_rows(drawn)
-        attempts = [(program, self._columns), (program, self._columns | base)]
-        if problem.robust:
-            attempts.insert(0, (_along_directions(program, problem.directions, x), self._columns))
+        whole = self._horizon.program
+        loose = replace(program, lower=whole.lower, upper=whole.upper)
+        careful = [_along_directions(program, problem.directions, x), program] * problem.robust
+        attempts = [(each, self._columns) for each in (*careful, loose)]
+        attempts.append((loose, self._columns | base))
         for limits, columns in attempts:
             if (found := self._solve(limits, columns | also, slack_cost, x, 1)) is not None:
                 return found

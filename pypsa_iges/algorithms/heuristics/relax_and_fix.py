@@ -26,7 +26,7 @@ from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.interior_point import NearOptimum
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.presolve import activity_range
-from pypsa_iges.lp.program import Rows, entries
+from pypsa_iges.lp.program import Rows, entries, stacked
 from pypsa_iges.lp.slack_columns import Slacks
 
 SLACK_COST = 1e3  # for 1 MW that a window leaves to the next, as a multiple of a typical price
@@ -122,6 +122,10 @@ class RelaxAndFix:
         fixed[horizon.handed_on] &= ~inside[horizon.handed_on]
         cost += self._storage_loans(span)
         limits, slacks = limits.take(held), [Slacks(slack_cost[held])]
+        if gas is not None and span.stop == horizon.length:
+            totals, cost_of_missing = gas.same_total(span, x)
+            limits = stacked(limits, totals)
+            slacks = [Slacks(np.r_[slacks[0].cost, cost_of_missing])]
         if not self._second_stage:
             slacks.append(self._loans(limits, span))
         constant = aim - cost[inside] @ x[inside]
@@ -133,12 +137,15 @@ class RelaxAndFix:
         problem, cost = self._horizon.problem, np.zeros(self._horizon.program.width)
         if (pools := problem.m.pools) is None or span.stop == self._horizon.length:
             return cost
-        bands, last = problem.decomposition.bands, span.stop - 1
-        stores = np.setdiff1d(pools.levels[last], problem.law.flow)
-        offsets = problem.ties.offsets[:, np.isin(bands.base[bands.nonadjustable], stores)]
+        bands, last, law = problem.decomposition.bands, span.stop - 1, problem.law
+        energy = np.zeros((2, len(cost)))  # for 1 above the base, and for 1 below
+        energy[:, pools.levels[last]] = 1
+        pressures = law.take(np.isin(law.flow, pools.levels[last]))
+        energy[:, pressures.flow] = 0 * pressures.packing, pressures.packing
+        cost[problem.ties.offsets] = energy[:, bands.base[bands.nonadjustable]]
         reach = np.r_[pools.reach[last], pools.drift_reach[last]]
-        cost[np.r_[offsets.ravel(), reach[reach >= 0]]] = STORAGE_LOAN_COST * problem.price
-        return cost
+        cost[reach[reach >= 0]] = 1
+        return cost * STORAGE_LOAN_COST * problem.price
 
     def _loans(self, limits: Rows, span: range) -> Slacks:
         """What a window that is short of reserves may borrow from the later hours' response.
