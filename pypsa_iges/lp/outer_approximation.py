@@ -18,7 +18,7 @@ SQUARE_TOLERANCE = 1e-7  # share by which a square may pass its limit
 LEAST_DIVISOR = 1e-3  # keeps the tangents at a cone's apex finite
 # A tangent with its back-off holds for roots that are this near its own, plus this share of it.
 BACK_OFF, BACK_OFF_SHARE = 0.5, 0.1
-NARROW_SHARE = 0.02
+NARROW, NARROW_SHARE = 0.01, 0.02  # of a narrow one, whichever is more
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,12 @@ class OuterApproximation:
         return root / np.maximum(self.divisors(x), LEAST_DIVISOR)
 
     def at_limit(self, x: np.ndarray) -> np.ndarray:
-        """Where the tangents lie for the largest roots that the heights in x allow."""
+        """Where the tangents lie for the largest roots that the heights in x allow.
+
+        None is at the apex, whose neighbours would each halve a root, and grow ever flatter.
+        """
         height = np.maximum(self.height @ x[: self.root.shape[1]] + self.offset, 0.0)
-        return np.sqrt(height / np.maximum(self.divisors(x), LEAST_DIVISOR))
+        return np.sqrt(height / np.maximum(self.divisors(x), LEAST_DIVISOR)).clip(min=NARROW)
 
     @cached_property
     def _both(self) -> sparse.csr_array:
@@ -137,7 +140,7 @@ class BackedOffTangents:
 
     def __init__(self, lp: LiveLP, count: int, narrow: bool = False) -> None:
         """`narrow` back-offs are for constraints that bind within a fraction of a per cent."""
-        self._width = (0.0, NARROW_SHARE) if narrow else (BACK_OFF, BACK_OFF_SHARE)
+        self._narrow = narrow
         self._lp, self._exact = lp, np.zeros(count, bool)
         self._rows, self._which = np.zeros(0, int), np.zeros(0, int)
         self._limit, self._back_off = np.zeros(0), np.zeros(0)
@@ -145,7 +148,8 @@ class BackedOffTangents:
     def add(self, limits: Rows, which: np.ndarray, at: np.ndarray) -> None:
         """The first rows are the tangents to the constraints `which`, at these roots."""
         count, upper = len(which), limits.upper.copy()
-        back_off = np.minimum(self._width[0] + self._width[1] * at, at) ** 2
+        narrow, wide = np.maximum(NARROW, NARROW_SHARE * at), BACK_OFF + BACK_OFF_SHARE * at
+        back_off = np.minimum(narrow if self._narrow else wide, at) ** 2
         upper[:count] -= back_off * ~self._exact[which]
         added = self._lp.add_rows(limits._replace(upper=upper))[:count]
         self._rows, self._which = np.r_[self._rows, added], np.r_[self._which, which]

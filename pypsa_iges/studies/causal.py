@@ -25,7 +25,7 @@ def solve_days_causally(stage: Redispatch, days: list[Day]) -> list[Row]:
     """Snapshot by snapshot, so that one live program serves all the days."""
     done, hours = {k: stage.base.copy() for k in range(len(days))}, np.arange(len(days[0].errors))
     for t in hours:
-        ahead, columns = _ahead(stage, t)
+        ahead, columns = _ahead(stage, int(t))
         known = [
             np.r_[(days[k].errors * (hours <= t)[:, None]).ravel(), x] for k, x in done.items()
         ]
