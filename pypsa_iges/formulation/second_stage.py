@@ -13,9 +13,10 @@ from pypsa_iges.components import lookup
 from pypsa_iges.errors import UnsupportedError, name_list
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
+from pypsa_iges.formulation.ramping import corrective_ramps
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.squared import SquaredModel
-from pypsa_iges.lp.program import Rows, entries, picker, rows, stacked
+from pypsa_iges.lp.program import entries, picker, stacked
 from pypsa_iges.twostage.decomposition import Decomposition, Period, decompose
 from pypsa_iges.twostage.pools import with_incoming, with_pools
 from pypsa_iges.twostage.recourse import Recourse
@@ -38,8 +39,7 @@ def second_stage(
     """With `directions`, each pipe carries at most what its drop drives, along its direction."""
     hour = m.column_index.hour
     stage = Recourse.of(m.program, hour, m.declared, uncertain_rhs, m.base_only, m.closing)
-    ramps = stacked(rows((0, 0)), *_corrective_ramps(m), *_storage_ramps(m))
-    stage = _within_cost_curves(m, stage).with_rows(ramps)
+    stage = _within_cost_curves(m, stage).with_rows(corrective_ramps(m))
     width = m.program.width
     if squared is not None and squared.in_pressures:
         _refuse_squares(m)
@@ -105,64 +105,3 @@ def _within_cost_curves(m: Matrices, stage: Recourse) -> Recourse:
             at = m.columns(f"{component}-{variable}", names)
             stage = stage.within(at, np.zeros(1), size[names].to_numpy())
     return stage
-
-
-def _corrective_ramps(m: Matrices) -> list[Rows]:
-    """Each unit and supplier stays within `corrective_ramp` x `p_nom` of its base dispatch."""
-    found, width = [], m.program.width
-    for component in lookup.COMMITTABLE:
-        names = lookup.having(m.n, component, "corrective_ramp")
-        if names.empty:
-            continue
-        table = m.n.c[component].static.loc[names]
-        ramp = lookup.series(m.n, component, "corrective_ramp", names, m.snapshots).to_numpy()
-        unlimited = np.isinf(table.p_nom) & ~table.p_nom_extendable
-        limited = np.isfinite(ramp) & ~unlimited.to_numpy(bool)
-        dispatch = m.columns(f"{component}-p", names)[limited]
-        built, status = (
-            np.broadcast_to(m.columns(f"{component}-{key}", names), ramp.shape)[limited]
-            for key in ("p_nom", "status")
-        )
-        # Only the modules that run can move, however many are built.
-        modular = np.broadcast_to(names.isin(lookup.modular(m.n, component)), ramp.shape)[limited]
-        built = np.where(modular, -1, built)
-        size = lookup.rating(m.n, component)[names].to_numpy()
-        room = (np.where(limited, ramp, 0) * np.nan_to_num(size, posinf=0))[limited]
-        # A unit that is off cannot move. Saying so makes the linear relaxation far tighter.
-        scaled_by = np.where(built >= 0, built, status)
-        weight = np.where(built >= 0, ramp[limited], room) * (scaled_by >= 0)
-        move = picker(dispatch + width, 2 * width) - picker(dispatch, 2 * width)
-        grows, fixed = picker(np.maximum(scaled_by, 0), 2 * width, weight), room * (scaled_by < 0)
-        found += [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
-    return found
-
-
-def _storage_ramps(m: Matrices) -> list[Rows]:
-    """The same for storage; a Store's size is `e_nom`. Limits on charge and discharge keep a unit
-    from wasting energy by both at once.
-    """
-    found, width = [], m.program.width
-    for component, nominal, flows in (
-        ("Store", "e_nom", ["p"]),
-        ("StorageUnit", "p_nom", ["p_dispatch", "p_store"]),
-    ):
-        names = lookup.having(m.n, component, "corrective_ramp")
-        if (names := names.intersection(lookup.storage(m.n)[component])).empty:
-            continue
-        ramp = lookup.series(m.n, component, "corrective_ramp", names, m.snapshots).to_numpy()
-        size, built = (
-            np.broadcast_to(each, ramp.shape)
-            for each in (
-                lookup.static(m.n, component, nominal)[names],
-                m.columns(f"{component}-{nominal}", names),
-            )
-        )
-        limited = np.isfinite(ramp) & (np.isfinite(size) | (built >= 0) | (ramp == 0))
-        ramp, size, built = ramp[limited], np.nan_to_num(size[limited], posinf=0), built[limited]
-        grows = picker(np.maximum(built, 0), 2 * width, ramp * (built >= 0))
-        fixed = ramp * size * (built < 0)
-        at = (m.columns(f"{component}-{flow}", names)[limited] for flow in flows)
-        moves = [picker(each + width, 2 * width) - picker(each, 2 * width) for each in at]
-        for move in [*moves, moves[0] - moves[1]] if len(moves) > 1 else moves:
-            found += [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
-    return found
