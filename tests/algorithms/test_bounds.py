@@ -35,6 +35,14 @@ def test_fixing_integers_leaves_no_trace_in_the_bound():
     close(search.outcome.bound, 800)
 
 
+def test_one_split_proves_the_integer_optimum_and_leaves_no_trace():
+    relaxation = (search := parts(unit_and_peaker())).relaxation
+    relaxation.solve(with_benders_cuts=False)
+    close(relaxation.split(2), 1100)
+    status = relaxation.solve(with_benders_cuts=False)[search.problem.integers.commitments]
+    close([*status, search.outcome.bound], [0.5, 800])
+
+
 def test_the_heuristics_leave_no_trace_in_the_bound():
     search = parts(unit_and_peaker())
     search.rens.run(search.relaxation.solve(with_benders_cuts=False), restrict=True)

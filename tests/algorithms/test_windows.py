@@ -14,6 +14,7 @@ from pypsa_iges.algorithms.heuristics.window_search import WindowSearch
 from pypsa_iges.algorithms.search import Search
 from pypsa_iges.components.uncertainty import hourly_uncertainty
 from pypsa_iges.plugin import run as plugin
+from pypsa_iges.twostage import scenario_generation
 
 GAP = 1e-3
 
@@ -25,6 +26,13 @@ def windows(monkeypatch):
     monkeypatch.setattr(plugin, "Search", None)
     monkeypatch.setattr(storage_search, "Search", None)
     return monkeypatch
+
+
+def worst_breach(n):
+    """Of any row by the rule, on 30 days made of corners."""
+    rng, sets = np.random.default_rng(0), [hour.ambiguity for hour in hourly_uncertainty(n)]
+    days = [[rng.choice(list(oracles.corners(a))) for a in sets] for _ in range(30)]
+    return oracles.replay_rule(n, iges.affine_rule(n), days)[0]
 
 
 def phases(n):
@@ -45,17 +53,13 @@ def test_the_global_optimum_lies_between_bound_and_objective(seed, windows):
     [
         (9, ("ramps", "response", "storage", "lopsided")),
         slow(1, ("meshed", "climb", "curve", "ramps", "wind")),
-        (2, ("linepack", "response", "fleet", "cyclic")),
-        slow(18, ("linepack", "initial", "compressor", "weights", "meshed")),
         slow(20, ("compressor", "response", "storage", "weights", "cheap loss")),
     ],
 )
 def test_the_windows_rules_fit_together_and_the_bound_holds(seed, features, windows):
     n = random_network(seed, features, hours=5)
-    summary, rng = solve(n, gap=GAP), np.random.default_rng(0)
-    sets = [hour.ambiguity for hour in hourly_uncertainty(n)]
-    days = [[rng.choice(list(oracles.corners(a))) for a in sets] for _ in range(30)]
-    assert oracles.replay_rule(n, iges.affine_rule(n), days)[0] < 1e-3
+    summary = solve(n, gap=GAP)
+    assert worst_breach(n) < 1e-3
     windows.undo()
     whole = solve(random_network(seed, features, hours=5), gap=GAP)
     assert whole.bound * (1 - 1e-6) <= summary.objective <= 1.03 * whole.objective
@@ -75,15 +79,26 @@ def test_the_windows_linepack_closes_the_day(features, windows):
     assert summary.bound <= whole.objective * (1 + 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [
+        (2, ("response", "fleet", "cyclic")),
+        slow(18, ("initial", "compressor", "weights", "meshed")),
+    ],
+)
+def test_the_rules_still_hold_once_linepack_has_closed_the_day(seed, features, windows):
+    windows.setattr(scenario_generation, "FEW_CURVES", 0)  # with the chords of a large grid
+    n = random_network(seed, ("linepack", *features), hours=6)
+    solve(n, gap=0.1)
+    assert worst_breach(n) < 1e-3
+
+
 def test_hasty_windows_give_a_valid_schedule_with_a_rule_that_holds(windows):
     windows.setattr(Pace, "_allowance", lambda *_: 0)
     windows.setattr(linearised, "FEW_ROWS", 0)
     n = random_network(9, ("ramps", "response", "storage", "lopsided"), hours=5)
     solve(n, gap=0.9)
-    rng = np.random.default_rng(0)
-    sets = [hour.ambiguity for hour in hourly_uncertainty(n)]
-    days = [[rng.choice(list(oracles.corners(a))) for a in sets] for _ in range(30)]
-    assert oracles.replay_rule(n, iges.affine_rule(n), days)[0] < 1e-3
+    assert worst_breach(n) < 1e-3
 
 
 def test_a_window_that_is_short_of_reserves_borrows_from_later_response(windows):

@@ -1,6 +1,7 @@
 """Outer approximation of x^2 <= y."""
 
 import numpy as np
+import pytest
 from networks import close
 from scipy import sparse
 from toys import program
@@ -27,6 +28,25 @@ def test_tangents_converge_to_a_quadratic_costs_minimum():
     lp = LiveLP(with_cost)
     found = lp.converge(lambda found: len(lp.add_rows(costs.separate(found.x))) > 0)
     close(found.objective, -9)
+
+
+@pytest.mark.parametrize("divisor", [None, 0.5, 4])
+@pytest.mark.parametrize("share", [0, 0.4, 1, 2.2, 3])
+def test_chords_ask_for_the_height_of_the_broken_line(divisor, share):
+    root, height = sparse.csr_array([[1.0, 0, 0]]), sparse.csr_array([[0, 1.0, 1]])
+    cone = OuterApproximation(root, height, np.zeros(1), sparse.csr_array([[0, 0, 1.0]]))
+    curve = cone if divisor else OuterApproximation.of_squares(root, height, np.zeros(1))
+    scale = divisor or 1
+    given = np.array([share * scale, 0, scale])
+    lp = LiveLP(program([0, 1, 0], lower=given - [0, 99, 0], upper=given + np.r_[0, 99, 0]))
+    lp.add_rows(curve.chords(np.array([0]), np.array([[1.0, 3.0]])))
+    close(lp.solve().objective + scale, scale * np.interp(share, [0, 1, 3], [0, 1, 9]))
+
+
+def test_chords_allow_no_root_beyond_the_last():
+    lp = LiveLP(program([-1, 0], upper=100))
+    lp.add_rows(SQUARE.chords(np.array([0]), np.array([[1.0, 3.0]])))
+    close(lp.solve().x[0], 3)
 
 
 def test_a_back_off_that_costs_something_is_dropped():
