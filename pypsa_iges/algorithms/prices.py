@@ -31,18 +31,22 @@ class Duals(NamedTuple):
 
 
 def price(m: Matrices, schedule: Schedule, large: bool = False) -> Duals:
-    """A `large` program is reduced, and may be solved from a crash basis."""
+    """A `large` program is reduced, and may start from a crash basis or an interior point."""
     program, balances = _around(m, schedule), m.balances(m.n.c.buses.static.index)
     balances = balances[balances >= 0]
     if not large:
         return _duals(_solved_within_box(program), program, balances)
     reduction, hour = Reduction(program, balances), m.column_index.hour
     reduced = reduction.program
-    start = crash(reduced, _boxed(reduced), hour, Clock()) if has_budgets(reduced, hour) else None
+    packed = not lookup.node_linepack(m.n).empty  # so many rows then join the snapshots
+    suits_crash = not packed and has_budgets(reduced, hour)
+    start = crash(reduced, _boxed(reduced), hour, Clock()) if suits_crash else None
     lp = LiveLP(start.program if start else reduced, Clock())
     lp.use_devex()
     if start:
         lp.start_from(start.basis)
+    elif packed:
+        lp.start_by_interior_point()
     found = _duals(lp, reduced, reduction.protected)
     return Duals(*reduction.duals(found.rows + (start.shift if start else 0), found.columns))
 

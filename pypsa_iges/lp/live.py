@@ -38,7 +38,8 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"solver": "ipm", "presolve": "off", "ipm_iteration_limit": 200},
     {"solver": "simplex", "presolve": "off"},
 )
-_INTERIOR_POINT = {"solver": "ipm", "presolve": "on", "parallel": "off", "ipm_iteration_limit": 200}
+# HiPO is faster to a rough point, but from there crossover may leave thousands of pivots.
+_INTERIOR_POINT = ({"solver": "ipx", "presolve": "on", "ipm_iteration_limit": 200}, *_ATTEMPTS[1:])
 _WATCHED_WIDTH = 5000
 
 # A forked child would inherit HiGHS's scheduler without its threads, and wait for them for ever.
@@ -101,7 +102,7 @@ class LiveLP:
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._highs = load(program)
         self._clock, self._solved = clock, False
-        self._longest, self._attempts = 0.0, _ATTEMPTS
+        self._longest, self._attempts, self._first_attempts = 0.0, _ATTEMPTS, _ATTEMPTS
         self._around_run: Callable[[], Any] = nullcontext
         # The callback costs time on each pivot, and a small program ends soon anyway.
         if clock is not None and program.width > _WATCHED_WIDTH:
@@ -158,7 +159,7 @@ class LiveLP:
         """Raises OutOfTime if the clock runs out."""
         if self._clock is not None:
             self._clock.check()
-        for attempt, options in enumerate(self._attempts):
+        for attempt, options in enumerate(self._attempts if self._solved else self._first_attempts):
             if attempt:
                 self._highs.clearSolver()
             # A warm start that takes more pivots than a cold one would is stalling.
@@ -248,7 +249,11 @@ class LiveLP:
 
     def use_interior_point(self) -> None:
         """With crossover, for a program whose every change would take thousands of pivots."""
-        self._attempts = (_INTERIOR_POINT, *_ATTEMPTS[1:])
+        self._attempts = self._first_attempts = _INTERIOR_POINT
+
+    def start_by_interior_point(self) -> None:
+        """With crossover, so that the simplex method can go on from its basis."""
+        self._first_attempts = _INTERIOR_POINT
 
     def use_devex(self) -> None:
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)

@@ -127,6 +127,8 @@ class MasterWithScenarios(PerturbedLP, MasterLP):
                 if (key := (k, xi.tobytes())) not in self._copies:
                     self._add_scenario(k, xi, x, with_tangents=False)
                     self.add_rows(_chords(self._copies[key], roots))
+            if self.perturbation:  # only a large program has one
+                self.start_by_interior_point()
 
     def _violation(self, k: int, cut: Cut, xi: np.ndarray, x: np.ndarray) -> float:
         subproblem = self._master.subproblems[k]

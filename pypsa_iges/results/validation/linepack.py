@@ -58,7 +58,10 @@ def nodes(solved: Solved) -> Checks:
 def _before(buses: Selection, pressure: pd.DataFrame) -> pd.DataFrame:
     """The pressure at the start of each snapshot; NaN where that is lost."""
     solved, every = buses.solved, buses.solved.n.snapshots
-    before = buses.series("pressure", every).shift().loc[solved.snapshots]
+    before = buses.series("pressure", every).shift()
+    # The snapshots of one solve follow each other, even if it skipped some.
+    before.loc[solved.window[1:]] = buses.series("pressure", solved.window[:-1]).to_numpy()
+    before = before.loc[solved.snapshots]
     before = before.where(before > 0, buses.static("pressure_initial"), axis=1)
     # An earlier window of a rolling horizon may have been cyclic, up to an end that is not known.
     if solved.covers_window:
