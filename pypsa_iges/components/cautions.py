@@ -128,6 +128,14 @@ def _initial_pressures(n: Network) -> None:
     partly = packed[system[packed].isin(system[given.intersection(packed)])].difference(given)
     problem = "it has no `pressure_initial`, unlike its grid, so it starts as it ends. Give one."
     caution("Bus", partly, problem)
+    room = lookup.series(n, "Bus", "pressure_max", packed).iloc[-1]
+    room -= lookup.static(n, "Bus", "pressure_initial")[packed]
+    caution(
+        "Bus",
+        (room <= 0).groupby(system[packed]).transform("all"),
+        "`pressure_initial` is `pressure_max` all over its grid, which must then end as full, with "
+        "no drop to drive a flow. Give the pressures of a grid in use, or none for a cyclic day.",
+    )
 
 
 def _loads(n: Network) -> None:

@@ -15,7 +15,7 @@ from pypsa_iges.lp.program import INF, entries
 from pypsa_iges.twostage.pools import Pools
 from pypsa_iges.twostage.recourse import Declaration
 
-MOST_POOLS = 4  # of stores; each is one more term in every rule
+MOST_POOLS = 4  # of stores, and of single nodes; each is one more term in every rule
 DEPARTURE, INCOMING, DRIFT = "departure", "incoming_departure", "drift"
 _MOVES = Declaration(stage=2, move_weight=0.1)
 _RESERVED = Declaration(stage=1)
@@ -27,9 +27,11 @@ def with_pools(m: Matrices) -> Matrices:
     if not parts:
         return m
     table, hours = pd.concat(parts, ignore_index=True), len(m.snapshots)
-    pool, names = pd.factorize(table["pool"].where(table["weight"] > 0))
-    energy = (table["weight"] * table["energy"]).groupby(table["pool"]).transform("sum")
-    drifts = (table["drifts"] & (pool >= 0) & pd.Series(pool).duplicated(keep=False)).to_numpy()
+    shares = _shares(table)
+    sharing = ((shares > 0) @ ((shares > 0).sum() > 1)).to_numpy(bool)
+    drifts = sharing & table["drifts"].to_numpy(bool)
+    shares = shares.join(_own_pools(table[sharing & ~drifts]).reindex(table.index, fill_value=0.0))
+    names = shares.columns
 
     def add(family: str, names: pd.Index, role: Declaration) -> np.ndarray:
         nonlocal m
@@ -45,8 +47,7 @@ def with_pools(m: Matrices) -> Matrices:
     pools = Pools(
         names=list(names),
         levels=np.column_stack(list(table["levels"])),
-        pool=pool,
-        share=(table["weight"] / energy).fillna(0).to_numpy(float),
+        shares=shares.to_numpy(float),
         balances=np.where(drifts, np.column_stack(list(table["balances"])), -1),
         drift=drift,
         drift_reach=drift_reach,
@@ -56,6 +57,23 @@ def with_pools(m: Matrices) -> Matrices:
     )
     m.pools = pools
     return m
+
+
+def _shares(table: pd.DataFrame) -> pd.DataFrame:
+    """By level and pool: how far the level moves for 1 MWh of the pool's departure."""
+    energy = (table["weight"] * table["energy"]).groupby(table["pool"]).transform("sum")
+    share, pools = (table["weight"] / energy).fillna(0), table["pool"][table["weight"] > 0].unique()
+    return pd.DataFrame({pool: share * (table["pool"] == pool) for pool in pools}, table.index)
+
+
+def _own_pools(nodes: pd.DataFrame) -> pd.DataFrame:
+    """A further pool for each packed node, if they are few.
+
+    Behind a pipe that is full, only the gas at its far end can answer an error.
+    """
+    nodes = nodes if len(nodes) <= MOST_POOLS else nodes.iloc[:0]
+    names = nodes["name"].astype(str) + lookup.LINEPACK
+    return pd.DataFrame(np.diag(1 / nodes["energy"].to_numpy(float)), nodes.index, names)
 
 
 def _stores(m: Matrices) -> pd.DataFrame:

@@ -37,6 +37,11 @@ class PeriodRule(NamedTuple):
     def of(self, columns: np.ndarray) -> np.ndarray:
         return self.coefficients[np.searchsorted(self.columns, columns)]
 
+    def at(self, columns: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The columns' values, by point of the support."""
+        coefficients = self.of(columns)
+        return coefficients[:, 0] + self.support.ambiguity.lifted(points) @ coefficients[:, 1:].T
+
     def per_mwh(self) -> np.ndarray:
         """For each coordinate of z, what turns a slope into one along MWh of departure."""
         factors = np.ones(self.support.dimension)
@@ -71,10 +76,10 @@ def period_rules(m: Matrices, schedule: Schedule, rules: DecisionRules) -> list[
 
 
 def _add_departures(rule: PeriodRule, pools: Pools) -> None:
-    t, pooled = rule.snapshots.start, pools.pool >= 0
+    t = rule.snapshots.start
     for when, departure in ((t, pools.departure), (t - 1, pools.incoming))[: 1 + bool(t)]:
-        moved = rule.of(departure[t, pools.pool[pooled]]) * pools.share[pooled, None]
-        rule.coefficients[np.searchsorted(rule.columns, pools.levels[when, pooled])] += moved
+        moved = pools.shares @ rule.of(departure[t])
+        rule.coefficients[np.searchsorted(rule.columns, pools.levels[when])] += moved
 
 
 def storage_reserves(

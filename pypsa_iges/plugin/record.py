@@ -24,6 +24,7 @@ from pypsa_iges.plugin import convergence, linepack, rule_tables
 from pypsa_iges.plugin.discretisation import linepack_error
 from pypsa_iges.plugin.readable_rules import period_rules, storage_reserves
 from pypsa_iges.plugin.shadow_prices import binding_table
+from pypsa_iges.plugin.simultaneous_charging import caution_burnt_energy
 
 
 def write(
@@ -53,6 +54,7 @@ def write(
         _set_reserves(
             m, rule_tables.reserves(schedule, rules), storage_reserves(m, schedule, readable)
         )
+        caution_burnt_energy(m, rules, readable)
     result = {
         "method": options.method,
         "robust": hours is not None,

@@ -115,7 +115,7 @@ def worst_case_table(
     for rule, (points, probability, _) in zip(readable, distributions, strict=True):
         for t in (period := rule.snapshots):
             xi = points[:, ends[t] - ends[period.start] : ends[t + 1] - ends[period.start]]
-            shed = _values(rule, shed_columns[t], points)
+            shed = rule.at(shed_columns[t], points)
             shed = np.where(shed > 1e-6, shed, 0.0)
             loading = pd.concat([hours[t].loads, hours[t].generators])
             tables = {
@@ -134,11 +134,6 @@ def _rising(worst: Distribution, rule: PeriodRule) -> Distribution:
     return Distribution(worst.points[order], worst.probability[order], worst.value)
 
 
-def _values(rule: PeriodRule, columns: np.ndarray, points: np.ndarray) -> np.ndarray:
-    coefficients = rule.of(columns)
-    return coefficients[:, 0] + rule.support.ambiguity.lifted(points) @ coefficients[:, 1:].T
-
-
 def _as_days(
     hourly: list[Distribution], rules: list[PeriodRule], pools: Pools
 ) -> list[Distribution]:
@@ -148,6 +143,6 @@ def _as_days(
     for t, (rule, worst, at) in enumerate(zip(rules, hourly, places, strict=True)):
         points = worst.points[at]
         points[:, rule.memory] = departures * rule.per_mwh()[rule.memory]
-        departures = _values(rule, pools.departure[t], points)
+        departures = rule.at(pools.departure[t], points)
         days.append(Distribution(points, probability, worst.value))
     return days

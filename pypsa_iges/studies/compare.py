@@ -13,6 +13,7 @@ from pypsa_iges.algorithms.options import Options
 from pypsa_iges.components import lookup
 from pypsa_iges.components.copying import detached_copy
 from pypsa_iges.components.uncertainty import has_uncertainty
+from pypsa_iges.errors import InputError
 from pypsa_iges.formulation.readiness import check
 from pypsa_iges.formulation.uncertain_rhs import sources
 from pypsa_iges.io.errors_table import read_errors
@@ -21,7 +22,7 @@ from pypsa_iges.lp.workers import run_all
 from pypsa_iges.plugin.hooks import iges_deterministic, iges_dro
 from pypsa_iges.results.out_of_sample import costed, evaluation_figures
 from pypsa_iges.results.summary import summary
-from pypsa_iges.studies.evaluate import evaluate
+from pypsa_iges.studies.evaluate import evaluate, require_choices
 from pypsa_iges.studies.samples import as_days
 
 TAIL = 0.05
@@ -102,6 +103,7 @@ def compare(
     executor: Executor | None = None,
     flow: str = "cuts",
     progress: bool = True,
+    redispatch: str = "optimal",
     **options: Any,
 ) -> pd.DataFrame:
     """Solve for the forecast, the worst distribution and the worst deviation, and evaluate each.
@@ -109,9 +111,13 @@ def compare(
     Each is solved without and, if the network has any, with demand response. `tail_cost` is the
     mean of the dearest 5 % of samples, and `energy_shed` the mean MWh. `unbalanced` counts the
     samples whose `status` in `evaluate` is not `"ok"`; those without a cost are left out of the
-    means. Other keywords are the hooks' options. The network itself is not changed.
+    means. `flow` and `redispatch` go to `evaluate`; with storage, use `redispatch="causal"`.
+    Other keywords are the hooks' options. The network itself is not changed.
     """
     Options.checked(options)
+    require_choices(redispatch, flow)
+    if redispatch == "rule":
+        raise InputError("A deterministic schedule has no rule. Use redispatch='causal'.")
     check(n, robust=True)
     if not isinstance(samples, pd.DataFrame):  # another machine may not see the file
         samples = read_errors(samples, n, gaps="raise")
@@ -122,7 +128,7 @@ def compare(
             copy = detached_copy(n)
             if not response:
                 copy.remove("Generator", responders)
-            evaluation = {"flow": flow, "progress": progress}
+            evaluation = {"redispatch": redispatch, "flow": flow, "progress": progress}
             jobs[stance + ", with response" * response] = (
                 copy,
                 stance,

@@ -10,6 +10,7 @@ from pypsa import Network
 from tqdm.auto import tqdm
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.cautions import caution
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.errors import InputError, NotSolvedError, UnsupportedError
 from pypsa_iges.formulation import uncertain_rhs
@@ -48,18 +49,15 @@ def evaluate(
     The columns are `energy_shed` and `surplus` in MWh, `shedding_cost`, `total_cost`, and
     `status`, which is `"ok"` or says what could not be balanced.
     """
-    for name, value, choices in (
-        ("redispatch", redispatch, ("optimal", "causal", "rule")),
-        ("flow", flow, ("cuts", "exact")),
-    ):
-        if value not in choices:
-            raise InputError(f"`{name}` is {value!r}. Use one of {choices}.")
+    require_choices(redispatch, flow)
     try:
         result = stored_result(n)
     except NotSolvedError:
         result = {}  # perhaps a schedule from plain PyPSA
     snapshots = solved_snapshots(n, result["snapshots"]) if result else n.snapshots
     base_cost = _base_cost(n, result)
+    if result:
+        _check_solved_pipes(n, snapshots)
     sources = uncertain_rhs.sources(n)
     names, errors = as_days(n, samples, snapshots, sources)
     errors = _within_availability(n, errors, snapshots, sources)
@@ -86,6 +84,24 @@ def evaluate(
     table = pd.DataFrame(found, names)
     table.insert(3, "total_cost", base_cost + table["shedding_cost"])
     return table
+
+
+def require_choices(redispatch: str, flow: str) -> None:
+    for name, value, choices in (
+        ("redispatch", redispatch, ("optimal", "causal", "rule")),
+        ("flow", flow, ("cuts", "exact")),
+    ):
+        if value not in choices:
+            raise InputError(f"`{name}` is {value!r}. Use one of {choices}.")
+
+
+def _check_solved_pipes(n: Network, snapshots: pd.Index) -> None:
+    """The second stage takes each pipe's direction, and the linepack, from the schedule."""
+    new = lookup.result(n, "Link", "direction", lookup.pipelines(n), snapshots).isna()
+    problem = "the schedule was made without this pipe, and holds no flow for it. Solve again."
+    if not lookup.node_linepack(n).empty:
+        refuse("Link", new, problem, NotSolvedError)
+    caution("Link", new, problem)
 
 
 def _base_cost(n: Network, result: dict[str, Any]) -> float:

@@ -9,15 +9,16 @@ from pypsa_iges.components.uncertainty import hourly_uncertainty
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pooling import DEPARTURE
+from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.plugin.rule_tables import term_names
 from pypsa_iges.results.explain import affine_rule
 from pypsa_iges.studies.redispatch import Day, Redispatch
 
-PLAY = 2e-5  # MW, for the solver's round-off in the rule
+PLAY = 2e-5  # MW or bar, for the solver's round-off in the rule
 
 
 class RuleFollower:
-    """Units, suppliers, storage and response do as the rule says; the grids carry the rest.
+    """Units, suppliers, storage, linepack and response follow the rule; the grids do the rest.
 
     The rule is read at the point of its support nearest to the sample. What it does not cover
     shows as further shedding or as surplus.
@@ -39,6 +40,9 @@ class RuleFollower:
         steered &= ~(index.of("Store-p") & name.isin(lookup.linepack_stores(n)))
         steered |= is_output & ~name.isin(lookup.fuel_generators(n))
         steered |= index.of("Link-p") & ~name.isin(gas_links)
+        # Under exact flow the pressures follow from the pipes, so no rule can set them.
+        if stage.law is None:
+            steered |= index.of(PRESSURE) & name.isin(lookup.node_linepack(n).index)
         at = np.flatnonzero(steered)
         keys = pd.MultiIndex.from_arrays(
             [m.snapshots[index.hour[at]], index.family[at], index.name[at]]

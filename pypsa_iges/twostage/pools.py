@@ -32,8 +32,7 @@ class Pools(NamedTuple):
 
     names: list[str]
     levels: np.ndarray
-    pool: np.ndarray  # of each level
-    share: np.ndarray  # of each level
+    shares: np.ndarray  # by level and pool
     balances: np.ndarray  # the base rows that carry a level which drifts
     drift: np.ndarray  # one snapshot's step
     drift_reach: np.ndarray  # of all steps so far
@@ -42,10 +41,10 @@ class Pools(NamedTuple):
     reach: np.ndarray
 
     def spread(self, columns: np.ndarray, width: int, lag: int = 0) -> sparse.csr_array:
-        """The matrix that gives each level its share of its pool's column, `lag` snapshots on."""
-        pooled = self.pool >= 0
-        levels, targets = self.levels[:, pooled], columns[lag:, self.pool[pooled]]
-        return _pairs(levels[: len(targets)], targets, width, self.share[pooled])
+        """The matrix that gives each level its shares of the pools' columns, `lag` snapshots on."""
+        level, pool = np.nonzero(self.shares)
+        targets = columns[lag:, pool]
+        return _pairs(self.levels[: len(targets), level], targets, width, self.shares[level, pool])
 
 
 def _pairs(

@@ -90,6 +90,14 @@ def test_an_initial_pressure_that_is_ignored_or_missing_is_named(caplog):
     assert "'A': `pressure_initial` is ignored" in caplog.text
 
 
+def test_a_grid_that_starts_full_is_named(caplog):
+    n = packed_pipe()
+    for pressures, named in (([70.0, 60.0], False), ([70.0, 70.0], True)):
+        n.buses["pressure_initial"] = pressures
+        iges.check(n)
+        assert ("must then end as full" in caplog.text) == named
+
+
 @settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(st.integers(2, 5), st.floats(0.9, 1.1))
 def test_a_split_pipe_has_the_same_steady_flow(parts, climb):

@@ -70,6 +70,13 @@ def test_a_snapshot_s_length_counts():
     close(n.generators_t.p["town shed"], [0, 700 - 520 - 50], 1e-4)
 
 
+def test_snapshots_that_are_not_adjacent_follow_each_other():
+    solve(n := packed_pipe((300, 100, 700)))
+    n.optimize(n.snapshots[[0, 2]], extra_functionality=iges.iges_deterministic)
+    close(n.objective, 10_000)
+    assert iges.validate(n).empty
+
+
 def test_gas_prices_couple_across_hours():
     n = packed_pipe((300, 400), marginal_cost=pd.Series([10.0, 30.0], empty(2).snapshots))
     solve(n)

@@ -89,6 +89,23 @@ def test_hindsight_flatters_a_battery():
     close([table.energy_shed[0] for table in found], [0, 10], 1e-4)
 
 
+def test_compare_can_go_without_hindsight_too():
+    n = with_batteries(2, 10, 10, 10, state_of_charge_initial=0)
+    n.generators_t.marginal_cost["unit"] = hourly(n, [11, 10])
+    table = iges.compare(n, days(n, [[0, 20]]), redispatch="causal")
+    close(table.energy_shed["deterministic"], 10, 1e-4)
+    with pytest.raises(iges.InputError, match="no rule"):
+        iges.compare(n, days(n, [[0, 20]]), redispatch="rule")
+
+
+@pytest.mark.parametrize(("energy", "warned"), [(60, True), (200, False)])
+def test_a_rule_that_burns_surplus_in_a_battery_s_losses_is_named(energy, warned, caplog):
+    """Four hours of 10 MW need 36 MWh of room one way, and 50 MWh in store the other."""
+    losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8}
+    solve(with_batteries(4, 0, 20, energy, cyclic_state_of_charge=True, **losses))
+    assert ("charges and discharges it at once" in caplog.text) == warned
+
+
 def test_response_that_cannot_be_made_up_for_counts_as_lost():
     """The first hour's 10 MW are put off, and then the second hour's load all but vanishes."""
     n = one_bus([100, 50], unit={"p_nom": 100, "marginal_cost": 10})
@@ -171,6 +188,36 @@ def test_linepack_meets_the_errors_that_the_supplier_cannot(packed, method):
     for redispatch in ("rule", "optimal"):
         table = iges.evaluate(n, errors, redispatch)
         close(table[["energy_shed", "surplus"]], 0, 1e-2)
+
+
+def test_the_far_end_of_a_full_pipe_answers_by_itself():
+    """With both ends' pressures tied together, the peak's error would be shed."""
+    n = packed_pipe([300, 700, 400, 500], corrective_ramp=0)
+    iges.set_uncertainty(n, 0.1, 0.4)
+    close(solve(n)[["objective", "bound"]], 1900 * 10)
+    assert "departure of B linepack" in iges.affine_rule(n)
+    errors = np.array(list(product([-0.1, 0.1], repeat=4))) * [300, 700, 400, 500]
+    close(iges.evaluate(n, days(n, errors), "rule")[["energy_shed", "surplus"]], 0, 1e-2)
+
+
+def test_linepack_follows_the_rule_and_not_hindsight():
+    n = packed_pipe([300, 700, 400, 500], corrective_ramp=0)
+    iges.set_uncertainty(n, 0.2, 0.4)
+    solve(n, gap=0.01)
+    worst = iges.worst_case(n)
+    table = iges.evaluate(n, worst.errors, "rule")
+    assert worst.expected_cost > 0
+    close(table.shedding_cost @ worst.probability, worst.expected_cost, 1e-4)
+
+
+def test_a_schedule_from_before_a_split_is_not_evaluated_in_silence(packed, caplog):
+    solve(n := clone(packed))
+    iges.split_pipes(n, parts=2)
+    with pytest.raises(iges.NotSolvedError, match=r"'pipe part 1'.*Solve again"):
+        iges.evaluate(n, days(n, [[10] * 4]))
+    iges.add_linepack(n, per_bar=0)
+    iges.evaluate(n, days(n, [[10] * 4]))
+    assert "the schedule was made without this pipe" in caplog.text
 
 
 @pytest.mark.parametrize(("redispatch", "flow"), product(["optimal", "causal"], ["cuts", "exact"]))
