@@ -65,6 +65,7 @@ def _solved_within_box(program: Program) -> LiveLP:
     """A step to a far limit costs digits, so that limit only counts if the box would bind."""
     boxed = _boxed(program)
     lp = LiveLP(boxed, Clock())
+    lp.use_devex()
     found = lp.solve()
     duals = np.r_[found.row_duals, found.column_duals]
     levels = np.r_[program.rows.matrix @ found.x, found.x] if found.optimal else duals

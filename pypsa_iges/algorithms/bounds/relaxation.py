@@ -39,6 +39,8 @@ class Relaxation:
         self._hull = Hull(problem.law, problem.implied.lower, problem.implied.upper, lp.width)
         lp.add_rows(self._hull.outline())
         lp.add_rows(problem.directions.signs(lp.width))
+        if problem.law.packing.any():
+            lp.use_devex()  # exact steepest edges are dear in a dense basis
         self._by_direction = OuterApproximation.none(0)
         self._settings = settings
 
