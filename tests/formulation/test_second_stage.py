@@ -66,7 +66,11 @@ def tank_at_pipe_pressure(n, _):
 def test_a_store_tied_to_pressures_costs_what_it_does_in_the_papers_milp(monkeypatch):
     """On a tree, and on the same support, only the spacing of the Taylor cuts lies between them."""
     periods = uncertain_rhs.periods
-    monkeypatch.setattr(uncertain_rhs, "periods", lambda *given, hull: periods(*given, hull=True))
+
+    def on_the_hull(n, hours, foresight, hull):
+        return periods(n, hours, foresight, hull=True)
+
+    monkeypatch.setattr(uncertain_rhs, "periods", on_the_hull)
     found = {}
     for method in ("auto", "paper"):
         n = random_network(1, ("compressor", "climb"))
