@@ -58,6 +58,16 @@ def test_it_is_stated_with_a_warning(change, arguments, message, caplog):
     assert any(message in r.getMessage() for r in caplog.records if r.levelname == "WARNING")
 
 
+def test_a_root_with_a_negative_compressibility_is_no_solution():
+    """Behind a pipe this narrow, pipeflow ends on billions of bar."""
+    net = one_pipe()
+    net.pipe["inner_diameter_mm"] = 0.9
+    n = iges.from_pandapipes(net)
+    assert "pipeflow finds no solution" in "\n".join(iges.import_report(n).detail)
+    assert n.links.weymouth["pipe 0"] > 0
+    assert n.buses.pressure_max.max() < 100
+
+
 def test_a_plain_net_with_every_option_of_pipeflow_gets_no_warning(caplog):
     net = one_pipe()
     pp.set_user_pf_options(net, **default_options)

@@ -127,7 +127,8 @@ def split_pipe_valves(net: Any) -> pd.Index:
 def run_pipeflow(net: Any, **options: Any) -> dict[str, Any] | None:
     """Run the hydraulics. Returns the damping that led to a physical solution, or None.
 
-    pipeflow takes no starting flows, and among compressors it can end on pressures below 0.
+    pipeflow takes no starting flows. Among compressors it can end on pressures below 0, and behind
+    an overloaded pipe on ones so high that the gas's compressibility is.
     """
     pandapipes = require_extra("pandapipes")
     failure = require_extra("pandapipes.pf.pipeflow_setup").PipeflowNotConverged
@@ -137,10 +138,18 @@ def run_pipeflow(net: Any, **options: Any) -> dict[str, Any] | None:
             pandapipes.pipeflow(net, tol_p=1e-7, tol_m=1e-7, **options, **damping)
         except failure:
             continue
-        pressure = units.gauge_to_absolute(net.res_junction.p_bar, net.junction.height_m)
-        if not (pressure <= 0).any():
+        if _is_physical(net):
             return damping
     return None
+
+
+def _is_physical(net: Any) -> bool:
+    pressure = units.gauge_to_absolute(net.res_junction.p_bar, net.junction.height_m).dropna()
+    if (pressure <= 0).any():
+        return False
+    temperature = net.junction.tfluid_k[pressure.index]
+    factor = net.fluid.get_compressibility(pressure.to_numpy(float), temperature.to_numpy(float))
+    return bool(np.all(factor > 0))
 
 
 def operating_point(net: Any, feeds: pd.Series, friction_model: str) -> OperatingPoint:
