@@ -25,6 +25,12 @@ class FalseBoundWarning(RuntimeWarning):
     """A lower bound lay above the cost of a valid schedule: a defect, ours or the solver's."""
 
 
+def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    """Refuse an argument that is none of its choices."""
+    if value not in choices:
+        raise InputError(f"`{name}` is {value!r}. Use one of {choices}.")
+
+
 def name_list(names: Iterable[object], most: int = 8) -> str:
     """Quote the first few names and count the rest."""
     quoted = [repr(str(name)) for name in names]

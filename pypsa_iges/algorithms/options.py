@@ -8,7 +8,7 @@ from typing import Any
 
 from pypsa import Network
 
-from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean
+from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean, require_choice
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.other_solvers import LIMIT_OPTIONS
 
@@ -63,8 +63,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise InputError(f"`{name}` is {getattr(self, name)!r}. Use one of {choices}.")
+            require_choice(name, getattr(self, name), choices)
         if not isinstance(self.breakpoints, Integral) or self.breakpoints < 2:
             raise InputError(f"`breakpoints` is {self.breakpoints!r}. Give a whole number from 2.")
         for name in ("gap", "time_limit"):

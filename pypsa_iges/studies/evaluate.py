@@ -12,7 +12,7 @@ from tqdm.auto import tqdm
 from pypsa_iges.components import lookup
 from pypsa_iges.components.cautions import caution
 from pypsa_iges.components.checks import refuse
-from pypsa_iges.errors import InputError, NotSolvedError, UnsupportedError
+from pypsa_iges.errors import NotSolvedError, UnsupportedError, require_choice
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
@@ -87,12 +87,8 @@ def evaluate(
 
 
 def require_choices(redispatch: str, flow: str) -> None:
-    for name, value, choices in (
-        ("redispatch", redispatch, ("optimal", "causal", "rule")),
-        ("flow", flow, ("cuts", "exact")),
-    ):
-        if value not in choices:
-            raise InputError(f"`{name}` is {value!r}. Use one of {choices}.")
+    require_choice("redispatch", redispatch, ("optimal", "causal", "rule"))
+    require_choice("flow", flow, ("cuts", "exact"))
 
 
 def _check_solved_pipes(n: Network, snapshots: pd.Index) -> None:
