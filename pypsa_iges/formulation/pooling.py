@@ -28,7 +28,8 @@ def with_pools(m: Matrices) -> Matrices:
         return m
     table, hours = pd.concat(parts, ignore_index=True), len(m.snapshots)
     shares = _shares(table)
-    sharing = ((shares > 0) @ ((shares > 0).sum() > 1)).to_numpy(bool)
+    members = shares > 0
+    sharing = (members @ (members.sum() > 1)).to_numpy(bool)
     drifts = sharing & table["drifts"].to_numpy(bool)
     shares = shares.join(_own_pools(table[sharing & ~drifts]).reindex(table.index, fill_value=0.0))
     names = shares.columns

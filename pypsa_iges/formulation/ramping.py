@@ -1,6 +1,7 @@
 """Corrective ramps: how far the second stage may move units and storage from the base."""
 
 import numpy as np
+from scipy import sparse
 
 from pypsa_iges.components import lookup
 from pypsa_iges.formulation.matrices import Matrices
@@ -10,6 +11,16 @@ from pypsa_iges.lp.program import Rows, picker, rows, stacked
 def corrective_ramps(m: Matrices) -> Rows:
     """Over the base's columns, and then their copies."""
     return stacked(rows((0, 0)), *_unit_ramps(m), *_storage_ramps(m))
+
+
+def _move(columns: np.ndarray, width: int) -> sparse.csr_array:
+    """Each column's copy less its base."""
+    return picker(columns + width, 2 * width) - picker(columns, 2 * width)
+
+
+def _either_way(move: sparse.csr_array, grows: sparse.csr_array, fixed: np.ndarray) -> list[Rows]:
+    """|move| <= grows + fixed."""
+    return [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
 
 
 def _unit_ramps(m: Matrices) -> list[Rows]:
@@ -36,9 +47,8 @@ def _unit_ramps(m: Matrices) -> list[Rows]:
         # A unit that is off cannot move. Saying so makes the linear relaxation far tighter.
         scaled_by = np.where(built >= 0, built, status)
         weight = np.where(built >= 0, ramp[limited], room) * (scaled_by >= 0)
-        move = picker(dispatch + width, 2 * width) - picker(dispatch, 2 * width)
         grows, fixed = picker(np.maximum(scaled_by, 0), 2 * width, weight), room * (scaled_by < 0)
-        found += [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
+        found += _either_way(_move(dispatch, width), grows, fixed)
     return found
 
 
@@ -66,8 +76,7 @@ def _storage_ramps(m: Matrices) -> list[Rows]:
         ramp, size, built = ramp[limited], np.nan_to_num(size[limited], posinf=0), built[limited]
         grows = picker(np.maximum(built, 0), 2 * width, ramp * (built >= 0))
         fixed = ramp * size * (built < 0)
-        at = (m.columns(f"{component}-{flow}", names)[limited] for flow in flows)
-        moves = [picker(each + width, 2 * width) - picker(each, 2 * width) for each in at]
+        moves = [_move(m.columns(f"{component}-{flow}", names)[limited], width) for flow in flows]
         for move in [*moves, moves[0] - moves[1]] if len(moves) > 1 else moves:
-            found += [rows(move - grows, upper=fixed), rows(move + grows, lower=-fixed)]
+            found += _either_way(move, grows, fixed)
     return found

@@ -31,8 +31,8 @@ def caution_burnt_energy(m: Matrices, rules: DecisionRules, readable: list[Perio
             flows = (rule.at(each[t], subproblem.scenarios.points) for each in (into, out))
             burnt[t] = np.minimum(*flows).max(axis=0) * loss[t]
             highest[t] = rule.extent(rule.of(level[t]))[0]
-    size = _energy(m, rules, units)
-    overflow = np.minimum(burnt.cumsum(axis=0), highest + burnt.cumsum(axis=0) - size).max(axis=0)
+    size, so_far = _energy(m, rules, units), burnt.cumsum(axis=0)
+    overflow = np.minimum(so_far, highest + so_far - size).max(axis=0)
     matters = pd.Series(overflow > NOTICEABLE * size, units)
     caution(
         "StorageUnit",
