@@ -79,6 +79,7 @@ def test_what_must_be_independent_shares_no_code(package, barred):
 def test_a_module_name_has_one_meaning():
     """A name may recur only for one subject, such as its data, its law and its check."""
     subjects = {"commitment", "demand", "fuel", "gas", "linepack", "out_of_sample", "storage"}
+    subjects |= {"stations", "modes", "compressor_power"}
     subjects |= {"branches", "export", "importer"}  # for pandapipes, and for pandapower
     places = defaultdict(list)
     for path in PACKAGE.rglob("[!_]*.py"):

@@ -14,6 +14,7 @@ class Attribute(NamedTuple):
     default: float = nan
     varying: bool = False
     signed: bool = False
+    flag: bool = False  # True or False, kept as 1 or 0 so that blanks survive every format
 
 
 BUS, LINK, GENERATOR, UNIT = ("Bus",), ("Link",), ("Generator",), ("Generator", "Link")
@@ -40,10 +41,39 @@ INPUTS = (
         varying=True,
     ),
     Attribute(LINK, "linepack_per_bar", "MWh/bar", "Gas in a pipe for each bar of mean pressure."),
-    Attribute(LINK, "energy_density", "MWh/(m3 bar)", "Of a pipe's gas, for `add_linepack`."),
+    Attribute(
+        LINK, "energy_density", "MWh/(m3 bar)", "Of the gas, for `add_linepack` and for `power`."
+    ),
     Attribute(("Store",), "holds_linepack", "", "1 on `<node> linepack`, which a solve adds."),
     Attribute(LINK, "ratio_min", "", "Lowest ratio of outlet to inlet pressure.", varying=True),
     Attribute(LINK, "ratio_max", "", "Highest ratio of outlet to inlet pressure.", varying=True),
+    *(
+        Attribute(LINK, name, "", meaning, default=0.0, flag=True)
+        for name, meaning in (
+            ("switchable", "Whether a valve or a station can close."),
+            ("bypass", "Whether a station can let gas pass either way, at equal pressures."),
+            ("reversible", "Whether a station can also work from `bus1` to `bus0`."),
+        )
+    ),
+    Attribute(LINK, "switching_cost", "currency", "For each change of mode.", default=0.0),
+    *(
+        Attribute(LINK, name, "bar", f"{meaning}, while a station works.", varying=True)
+        for name, meaning in (
+            ("inlet_pressure_min", "Lowest pressure where the gas enters"),
+            ("outlet_pressure_max", "Highest pressure where the gas leaves"),
+            ("pressure_drop_min", "Least fall in pressure"),
+            ("pressure_drop_max", "Greatest fall in pressure"),
+        )
+    ),
+    Attribute(LINK, "power_max", "MW", "Limit on a compressor's shaft power.", varying=True),
+    Attribute(LINK, "isentropic_efficiency", "", "Of a compressor.", default=0.8),
+    Attribute(LINK, "heat_capacity_ratio", "", "Of a compressor's gas.", default=1.3),
+    Attribute(
+        LINK,
+        "drive_efficiency",
+        "",
+        "Shaft power for each MW of gas, or of electricity at `bus2`. Empty means none is drawn.",
+    ),
     Attribute(
         (*UNIT, "Process"),
         "corrective_ramp",
@@ -99,6 +129,8 @@ TEXT_INPUTS = (
 OUTPUTS = (
     Attribute(BUS, "pressure", "bar", "Absolute pressure; 0 at other buses.", varying=True),
     Attribute(LINK, "direction", "", "1 from `bus0` to `bus1`, -1 against.", varying=True),
+    Attribute(LINK, "mode", "", "1 active, -1 reversed, 2 open, 0 closed.", varying=True),
+    Attribute(LINK, "power", "MW", "A compressor's shaft power.", varying=True),
     Attribute(LINK, "linepack", "MWh", "Gas in a pipe at the end of a snapshot.", varying=True),
     Attribute(GENERATOR, "curtailed", "", "1 while a responsive load is curtailed.", varying=True),
     *(

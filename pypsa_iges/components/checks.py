@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.attributes import find_input
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.lp.live import LARGEST_COEFFICIENT
+
+_MAY_BE_INFINITE = ("corrective_ramp", "v_ang_limit", "dr_max_curtailed", "power_max")
 
 
 def flagged(flags: Any) -> str:
@@ -65,7 +67,11 @@ def _check_columns(n: Network, component: str, names: pd.Index) -> None:
                 f"{component} column {column!r} would be ignored. "
                 f"Rename it to {column.strip().lower()!r}."
             )
-        if column in c.static and not pd.api.types.is_numeric_dtype(c.static[column]):
+        if attribute.flag and column in c.static:
+            given = lookup.as_flags(c.static.loc[names, column])
+            unclear = given.notna() & (given != "") & ~pd.to_numeric(given, "coerce").isin([0, 1])
+            refuse(component, unclear, f"`{column}` is neither True nor False. Give one of them.")
+        elif column in c.static and not pd.api.types.is_numeric_dtype(c.static[column]):
             given = c.static.loc[names, column]
             text = given.notna() & (given != "") & pd.to_numeric(given, errors="coerce").isna()
             refuse(component, text, f"`{column}` is not a number. Write it as 1234.5.")
@@ -77,7 +83,7 @@ def _check_columns(n: Network, component: str, names: pd.Index) -> None:
         values = lookup.series(n, component, column, names)
         if not attribute.signed:
             refuse(component, values < 0, f"`{column}` is negative. Give 0 or more.")
-        if column not in ("corrective_ramp", "v_ang_limit", "dr_max_curtailed"):
+        if column not in _MAY_BE_INFINITE:
             refuse(component, np.isinf(values), f"`{column}` is infinite. Give a finite number.")
 
 
@@ -133,11 +139,11 @@ def _check_dispatch(n: Network, component: str, names: pd.Index) -> None:
 
 def _check_gas_links(n: Network, names: pd.Index) -> None:
     pipes = names.intersection(lookup.pipelines(n))
-    stations = names.intersection(lookup.compressors(n))
-    links = n.c.links.static.loc[pipes.union(stations)]
+    with_ratio = names.intersection(lookup.compressors(n))
+    links = n.c.links.static.loc[pipes.union(with_ratio)]
     packed = lookup.static(n, "Link", "linepack_per_bar")[names.difference(pipes)] > 0
     refuse("Link", packed, "`linepack_per_bar` needs a pipe. Give `weymouth`, or empty it.")
-    both = pipes.intersection(stations)
+    both = pipes.intersection(with_ratio)
     refuse("Link", both, "it has both `weymouth` and a pressure ratio. Split it into two links.")
     remedy = "Set `pressure_min` and `pressure_max` there, or add it with add_gas_node."
     for end in ("bus0", "bus1"):
@@ -149,16 +155,46 @@ def _check_gas_links(n: Network, names: pd.Index) -> None:
         refuse("Link", zero, f"`{column}` is 0. Give more, or set `active` to False.")
     lossy = lookup.series(n, "Link", "efficiency", pipes) != 1
     refuse("Link", lossy, "a pipeline's `efficiency` must be 1. Put losses on a compressor.")
-    _check_range(n, "Link", stations, "ratio")
-    efficiency = lookup.series(n, "Link", "efficiency", stations)
+    for column in stations.COLUMNS:
+        values = lookup.series(n, "Link", column, names.difference(with_ratio))
+        problem = f"`{column}` needs a valve or a station, with `ratio_min` and `ratio_max`."
+        refuse("Link", values.fillna(0) != 0, f"{problem} Add one with add_valve, or empty it.")
+    if len(with_ratio):
+        _check_stations(n, with_ratio)
+        _check_drives(n, with_ratio)
+
+
+def _check_stations(n: Network, names: pd.Index) -> None:
+    _check_range(n, "Link", names, "ratio")
+    efficiency = lookup.series(n, "Link", "efficiency", names)
     refuse("Link", (efficiency > 1) | (efficiency <= 0), "`efficiency` must lie above 0, up to 1.")
-    backward = lookup.series(n, "Link", "p_min_pu", stations) < 0
+    backward = (lookup.series(n, "Link", "p_min_pu", names) < 0) & ~stations.two_way(n, names)
     refuse("Link", backward & (efficiency < 1), "it burns gas, so set `p_min_pu` to 0 or more.")
-    if "bus2" in links:
-        driven = stations[links.bus2[stations].fillna("") != ""]
-        raises = lookup.series(n, "Link", "ratio_max", driven) > 1
-        feeds = ~(lookup.series(n, "Link", "efficiency2", driven) <= 0)
-        refuse("Link", raises & feeds, "a drive draws from `bus2`. Make `efficiency2` negative.")
+    least, most = (lookup.series(n, "Link", f"pressure_drop_{e}", names) for e in ("min", "max"))
+    refuse("Link", least > most, "`pressure_drop_min` is above `pressure_drop_max`. Swap them.")
+
+
+def _check_drives(n: Network, names: pd.Index) -> None:
+    for column in ("isentropic_efficiency", "drive_efficiency"):
+        share = lookup.static(n, "Link", column)[names]
+        problem = f"`{column}` must lie above 0, up to 1. For 35 %, give 0.35."
+        refuse("Link", (share == 0) | (share > 1), problem)
+    exponent = lookup.static(n, "Link", "heat_capacity_ratio")[names]
+    problem = "`heat_capacity_ratio` must lie above 1, up to 2. Natural gas has about 1.3."
+    refuse("Link", (exponent <= 1) | (exponent > 2), problem)
+    empty = lookup.static(n, "Link", "energy_density")[names] == 0
+    refuse("Link", empty, "`energy_density` is 0. Give more, or empty it for natural gas.")
+    lowers = lookup.series(n, "Link", "ratio_min", names.intersection(stations.powered(n))) < 1
+    problem = "`power_max` and `drive_efficiency` need a `ratio_min` of 1 or more. To lower the "
+    refuse("Link", lowers, problem + "pressure too, add a regulator beside it.")
+    driven = names.intersection(stations.drive_buses(n).index)
+    raises = lookup.series(n, "Link", "ratio_max", driven) > 1
+    refuse(
+        "Link",
+        raises & ~(lookup.series(n, "Link", "efficiency2", driven) <= 0),
+        "a drive draws from `bus2`. Make `efficiency2` negative, or make it 0 and give "
+        "`drive_efficiency`.",
+    )
 
 
 def _check_fuel_curves(n: Network, component: str, names: pd.Index) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import meta
+from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.attributes import find_input
 from pypsa_iges.components.checks import check_components, refuse_buses
 from pypsa_iges.errors import InputError, name_list
@@ -120,7 +120,9 @@ def set_columns(n: Network, component: str, names: pd.Index, **columns: Any) -> 
         if value is None and column not in c.static:
             continue
         if column not in c.static:
-            c.static[column] = np.nan
+            c.static[column] = 0.0 if attribute and attribute.flag else np.nan
+        elif attribute and attribute.flag:
+            c.static[column] = lookup.static(n, component, column)
         c.static.loc[names, column] = np.nan if value is None else as_numbers(value, names, column)
 
 

@@ -29,7 +29,14 @@ def static(n: Network, component: str, column: str) -> pd.Series:
     default = attribute.default if attribute else np.nan
     if column not in table:
         return pd.Series(default, index=table.index, dtype=float)
-    return pd.to_numeric(table[column], errors="coerce").astype(float).fillna(default)
+    values = as_flags(table[column]) if attribute and attribute.flag else table[column]
+    return pd.to_numeric(values, errors="coerce").astype(float).fillna(default)
+
+
+def as_flags(values: pd.Series) -> pd.Series:
+    """With 1 and 0 for the words that PyPSA's files make of a boolean column with blanks."""
+    words = values.map(lambda each: {"true": 1.0, "false": 0.0}.get(str(each).strip().lower()))
+    return values.astype(object).where(words.isna(), words)
 
 
 def series(
@@ -163,7 +170,7 @@ def storage(n: Network) -> dict[str, pd.Index]:
 
 
 def compressors(n: Network) -> pd.Index:
-    """Active links with a pressure ratio: compressors, regulators and open valves."""
+    """Active links with a pressure ratio: compressors, regulators and valves."""
     return having(n, "Link", "ratio_min", "ratio_max")
 
 

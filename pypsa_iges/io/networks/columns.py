@@ -30,8 +30,8 @@ class Attributes:
 
     def __init__(self, component: Any) -> None:
         self.defaults = component.defaults
-        ours = [a.name for a in (*INPUTS, *OUTPUTS) if component.name in a.components]
-        self.types = dict.fromkeys(ours, float) | dict(self.defaults["typ"])
+        ours = [a for a in (*INPUTS, *OUTPUTS) if component.name in a.components]
+        self.types = {a.name: bool if a.flag else float for a in ours} | dict(self.defaults["typ"])
         self.headings = [re.sub("_k$", "_1", name) for name in self.types]
 
     def _entry(self, name: str) -> str | None:

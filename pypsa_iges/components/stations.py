@@ -1,0 +1,74 @@
+"""Valves, regulators and compressors: the modes that each can take, and which have a power law."""
+
+import pandas as pd
+from pypsa import Network
+
+from pypsa_iges.components import lookup
+
+ACTIVE, REVERSED, OPEN, CLOSED = 1, -1, 2, 0
+VALVE_RATIO = 0.1  # how far from 1 a height difference can take the ratio of an open valve
+WORKING_LIMITS = (
+    "inlet_pressure_min",
+    "outlet_pressure_max",
+    "pressure_drop_min",
+    "pressure_drop_max",
+)
+# These mean nothing on any other link.
+COLUMNS = ("switchable", "bypass", "reversible", "switching_cost", *WORKING_LIMITS)
+COLUMNS += ("power_max", "drive_efficiency")
+
+
+def flag(n: Network, column: str, names: pd.Index) -> pd.Series:
+    return lookup.static(n, "Link", column)[names] == 1
+
+
+def two_way(n: Network, names: pd.Index) -> pd.Series:
+    """Whether a mode lets gas flow back, whatever `p_min_pu` says."""
+    return flag(n, "bypass", names) | flag(n, "reversible", names)
+
+
+def is_valve(n: Network, names: pd.Index, snapshots: pd.Index) -> pd.DataFrame:
+    """By snapshot and name: a fixed ratio near 1, at which gas may pass either way."""
+    low, high, efficiency, least = (
+        lookup.series(n, "Link", column, names, snapshots)
+        for column in ("ratio_min", "ratio_max", "efficiency", "p_min_pu")
+    )
+    fixed = (low == high) & ((low - 1).abs() < VALVE_RATIO) & (efficiency == 1)
+    return fixed & ((low == 1) | ((least < 0) & ~two_way(n, names)))
+
+
+def available_modes(n: Network, names: pd.Index, snapshots: pd.Index) -> dict[int, pd.DataFrame]:
+    """For each mode, flags by snapshot and name."""
+    valve = is_valve(n, names, snapshots)
+    return {
+        ACTIVE: ~valve,
+        REVERSED: ~valve & flag(n, "reversible", names),
+        OPEN: valve | flag(n, "bypass", names),
+        CLOSED: (valve | ~valve) & flag(n, "switchable", names),
+    }
+
+
+def with_modes(n: Network) -> pd.Index:
+    """The active stations whose mode is a decision."""
+    names = lookup.compressors(n)
+    return names[(two_way(n, names) | flag(n, "switchable", names)).to_numpy()]
+
+
+def compressing(n: Network) -> pd.Index:
+    """The active stations that can raise the pressure."""
+    names = lookup.compressors(n)
+    raises = (lookup.series(n, "Link", "ratio_max", names) > 1) & ~is_valve(n, names, n.snapshots)
+    return names[raises.any().to_numpy()]
+
+
+def powered(n: Network) -> pd.Index:
+    """The compressors whose shaft power is limited or drawn."""
+    names = compressing(n)
+    limited = (lookup.series(n, "Link", "power_max", names) < float("inf")).any()
+    return names[(limited | lookup.static(n, "Link", "drive_efficiency")[names].notna()).to_numpy()]
+
+
+def drive_buses(n: Network) -> pd.Series:
+    """The `bus2` of each active station that has one."""
+    buses = lookup.further_ports(n).get("2", pd.Series(dtype=object))
+    return buses[buses.index.isin(lookup.compressors(n))]
