@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation import curves, demand, fuel
+from pypsa_iges.results.validation import curves, demand, fuel, shaft_power, station_modes
 from pypsa_iges.results.validation.commitment import in_part, previous_status, rating, status
 from pypsa_iges.results.validation.maintenance import availability
 from pypsa_iges.results.validation.selection import DISPATCH, NOMINAL, Selection, Solved
@@ -52,6 +52,8 @@ def output_limits(solved: Solved) -> Checks:
         )
         loose = _by_big_m(units)
         low.loc[:, loose] = low.loc[:, loose].clip(upper=0)
+        if units.component == "Link":
+            low = station_modes.lowest_flow(units, low, high)
         yield from units.within("dispatch", p, low, high)
         yield units.equal("set point", p, units.series("p_set"))
 
@@ -64,12 +66,25 @@ def conversions(solved: Solved) -> Checks:
             if is_link and port == "0":
                 continue
             suffix = "" if is_link and port == "1" else port
-            intake = users.series(DISPATCH[users.component])
-            if is_link and (emitting := users.counted(f"bus{port}")):
-                intake[emitting.names] = fuel.burnt(emitting)
-            sent = curves.converted(users, ("efficiency" if is_link else "rate") + suffix, intake)
+            if is_link:
+                sent = _sent_by_links(users, port, f"efficiency{suffix}")
+            else:
+                sent = curves.converted(users, f"rate{suffix}", users.series("p"))
             expected = -_on_arrival(users, suffix, sent)
             yield users.equal(f"conversion to bus{port}", users.series(f"p{port}"), expected)
+
+
+def _sent_by_links(links: Selection, port: str, efficiency: str) -> pd.DataFrame:
+    """A station's efficiencies apply to the gas that it compresses, and its drive draws on top."""
+    intake = links.series("p0")
+    if emitting := links.counted(f"bus{port}"):
+        intake[emitting.names] = fuel.burnt(emitting)
+    if choosing := station_modes.with_choice(links):
+        intake[choosing.names] = station_modes.compressed(choosing)
+    sent = curves.converted(links, efficiency, intake)
+    if port == "1":
+        sent += links.series("p0") - intake
+    return sent - shaft_power.drawn(links, port)
 
 
 def _on_arrival(users: Selection, suffix: str, sent: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Pressures, pipes and compressors."""
+"""Pressures and pipes."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,6 @@ from pypsa_iges.results.validation.selection import Selection, Solved
 from pypsa_iges.results.validation.violations import Checks
 
 WEYMOUTH_FACTOR = 10  # the pipe law is held to this many times the tolerance
-VALVE_RATIO = 0.1  # a fixed ratio further than this from 1 is a compressor's or a regulator's
 
 
 def pressures(solved: Solved) -> Checks:
@@ -79,15 +78,3 @@ def _taylor_limit(pipes: Selection, count: int) -> pd.DataFrame:
     angles = (step * index.clip(1, count - 1) for index in (below, below + 1))
     tangents = ((upstream - downstream * np.cos(a)) / np.sin(a) for a in angles)
     return np.fmin(largest, np.minimum(*tangents).clip(lower=0))
-
-
-def compressors(solved: Solved) -> Checks:
-    """Pressure ratios, and one-way flow through anything but an open valve."""
-    if not (stations := solved.active("Link").having("ratio_max")):
-        return
-    low, high = stations.series("ratio_min"), stations.series("ratio_max")
-    inlet, outlet = at_ends(stations, "pressure")
-    yield from stations.within("pressure ratio", outlet, low * inlet, high * inlet, "bar")
-    # Between two heights a valve's ratio is fixed, but not 1.
-    valve = (low == high) & ((low - 1).abs() < VALVE_RATIO) & (stations.series("efficiency") == 1)
-    yield stations.check("compressor runs backwards", -stations.series("p0").mask(valve))

@@ -111,9 +111,14 @@ class Selection:
     def without(self, names: Iterable[str]) -> Self:
         return self.only(~self.names.isin(names))
 
+    def flags(self, column: str) -> pd.Series:
+        """A yes-or-no column. With blanks in it, it may come back from a file as text."""
+        spelt = self.text(column).str.strip().str.lower() == "true"
+        return (self.static(column).fillna(0) != 0) | spelt
+
     def flagged(self, column: str) -> Self:
         """Those for which a yes-or-no column says yes."""
-        return self.only(self.static(column).fillna(0) != 0)
+        return self.only(self.flags(column))
 
     def having(self, column: str) -> Self:
         """Those with a value in this column."""
@@ -131,7 +136,8 @@ class Selection:
 
     def text(self, column: str) -> pd.Series:
         """A column of names, such as `bus`; "" where it is empty or absent."""
-        return self.table.reindex(self.names, columns=[column])[column].fillna("").astype(str)
+        values = self.table.reindex(self.names, columns=[column])[column]
+        return values.astype(str).where(values.notna(), "")
 
     def static(self, column: str) -> pd.Series:
         """A column as floats. An absent one is PyPSA's default, or NaN."""

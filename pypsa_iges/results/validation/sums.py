@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation import curves, demand, gas
+from pypsa_iges.results.validation import curves, demand, gas, station_modes
 from pypsa_iges.results.validation.commitment import committed, status, switches
 from pypsa_iges.results.validation.selection import DISPATCH, NOMINAL, Solved
 from pypsa_iges.results.validation.violations import Check, Checks
@@ -55,6 +55,7 @@ def _costs(solved: Solved, stored: pd.Series) -> pd.Series:
     shedders = demand.shedders(solved)
     shedding = _sum(solved, shedders.series("marginal_cost") * shedders.series("p"))
     production = _running(solved) - shedding + _commitment(solved) + _investment(solved)
+    production += station_modes.switching_cost(solved)
     return pd.Series(
         {
             "objective": stored.reindex(PARTS).sum(),
