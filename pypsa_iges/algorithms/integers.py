@@ -18,6 +18,7 @@ class Integers(NamedTuple):
     rounded: np.ndarray
     branched: np.ndarray
     commitments: np.ndarray  # among the branched
+    modes: np.ndarray  # the same
 
     @classmethod
     def of(
@@ -37,7 +38,8 @@ class Integers(NamedTuple):
         every = np.flatnonzero(program.integer)
         branched = np.setdiff1d(every, np.r_[rounded, directions])
         commitments = np.intersect1d(branched, np.flatnonzero(declared.commitment))
-        return cls(every, directions, rounded, branched, commitments)
+        modes = np.flatnonzero(declared.mode)
+        return cls(every, directions, rounded, branched, commitments, modes)
 
 
 def fractions(x: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The problem as `method="auto"` sees it: squared pressures, a master, and its subproblems."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.second_stage import decomposed, fixed_response, second_stage, systems
+from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.directions import FlowDirections, with_directions
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.formulation.weymouth.propagation import in_either_stage, propagated
@@ -28,6 +30,7 @@ from pypsa_iges.twostage.recourse import Declaration
 from pypsa_iges.twostage.scenario_tree import Path, on_tree
 
 HULL_ROWS = 4  # for each curve, in its outline
+MODE_TOLERANCE = 1e-5  # by which round-off may move a binary's implied bounds
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Problem:
 
     law: PipeLaw
     recourse_law: PipeLaw  # the curves that exact pipe flow puts on the second stage
+    power: PowerLaw
+    recourse_power: PowerLaw
     implied: Program  # with the bounds that the model's rows imply
     directions: FlowDirections
     decomposition: Decomposition
@@ -57,6 +62,14 @@ class Problem:
         cost = self.master.cost(x) - x[self.master.penalties].sum()
         cost -= 0 if rules is None else rules.penalty - rules.penalties.sum()
         return Schedule(x, cost, self.directions.of(x), rules, self.first_stage, x, np.ones(len(x)))
+
+    @property
+    def curved(self) -> bool:
+        return self.law.size + self.power.size > 0
+
+    def envelopes(self, width: int) -> Rows:
+        """The relaxation of the compressors' power."""
+        return self.power.envelopes(self.implied.lower, self.implied.upper, width)
 
     def separate_costs(self, x: np.ndarray, pool: Pool) -> bool:
         """Add the tangents to quadratic costs that x violates, and say whether there were any."""
@@ -84,7 +97,8 @@ class WholeProblem(Problem):
     def schedule(self, x: np.ndarray, rules: DecisionRules | None) -> Schedule:
         """In the model's columns and costs."""
         program, (slope, level) = self.squared.m.program, self.law.tangent(x)
-        pricing = program.with_rows(self.law.lines(slope, level, level, program.width))
+        pipes = self.law.lines(slope, level, level, program.width)
+        pricing = program.with_rows(self.power.tangents(x, program.width), pipes)
         own = self.squared.to_model(x)
         cost = float(self.m.objective(own).sum())
         return Schedule(own, cost, self.directions.of(x), rules, pricing, x, self.squared.scale)
@@ -101,6 +115,7 @@ def formulate(
     if options.prices == "robust":
         m, extra_load = _with_extra_load(m)
     implied = propagated(m.program, law)
+    m, implied = _without_impossible_modes(m, implied, law)
     periods: list[Period] = []
     if hours is None:
         m, directions = with_directions(m, law.pipes, implied, implied)
@@ -119,6 +134,8 @@ def formulate(
     return WholeProblem(
         law=law,
         recourse_law=squared.second_stage_law(),
+        power=squared.power_law(),
+        recourse_power=squared.second_stage_power_law(),
         component=pd.factorize(m.column_index.name)[0],
         m=model,
         squared=squared,
@@ -164,6 +181,23 @@ def on_scenario_tree(
         master=MasterProblem.of(program, []),
     )
     return relaxed, convex.tangents(np.flatnonzero(roots), roots[roots != 0])
+
+
+def _without_impossible_modes(
+    m: Matrices, implied: Program, law: PipeLaw
+) -> tuple[Matrices, Program]:
+    """A mode that cannot be whole is 0, which may in turn rule out others."""
+    modes = np.flatnonzero(m.declared.mode)
+    while len(modes):
+        lower, upper = implied.lower[modes], implied.upper[modes]
+        lower, upper = np.ceil(lower - MODE_TOLERANCE), np.floor(upper + MODE_TOLERANCE)
+        settled = (lower == m.program.lower[modes]) & (upper == m.program.upper[modes])
+        if settled.all() or (lower > upper).any():
+            break
+        m = copy.copy(m)
+        m.program = m.program.with_bounds(modes, lower, upper)
+        implied = propagated(m.program, law)
+    return m, implied
 
 
 def _typical_price(m: Matrices) -> float:

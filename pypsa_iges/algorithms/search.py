@@ -105,6 +105,6 @@ class Search:
             self.fix_and_solve.run_each([(x, fixed)])
             # SLP steps from vertex to vertex, and may walk away from an optimum between them.
             missed = not outcome.within_target(outcome.objective, problem.master.cost(x))
-            if missed and problem.law.size and not off_law(problem.law, x).any():
+            if missed and problem.curved and not off_law(problem, x).any():
                 with self.master.slp.restoring():
                     self.fix_and_solve.run(x, fixed)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pypsa_iges.algorithms.integers import Integers
 from pypsa_iges.algorithms.problem import Problem, WholeProblem
+from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.presolve import without_redundant_rows
@@ -166,6 +167,9 @@ def _restricted(
     def curves(law: PipeLaw) -> PipeLaw:
         return law.take(inside[law.flow]).relocated(position)
 
+    def products(power: PowerLaw) -> PowerLaw:
+        return power.take(inside[power.head]).relocated(position)
+
     subproblems = [
         replace(each, linking=position[each.linking], copied=position[each.copied])
         for each in (whole.master.subproblems[k] for k in which)
@@ -180,6 +184,8 @@ def _restricted(
     return Problem(
         law=curves(whole.law),
         recourse_law=curves(whole.recourse_law),
+        power=products(whole.power),
+        recourse_power=products(whole.recourse_power),
         implied=program.with_bounds(
             own, whole.implied.lower[modelled], whole.implied.upper[modelled]
         ),

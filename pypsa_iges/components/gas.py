@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 UNLIMITED_FLOW = 1e6  # MW; above any real station, and finite so that PyPSA's rows stay finite
 WIDEST_PIPE = 5.0  # m
 MOTOR_EFFICIENCY = 0.95
+MWH_PER_BAR_M3 = 0.1 / units.MJ_PER_MWH
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,22 @@ def weymouth_constant(
     state = units.NORMAL_PRESSURE * gas.temperature * gas.compressibility / units.NORMAL_TEMPERATURE
     resistance = friction * length * 1e3 / diameter * state / (gas.normal_density * area**2 * 1e5)
     return gas.hhv / np.sqrt(resistance)
+
+
+def power_coefficient(n: Network, names: pd.Index) -> pd.Series:
+    """MW of shaft power for each MW of gas at a head of 1: Z R T k / (k - 1) / HHV / efficiency."""
+    density, ratio, efficiency = (
+        lookup.static(n, "Link", column)[names]
+        for column in ("energy_density", "heat_capacity_ratio", "isentropic_efficiency")
+    )
+    density = density.fillna(GASES["natural gas"].energy_density)
+    return MWH_PER_BAR_M3 / density * ratio / (ratio - 1) / efficiency
+
+
+def isentropic_head(n: Network, ratios: pd.DataFrame) -> pd.DataFrame:
+    """ratio^((k - 1) / k) - 1, by snapshot and compressor; 0 where the pressure falls."""
+    k = lookup.static(n, "Link", "heat_capacity_ratio")[ratios.columns]
+    return ratios.clip(lower=1) ** ((k - 1) / k) - 1
 
 
 def add_gas_node(

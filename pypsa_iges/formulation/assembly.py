@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -52,6 +53,7 @@ class Assembly:
     closings: list[Closing] = field(default_factory=list)
     # For a port or a global constraint, the links whose whole fuel or output we have added to it.
     counted: dict[str, list[str]] = field(default_factory=dict)
+    ports: dict[str, list[Any]] = field(default_factory=dict)  # see `show_at_port`
     last_segments: list[int] = field(default_factory=list)  # of fuel curves, as variables' labels
     budget: str | None = None  # the constraint that holds the costs, if the objective does not
 
@@ -116,6 +118,18 @@ class Assembly:
                 )
                 by_bus = supply.sel(name=list(here.index)).groupby(groups).sum().rename(bus="name")
                 self.add_terms(name, by_bus.reindex(name=balanced).fillna(0))
+
+    def show_at_port(self, port: str, withdrawal: Any) -> None:
+        """What some links take from a port's bus, in place of the figure that PyPSA works out."""
+        self.ports.setdefault(port, []).append(withdrawal)
+
+    def define_ports(self) -> None:
+        """PyPSA writes a variable such as `Link-p2` over its own figure in `links_t`."""
+        for port, parts in self.ports.items():
+            withdrawal = linopy.merge(parts, dim="name") if len(parts) > 1 else parts[0]
+            coords = self.array(0, withdrawal.indexes["name"]).coords
+            flow = self.add_variables(f"Link-p{port}", Declaration(stage=2), coords=coords)
+            self.add(f"Link-port{port}", flow - withdrawal == 0, base_only=True)
 
     def add_supply(self, supply: np.ndarray, buses: pd.Index) -> None:
         """Feed constant MW, by snapshot and bus."""

@@ -3,7 +3,7 @@
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import accounting, lookup
+from pypsa_iges.components import accounting, lookup, stations
 from pypsa_iges.formulation import (
     angles,
     commitment,
@@ -19,6 +19,8 @@ from pypsa_iges.formulation import (
     storage,
 )
 from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.formulation.stations import drives, modes, pressure_limits
+from pypsa_iges.formulation.stations.throughput import most_throughput
 from pypsa_iges.formulation.weymouth import taylor_cuts
 
 
@@ -42,7 +44,7 @@ def build(
     forecast = lookup.forecast(n, n.c.loads.static.index, snapshots)
     stages.declare_pypsa_variables(a)
     pressure.define_pressures(a, squared=breakpoints is None)
-    pressure.define_compressors(a)
+    _define_stations(a, forecast if largest_load is None else largest_load)
     linepack.define_linepack(a)
     storage.mark_closing_conditions(a)
     if breakpoints is not None:
@@ -55,6 +57,7 @@ def build(
     for component in lookup.UNIT_COMPONENTS:
         fuel.define_fuel(a, component, in_order)
     emissions.define_emission_ports(a, ports)
+    a.define_ports()
     emissions.extend_global_constraints(a)
     angles.mend_cycle_law(a)
     angles.define_branch_angle_limits(a)
@@ -64,7 +67,20 @@ def build(
     if keep is not None:
         fixing.keep_commitment(a, keep)
         fixing.keep_directions(a, keep)
+        fixing.keep_modes(a, keep)
     loads, plants = lookup.active(n, "Load"), lookup.plants(n)
     a.add_uncertain_rhs(a.balance_labels(n.c.loads.static.bus[loads]), "Load", loads, 1.0)
     a.add_uncertain_rhs(a.row_labels("Generator-fix-p-upper", plants), "Generator", plants, 1.0)
     return a
+
+
+def _define_stations(a: Assembly, largest_load: pd.DataFrame) -> None:
+    pressure_limits.define_fixed_stations(a)
+    switched, powered = stations.with_modes(a.n), stations.powered(a.n)
+    if switched.empty and powered.empty:
+        return
+    throughput = most_throughput(a, largest_load)
+    if len(switched):
+        modes.define_modes(a, throughput)
+        pressure_limits.define_switched_stations(a)
+    drives.define_drives(a, throughput)

@@ -14,7 +14,6 @@ from pypsa_iges.components.accounting import OPERATIONAL_LIMIT, PRIMARY_ENERGY
 from pypsa_iges.components.lookup import FUEL
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.fuel import fixed_fuel
-from pypsa_iges.twostage.recourse import Declaration
 
 
 def define_emission_ports(a: Assembly, ports: dict[str, pd.Series]) -> None:
@@ -23,9 +22,7 @@ def define_emission_ports(a: Assembly, ports: dict[str, pd.Series]) -> None:
         units = buses.index
         share = a.array(a.series("Link", f"efficiency{port}", units), units)
         a.add_to_balances(_extra_fuel(a, units) * share, buses)
-        # PyPSA writes a variable of this name over its own figure in `links_t`.
-        flow = a.add_variables(f"Link-p{port}", Declaration(stage=2), coords=share.coords)
-        a.add(f"Link-port{port}", flow + _gas_burnt(a, units) * share == 0, base_only=True)
+        a.show_at_port(port, -_gas_burnt(a, units) * share)
         a.counted[f"bus{port}"] = list(units)
 
 

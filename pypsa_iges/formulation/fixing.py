@@ -1,13 +1,14 @@
-"""Commitment and pipe directions kept from an earlier result (the paper's study 2)."""
+"""Commitment, pipe directions and modes kept from an earlier result (the paper's study 2)."""
 
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.commitment import is_linearized
 from pypsa_iges.formulation.pressure import FORWARD
+from pypsa_iges.formulation.stations.modes import MODES, in_mode
 
 STATUS_TOLERANCE = 1e-4  # how far a solver may leave a status from a whole number
 
@@ -52,3 +53,17 @@ def keep_directions(a: Assembly, earlier: Network) -> None:
         a.add("Link-direction-kept", a.variable(FORWARD, pipes) == (direction + 1) / 2)
     else:
         a.add("Link-direction-kept", a.variable("Link-p", pipes) * direction >= 0)
+
+
+def keep_modes(a: Assembly, earlier: Network) -> None:
+    if (names := stations.with_modes(a.n)).empty:
+        return
+    kept = _earlier(a, earlier, "Link", "mode", names).round()
+    available = stations.available_modes(a.n, names, a.snapshots)
+    refuse(
+        "Link",
+        sum((kept == mode) & available[mode] for mode in MODES) == 0,
+        "its `mode` in `keep` is one that it cannot take here. Give both networks the same "
+        "`switchable`, `bypass` and `reversible`.",
+    )
+    a.add("Link-mode-kept", in_mode(a, names, {mode: 1.0 * (kept == mode) for mode in MODES}) == 1)

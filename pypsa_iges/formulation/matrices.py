@@ -126,6 +126,11 @@ class Matrices:
             return np.full((len(self.snapshots), len(names)), -1)
         return _look_up(self._column_at, by_name(self.model.variables[variable].labels, names))
 
+    def columns_along(self, variable: str, dim: str, names: Any) -> np.ndarray:
+        """The same for a variable with a third dimension, which comes first."""
+        labels = self.model.variables[variable].labels.transpose(dim, ...)
+        return _look_up(self._column_at, by_name(labels, names))
+
     def rows(self, labels: np.ndarray) -> np.ndarray:
         return _look_up(self._row_at, labels)
 

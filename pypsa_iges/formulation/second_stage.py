@@ -43,10 +43,16 @@ def second_stage(
     width = m.program.width
     if squared is not None and squared.in_pressures:
         _refuse_squares(m)
-        copies = picker(width + np.arange(len(squared.scale)), 2 * width)
+        own = np.arange(len(squared.scale))
+        copies = picker(own + width * (stage.snapshot[own] >= 0), 2 * width)
         stage = stage.with_rows(
             squared.unsquared._replace(matrix=squared.unsquared.matrix @ copies)
         )
+    if squared is not None and (power := squared.second_stage_power_law()).size:
+        # Only a relaxation is convex. A decision rule is found with the heads fixed.
+        planes = power.envelopes(stage.lower, stage.upper, width)
+        copies = picker(width + np.arange(width), 2 * width)
+        stage = stage.with_rows(planes._replace(matrix=planes.matrix @ copies))
     if squared is None or directions is None:
         return stage
     if squared.in_pressures:

@@ -3,7 +3,7 @@
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import accounting, lookup
+from pypsa_iges.components import accounting, lookup, stations
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.errors import UnsupportedError
 
@@ -60,6 +60,16 @@ def _refuse_on_gas_links(n: Network) -> None:
     problem = "{} on a pipeline, compressor or valve is not supported. Reset it."
     for column in ("committable", "maintainable", "delay"):
         _refuse("Link", _is_set(n, "Link", column, gas_links), problem.format(f"`{column}`"))
+    switched = stations.with_modes(n)
+    _refuse(
+        "Link",
+        _is_set(n, "Link", "p_nom_extendable", switched),
+        "`p_nom_extendable` beside `switchable`, `bypass` or `reversible` is not supported. "
+        "Give a fixed `p_nom`.",
+    )
+    for port in lookup.further_ports(n):
+        drawing = switched.union(stations.powered(n))
+        _refuse("Link", _is_set(n, "Link", f"delay{port}", drawing), problem.format("a `delay`"))
     curved = gas_links.intersection(lookup.piecewise(n, "Link", "efficiency"))
     _refuse("Link", curved, problem.format("a piecewise `efficiency`"))
 

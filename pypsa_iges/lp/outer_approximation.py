@@ -174,3 +174,35 @@ class BackedOffTangents:
         return self.set_exact(
             self._exact | np.isin(np.arange(len(self._exact)), self._which[solved][costly])
         )
+
+
+class WithinLimits:
+    """Solves a live program under convex constraints, beginning with the tangents at `start`.
+
+    A square may pass its limit by the share `tolerance`, and the back-offs may add `cost`.
+    """
+
+    def __init__(
+        self,
+        lp: LiveLP,
+        convex: OuterApproximation,
+        start: np.ndarray,
+        tolerance: float,
+        cost: float,
+    ) -> None:
+        self._lp, self._convex, self._tolerance, self._cost = lp, convex, tolerance, cost
+        self._tangents = BackedOffTangents(lp, convex.size)
+        self._add(np.arange(convex.size), convex.touching(start))
+
+    def solve(self) -> Solution:
+        self._tangents.set_exact(False)
+        return self._lp.converge(self._refine)
+
+    def _add(self, which: np.ndarray, at: np.ndarray) -> bool:
+        self._tangents.add(self._convex.tangents(which, at), which, at)
+        return len(which) > 0
+
+    def _refine(self, found: Solution) -> bool:
+        eased = found.objective > self._cost and self._tangents.drop_costly(found, self._cost)
+        violated = found.optimal and self._add(*self._convex.violated(found.x, self._tolerance))
+        return violated or eased

@@ -25,6 +25,7 @@ from pypsa_iges.plugin.discretisation import linepack_error
 from pypsa_iges.plugin.readable_rules import period_rules, storage_reserves
 from pypsa_iges.plugin.shadow_prices import binding_table
 from pypsa_iges.plugin.simultaneous_charging import caution_burnt_energy
+from pypsa_iges.plugin.station_results import station_tables
 
 
 def write(
@@ -41,6 +42,8 @@ def write(
     _clear_ours(n, m.snapshots)
     _set(m, "Link", "direction", pipes, schedule.directions.reshape(len(m.snapshots), -1))
     _set_linepack(m, schedule.x)
+    for column, table in station_tables(m, schedule.x).items():
+        _set(m, "Link", column, table.columns, table.to_numpy())
     tables = {"binding": binding_table(m, schedule, duals)}
     if m.assembly.budget is not None:  # the duals are not in currency
         tables["binding"] = tables["binding"].iloc[:0]

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import FORWARD
 from pypsa_iges.formulation.readiness import check_network
 from pypsa_iges.formulation.second_stage import second_stage
+from pypsa_iges.formulation.stations.power_law import PowerLaw, power_law
 from pypsa_iges.formulation.unsupported import refuse_in_second_stage
 from pypsa_iges.formulation.weymouth.directions import given_directions
 from pypsa_iges.formulation.weymouth.law import PipeLaw
@@ -52,7 +54,7 @@ def rebuild_model(
 
 def warn_of_missing_constraints(m: Matrices, solved_with: list[str]) -> None:
     left_out = re.compile(
-        r"Link-(weymouth|direction|one_way)|\w+-(status-kept|com-transition)|.*_cost_piecewise"
+        r"Link-(weymouth|direction|one_way|mode-.*(kept|squared))|\w+-(status-kept|com-transition)|.*_cost_piecewise"
     )
     missing = [c for c in solved_with if c not in m.constraints and not left_out.match(c)]
     if missing:
@@ -77,7 +79,7 @@ def prepare(n: Network, m: Matrices, exact: bool, causal: bool) -> tuple[Redispa
     imbalance_price = IMBALANCE_PRICE * np.nan_to_num(short_cost, nan=1)
     m, slacks = with_elastic_slacks(m, np.r_[balances, budgets], imbalance_price)
     short, surplus = np.where(is_budget, slacks[::-1], slacks)
-    fixed, base, law = _at_schedule(n, m, exact)
+    fixed, base, law, power = _at_schedule(n, m, exact)
     width, index = len(base), m.column_index
     copy_of, own = np.searchsorted(fixed.columns, width + np.arange(width)), fixed.columns % width
     when = np.array([f", {snapshot}" for snapshot in m.snapshots], object)
@@ -88,6 +90,7 @@ def prepare(n: Network, m: Matrices, exact: bool, causal: bool) -> tuple[Redispa
         uncertain_rhs=fixed.uncertain_rhs,
         convex=fixed.convex,
         law=law and law.relocated(copy_of),
+        power=replace(power.relocated(copy_of), working=np.full(power.size, -1)),
         base=np.nan_to_num(base)[own],
         shed=copy_of[shed],
         short=copy_of[short],
@@ -103,8 +106,8 @@ def prepare(n: Network, m: Matrices, exact: bool, causal: bool) -> tuple[Redispa
 
 def _at_schedule(
     n: Network, m: Matrices, exact: bool
-) -> tuple[FixedRecourse, np.ndarray, PipeLaw | None]:
-    """The second stage, the first stage's values, and the law if pipe flow is to be exact."""
+) -> tuple[FixedRecourse, np.ndarray, PipeLaw | None, PowerLaw]:
+    """The second stage, the first stage's values, the pipe law if exact, and the power law."""
     base, stored = read_schedule(n, m), read_directions(n, m.snapshots)
     squared = directions = law = None
     if FORWARD in m.model.variables:
@@ -117,4 +120,5 @@ def _at_schedule(
         else:
             directions = given_directions(m.program, squared.law.pipes, stored)
     stage = second_stage(m, uncertain_rhs.by_source(m), squared, directions)
-    return stage.at(m.program, base), base, law
+    power = power_law(m, None) if squared is None else squared.second_stage_power_law()
+    return stage.at(m.program, base), base, law, power

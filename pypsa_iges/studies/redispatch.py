@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp import outer_approximation
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.live import LiveLP, Solution
+from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.program import Program
 from pypsa_iges.twostage.scenarios import solve_scenarios
 from pypsa_iges.twostage.subproblem import NO_COST
@@ -48,6 +49,7 @@ class Redispatch:
     uncertain_rhs: sparse.csr_array
     convex: outer_approximation.OuterApproximation
     law: PipeLaw | None
+    power: PowerLaw
     base: np.ndarray
     shed: np.ndarray
     short: np.ndarray
@@ -93,32 +95,13 @@ def solve_days(stage: Redispatch, days: list[Day]) -> list[Row]:
 
 def solver_for(lp: LiveLP, stage: Redispatch) -> Callable[[], np.ndarray | None]:
     """What solves the live program of this stage as it then stands, pipes included."""
-    return _with_cuts(lp, stage) if stage.law is None else _with_exact_flow(lp, stage, stage.law)
-
-
-def _with_exact_flow(
-    lp: LiveLP, stage: Redispatch, law: PipeLaw
-) -> Callable[[], np.ndarray | None]:
+    if stage.law is None:
+        within = outer_approximation.WithinLimits(lp, stage.convex, stage.base, TOLERANCE, NO_COST)
+        if not stage.power.size:
+            return lambda: found.x if (found := within.solve()).optimal else None
     certain = stage.program.rows.take(np.diff(stage.uncertain_rhs.indptr) == 0)
-    method = slp.SLP(lp, replace(stage.program, rows=certain), law, stage.price, slp.Settings())
+    program, law = replace(stage.program, rows=certain), stage.law or PipeLaw.none()
+    method = slp.SLP(lp, program, law, stage.power, stage.price, slp.Settings())
+    if stage.law is None:
+        method.solve = within.solve
     return partial(method.local_optimum, stage.base)
-
-
-def _with_cuts(lp: LiveLP, stage: Redispatch) -> Callable[[], np.ndarray | None]:
-    convex = stage.convex
-    tangents = outer_approximation.BackedOffTangents(lp, convex.size)
-
-    def add_tangents(which: np.ndarray, at: np.ndarray) -> bool:
-        tangents.add(convex.tangents(which, at), which, at)
-        return len(which) > 0
-
-    def refine(found: Solution) -> bool:
-        eased = found.objective > NO_COST and tangents.drop_costly(found, NO_COST)
-        return (found.optimal and add_tangents(*convex.violated(found.x, TOLERANCE))) or eased
-
-    def solve() -> np.ndarray | None:
-        tangents.set_exact(False)
-        return found.x if (found := lp.converge(refine)).optimal else None
-
-    add_tangents(np.arange(convex.size), convex.touching(stage.base))
-    return solve

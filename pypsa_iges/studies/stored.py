@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup, meta
+from pypsa_iges.components import lookup, meta, stations
+from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.packing import unpack
-from pypsa_iges.errors import name_list
+from pypsa_iges.errors import NotSolvedError, name_list
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.response import CURTAILED
+from pypsa_iges.formulation.stations.modes import MODE, MODES
 
 logger = logging.getLogger("pypsa_iges")
 _TABLE_NAMES = {
@@ -39,9 +41,23 @@ def read_schedule(n: Network, m: Matrices) -> np.ndarray:
     responders = lookup.responders(n)
     status, response = m.columns(CURTAILED, responders), m.columns("Generator-p", responders)
     x[status] = np.where(np.isnan(x[status]), x[response] > 0, x[status])
+    _read_modes(n, m, x)
     own = m.callers_decisions()
     x[own] = _callers_values(n, m.column_index.family[own])
     return x
+
+
+def _read_modes(n: Network, m: Matrices, x: np.ndarray) -> None:
+    if (names := stations.with_modes(n)).empty:
+        return
+    modes, at = (
+        lookup.result(n, "Link", "mode", names, m.snapshots),
+        m.columns_along(MODE, "mode", names),
+    )
+    chosen = modes.to_numpy() == MODES.to_numpy()[:, None, None]
+    problem = "the schedule holds no `mode` that it can take. Solve again with one of our hooks."
+    refuse("Link", modes.isna() | ~(chosen & (at >= 0)).any(axis=0), problem, NotSolvedError)
+    x[at[at >= 0]] = chosen[at >= 0]
 
 
 def _callers_values(n: Network, families: np.ndarray) -> np.ndarray:

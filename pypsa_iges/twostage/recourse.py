@@ -28,6 +28,8 @@ class Declaration(NamedTuple):
     commitment: bool = False
     # A binary that nearly always has a value to suit the dispatch, so that rounding sets it.
     rounded: bool = False
+    # One of several binaries of which exactly one is 1, and which switch limits on and off.
+    mode: bool = False
 
 
 def declarations(declaration: Declaration, count: int) -> np.recarray:

@@ -56,12 +56,14 @@ class RuleVerification(Separator[Coefficients]):
         self.tolerance = 0.0  # by which all rules together may cost more than the best
 
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[Coefficients]]:
+        return partial(self.verification(k, x).run, self.clock)
+
+    def verification(self, k: int, x: np.ndarray) -> "Verification":
         subproblem, hint = self.subproblems[k], self._benders.latest.get(k)
         subproblem = subproblem.without_idle_pools(x[subproblem.linking])
         least = INF if hint is None else hint.cost
         tolerance = self.tolerance / len(self.subproblems)
-        task = Verification(subproblem, subproblem.start(x), least, tolerance, self._settings)
-        return partial(task.run, self.clock)
+        return Verification(subproblem, subproblem.start(x), least, tolerance, self._settings)
 
 
 @dataclass(frozen=True)

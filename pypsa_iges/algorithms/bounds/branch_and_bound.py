@@ -31,7 +31,9 @@ class BranchAndBound:
         self._problem = problem = relaxation.problem
         self._settings = settings
         # Nodes grow with what there is to branch on, and each node's LP with the rows.
-        work = problem.first_stage.rows.size * (len(problem.integers.all) + problem.law.size)
+        work = problem.first_stage.rows.size * (
+            len(problem.integers.all) + problem.law.size + problem.power.size
+        )
         self.affordable = work <= settings.affordable_work
 
     def on_everything(self) -> Candidates:
@@ -39,10 +41,10 @@ class BranchAndBound:
         problem, outcome = self._problem, self._outcome
         integers = problem.integers
         many = len(integers.all) - len(integers.directions) > self._settings.few_integers
-        if many or not (self.affordable and problem.law.size):
+        if many or not (self.affordable and problem.curved):
             self._relaxation.enforce_directions()
             yield from self._rounds(integers.all, set(), None)
-        if problem.law.size and not outcome.done and outcome.condition == "other":
+        if problem.curved and not outcome.done and outcome.condition == "other":
             yield from self._relaxation.tree().search()
 
     def on_commitments(self, best: np.ndarray) -> Candidates:

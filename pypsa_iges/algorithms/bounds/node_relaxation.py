@@ -10,8 +10,9 @@ import numpy as np
 from pypsa_iges.algorithms.integers import fractions
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.hull import first_touch, support
-from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
+from pypsa_iges.formulation.weymouth.law import signed_square
 from pypsa_iges.lp.live import Solution
 from pypsa_iges.lp.program import INF, rows
 from pypsa_iges.twostage.benders import BendersCuts
@@ -26,10 +27,23 @@ _NONE = np.zeros(0, int)
 _SIDES = np.array([1, -1])[:, None, None]  # the upper side is the lower one with signs turned
 
 
-def off_law(law: PipeLaw, x: np.ndarray) -> np.ndarray:
-    """How far x is from each curve, or 0 within the tolerance."""
-    distance = np.abs(signed_square(law.g(x)) - law.d(x))
+def off_law(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """For each of `spatial_columns`, how far x is from its law, or 0 within the tolerance."""
+    law, power = problem.law, problem.power
+    products = np.abs(power.residual(x))
+    distance = np.r_[np.abs(signed_square(law.g(x)) - law.d(x)), np.zeros(len(_factors(power)))]
+    for columns in (power.factor, power.head):
+        np.maximum.at(distance, law.size + np.searchsorted(_factors(power), columns), products)
     return distance * (distance > LAW_TOLERANCE)
+
+
+def spatial_columns(problem: Problem) -> np.ndarray:
+    """Those whose ranges a tree splits: the pipes' flows, and the factors of compressors' power."""
+    return np.r_[problem.law.flow, _factors(problem.power)]
+
+
+def _factors(power: PowerLaw) -> np.ndarray:
+    return np.union1d(power.factor, power.head)
 
 
 class Box(NamedTuple):
@@ -45,7 +59,7 @@ class Box(NamedTuple):
 
 
 class NodeRelaxation:
-    """`columns` are the flows, and then the integers. `work` adds up the rows of all LPs solved."""
+    """`columns` are the `spatial` ones, and then the integers. `work` adds up the rows solved."""
 
     def __init__(self, problem: Problem, benders: BendersCuts, outcome: Outcome) -> None:
         self.problem, self._benders, self._outcome = problem, benders, outcome
@@ -55,16 +69,21 @@ class NodeRelaxation:
         # Directions matter only to the second stage.
         ignored = _NONE if problem.robust else integers.directions
         self.integers = np.setdiff1d(integers.all, ignored)
-        self.columns = np.r_[law.flow, self.integers]
+        self.spatial = spatial = spatial_columns(problem)
+        self.columns = np.r_[spatial, self.integers]
         self.root = Box(
-            np.r_[problem.implied.lower[law.flow], program.lower[self.integers]],
-            np.r_[problem.implied.upper[law.flow], program.upper[self.integers]],
+            np.r_[problem.implied.lower[spatial], program.lower[self.integers]],
+            np.r_[problem.implied.upper[spatial], program.upper[self.integers]],
         )
         shape = 2, TANGENTS, law.size
         self._lines = law.take(np.tile(np.arange(law.size), 2 * TANGENTS))
         self._rows = lp.add_rows(self._lines.lines(np.ones(self._lines.size), -INF, INF, lp.width))
         self._at, self._slope, self._level = np.full((3, *shape), np.nan)
         self._low, self._high = np.full((2, 2, 1, law.size), np.nan)
+        self._products = problem.power.repeated()
+        self._planes = lp.add_rows(self._products.planes(1, 1, -INF, INF, lp.width))
+        self._bounds, self._heads = np.zeros((2, lp.width)), np.zeros(problem.power.size)
+        self._entries = np.full((2, self._products.size), np.nan)
         self._priced = np.flatnonzero(program.cost)
         self._scale = np.abs(program.cost).max(initial=1)
         self._cutoff = lp.add_rows(rows(program.cost[None] / self._scale))
@@ -80,6 +99,20 @@ class NodeRelaxation:
         self._low, self._high, first = low, high, first_touch(low)
         spread = first + (high - first) * np.linspace(0, 1, TANGENTS)[:, None]
         self._move(np.where(changed, spread, self._at))
+        self._bounds[:, self.columns] = box
+        self._move_planes(self._bounds[:, self.problem.power.head].mean(axis=0))
+
+    def _move_planes(self, heads: np.ndarray) -> None:
+        """The compressors' envelopes within the box, which touch their curves at these heads."""
+        products, self._heads = self._products, heads
+        *entries, lower, upper = self.problem.power.envelope(*self._bounds, heads)
+        for columns, new, old in zip(
+            (products.factor, products.head), entries, self._entries, strict=True
+        ):
+            moved = new != old
+            self._lp.set_entries(self._planes[moved], columns[moved], -new[moved])
+        self._entries = np.array(entries)
+        self._lp.set_row_bounds(self._planes, lower, upper)
 
     def _move(self, at: np.ndarray) -> None:
         slope, level = support(self._low, self._high, at)
@@ -108,7 +141,11 @@ class NodeRelaxation:
         if outside.any():
             farthest = 1 + np.abs(self._at - g)[:, 1:-1].argmax(axis=1, keepdims=True)
             self._move(np.where(outside & (np.arange(TANGENTS)[:, None] == farthest), g, self._at))
-        return self.problem.separate_costs(x, self._benders.pool) or bool(outside.any())
+        below = self.problem.power.below_envelope(x, *self._bounds) > LAW_TOLERANCE
+        if below.any():
+            self._move_planes(np.where(below, x[self.problem.power.head], self._heads))
+        cut = bool(outside.any() or below.any())
+        return self.problem.separate_costs(x, self._benders.pool) or cut
 
     def add_benders_cuts(self, x: np.ndarray) -> float:
         """Returns by how much x understates the cost of the second stage."""

@@ -38,6 +38,7 @@ class Relaxation:
         self._lp = lp = MasterLP(problem.master, [benders.pool], outcome.clock)
         self._hull = Hull(problem.law, problem.implied.lower, problem.implied.upper, lp.width)
         lp.add_rows(self._hull.outline())
+        lp.add_rows(problem.envelopes(lp.width))
         lp.add_rows(problem.directions.signs(lp.width))
         if problem.law.packing.any():
             lp.use_devex()  # exact steepest edges are dear in a dense basis

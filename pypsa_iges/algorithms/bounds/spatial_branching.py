@@ -122,7 +122,7 @@ class Tree:
                 self._leaves = min(self._leaves, bound)
                 return None, False
             self._report_if_due(bound)
-            curves = largest(off_law(self._problem.law, x), settings.tightened_at_once)
+            curves = largest(off_law(self._problem, x), settings.tightened_at_once)
             if not (len(curves) and self._gains(previous, value) and self._has_work_left()):
                 break
             if (narrower := tightened(lp, box, curves, self._cutoff)) is None:
@@ -150,7 +150,7 @@ class Tree:
                 break
             # A leaf's bound is final, so nothing that cuts its point off may be left out.
             integral = not fractions(x, lp.integers).any()
-            is_leaf = integral and not off_law(self._problem.law, x).any()
+            is_leaf = integral and not off_law(self._problem, x).any()
             if not (is_leaf or self._gains(previous, value)):
                 break
             tolerance = self._outcome.tolerance(value)

@@ -23,12 +23,15 @@ def children(
     lp: NodeRelaxation, box: Box, x: np.ndarray, value: float, cutoff: float, most: int
 ) -> list[tuple[float, Box]]:
     """Two parts of the box with their bounds, or none if its point x is integral and on the law."""
-    law, size = lp.problem.law, max(abs(value), 1.0)
-    integers, flows = largest(fractions(x, lp.integers), most), largest(off_law(law, x), most)
+    first, size = len(lp.spatial), max(abs(value), 1.0)
+    integers, flows = (
+        largest(fractions(x, lp.integers), most),
+        largest(off_law(lp.problem, x) * _widths(lp, box), most),
+    )
     best, chosen = -INF, []
-    for k in np.r_[law.size + integers, flows].tolist():
+    for k in np.r_[first + integers, flows].tolist():
         low, high, at = box.lower[k], box.upper[k], x[lp.columns[k]]
-        below, above = (np.floor(at), np.ceil(at)) if k >= law.size else [_cut(low, high, at)] * 2
+        below, above = (np.floor(at), np.ceil(at)) if k >= first else [_cut(low, high, at)] * 2
         parts = box.with_range(k, low, below), box.with_range(k, above, high)
         bounds = [_bound(lp, part) for part in parts]
         if max(bounds) >= cutoff:
@@ -36,6 +39,14 @@ def children(
         if (score := np.maximum(np.subtract(bounds, value), LEAST_GAIN * size).prod()) > best:
             best, chosen = score, list(zip(bounds, parts, strict=True))
     return chosen
+
+
+def _widths(lp: NodeRelaxation, box: Box) -> np.ndarray:
+    """1 for a pipe. A product's factors share its violation, by what is left of their ranges."""
+    now, first = ((upper - lower)[: len(lp.spatial)] for lower, upper in (box, lp.root))
+    shares = now / first.clip(min=1e-9)
+    shares[: lp.problem.law.size] = 1
+    return shares
 
 
 def _cut(low: float, high: float, flow: float) -> float:

@@ -41,7 +41,8 @@ def relax(problem: Problem, gap: float, at: np.ndarray | None, clock: Clock) -> 
     left_out[np.concatenate([master.penalties, *master.duals])] = True
     kept = entries(program.rows.matrix, left_out) == 0
     hull = Hull(problem.law, implied.lower, implied.upper, program.width)
-    lp = replace(program, rows=stacked(program.rows.take(kept), hull.outline()))
+    limits = program.rows.take(kept), hull.outline(), problem.envelopes(program.width)
+    lp = replace(program, rows=stacked(*limits))
     if at is not None:
         lp = with_peak_scenarios(lp.with_rows(_tangents(problem, hull, at)), master.subproblems, at)
     seconds, began = TIME_SHARE * clock.remaining, clock.elapsed
@@ -61,6 +62,7 @@ def bound(problem: Problem, tangents: Rows, at: np.ndarray, gap: float, clock: C
     hull = Hull(problem.law, implied.lower, implied.upper, program.width)
     at = np.pad(at[: implied.width], (0, program.width - implied.width))
     lp = program.with_rows(hull.outline(), tangents, _tangents(problem, hull, at))
+    lp = lp.with_rows(problem.envelopes(program.width))
     if (found := interior_point.solve(lp, min(ACCURACY * gap, 1e-3), clock)) is None:
         return -INF
     lp = lp.with_bounds(np.arange(implied.width), implied.lower, implied.upper)

@@ -10,6 +10,9 @@ from functools import partial
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.algorithms.heuristics.fixed_heads import in_subproblem
+from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import INF
@@ -26,11 +29,10 @@ LAST_STEP_COST = 1e-2  # what SLP may still charge for its own last step
 
 
 class ExactRecourse(Separator[ScenarioSolutions]):
-    def __init__(
-        self, separation: Separation, law: PipeLaw, price: float, settings: slp.Settings
-    ) -> None:
+    def __init__(self, separation: Separation, problem: Problem, settings: slp.Settings) -> None:
         super().__init__(separation)
-        self._law, self._price, self._settings = law, price, settings
+        self._law, self._power = problem.recourse_law, problem.recourse_power
+        self._price, self._settings = problem.price, settings
 
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[ScenarioSolutions]]:
         subproblem = self.subproblems[k]
@@ -47,14 +49,17 @@ class ExactRecourse(Separator[ScenarioSolutions]):
             replace(subproblem, program=program, copied=copied),
             law.relocated(position),
         )
-        start = subproblem.start(x)
-        return partial(_solve, subproblem, start, law, self._price, self._settings, self.clock)
+        start, power = subproblem.start(x), in_subproblem(self._power, subproblem)
+        return partial(
+            _solve, subproblem, start, law, power, self._price, self._settings, self.clock
+        )
 
 
 def _solve(
     subproblem: Subproblem,
     start: np.ndarray,
     law: PipeLaw,
+    power: PowerLaw,
     price: float,
     settings: slp.Settings,
     clock: Clock,
@@ -62,7 +67,7 @@ def _solve(
     program, points = subproblem.program, subproblem.scenarios.points
     lp = SubproblemLP(program, start[: len(subproblem.linking)], clock)
     certain = program.rows.take(np.diff(subproblem.uncertain_rhs.indptr) == 0)
-    method = slp.SLP(lp, replace(program, rows=certain), law, price, settings)
+    method = slp.SLP(lp, replace(program, rows=certain), law, power, price, settings)
 
     def solve(_: int) -> Result:
         met, result = method.local_optimum(start) is not None, lp.result()

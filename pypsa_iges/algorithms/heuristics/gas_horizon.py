@@ -18,6 +18,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.components.zones import gas_systems
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.response import SEGMENT
+from pypsa_iges.formulation.stations.drives import COMPRESSED, HEAD, POWER, SLACK
 from pypsa_iges.formulation.weymouth.directions import IDLE, FlowDirections
 from pypsa_iges.lp.epigraph import COST_TOLERANCE
 from pypsa_iges.lp.perturbed import PerturbedLP
@@ -133,7 +134,8 @@ class GasHorizon:
         limits = replace(program, rows=program.rows.take(slack_cost[which[left]] == 0))
         lp, law = PerturbedLP(program, outcome.clock), problem.law.relocated(position)
         lp.use_interior_point()  # linepack makes every basis dense
-        method = slp.SLP(lp, limits, law, problem.price, self._settings)
+        power = problem.power.relocated(position)
+        method = slp.SLP(lp, limits, law, power, problem.price, self._settings)
         tolerance, slacks = outcome.tolerance(problem.master.cost(x)), program.width - len(columns)
         lp.perturb(self._settings.perturbation * tolerance / max(np.abs(x).sum(), 1))
         method.linearise(method.gas_flow.solve(np.pad(x[columns], (0, slacks))))
@@ -179,7 +181,10 @@ def _gas_columns(problem: WholeProblem) -> np.ndarray:
     nodes, names = lookup.gas_nodes(n), pd.Index(index.name)
     links = n.c.links.static
     between = links.index[links["bus0"].isin(nodes) & links["bus1"].isin(nodes)]
-    flags = index.of(PRESSURE, SQUARED) | (index.of("Link-p") & names.isin(between))
+    flags = index.of(PRESSURE, SQUARED, COMPRESSED, HEAD, POWER, SLACK)
+    flags |= index.of(
+        "Link-p", *(f"Link-p{port}" for port in problem.m.assembly.ports)
+    ) & names.isin(between)
     for component, families in (
         ("Generator", ("Generator-p", SEGMENT)),
         ("Store", ("Store-p", "Store-e")),

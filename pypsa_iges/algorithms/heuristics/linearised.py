@@ -6,6 +6,7 @@ import numpy as np
 
 from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.heuristics.exact_recourse import ExactRecourse
+from pypsa_iges.algorithms.heuristics.fixed_heads import RulesAtFixedHeads
 from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
 from pypsa_iges.algorithms.heuristics.rounding import Rounding, fix_gently
 from pypsa_iges.algorithms.outcome import logger
@@ -37,15 +38,18 @@ class LinearisedMaster:
     ) -> None:
         self.problem, self.benders, price = problem, benders, problem.price
         self.rules = verification.RuleVerification(benders, rules)
+        if problem.recourse_power.size:
+            self.rules = RulesAtFixedHeads(benders, rules, problem, settings)
         self.verifiers: list[Separator] = [self.rules]
         if exact_recourse:
-            law = problem.recourse_law
-            self.verifiers.append(ExactRecourse(benders.separation, law, price, settings))
+            self.verifiers.append(ExactRecourse(benders.separation, problem, settings))
         pools = [each.pool for each in (benders, *self.verifiers)]
         # Robust prices are read from the cuts alone.
         rounds = INF if benders.separation.for_prices else benders.separation.settings.cut_rounds
         self.lp = MasterWithScenarios(problem.master, pools, benders.clock, rounds)
-        self.slp = slp.SLP(self.lp, problem.first_stage, problem.law, price, settings)
+        self.slp = slp.SLP(
+            self.lp, problem.first_stage, problem.law, problem.power, price, settings
+        )
         robust = bool(problem.master.subproblems)
         self._perturbation = settings.robust_perturbation if robust else settings.perturbation
         self._rounds_left = benders.separation.settings.most_rounds

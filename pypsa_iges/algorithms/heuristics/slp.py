@@ -1,4 +1,4 @@
-"""Sequential linear programming (SLP) on the pipe law, with an l1 penalty and trust regions.
+"""Sequential linear programming (SLP) on the gas grid, with an l1 penalty and trust regions.
 
 Zhang, Kim and Lasdon, "An improved successive linear programming algorithm", Manage. Sci. 31(10),
 1985. After each LP, Newton's method puts the flows back on the law.
@@ -11,15 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_iges.algorithms.outcome import logger
+from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.formulation.weymouth.newton import GasFlow
-from pypsa_iges.lp.live import MOST_ITERATIONS, LiveLP
-from pypsa_iges.lp.program import INF, Program, picker, rows
+from pypsa_iges.lp.live import MOST_ITERATIONS, LiveLP, Solution
+from pypsa_iges.lp.program import INF, Program, picker, rows, stacked
 
 LARGEST_PENALTY = 1e6  # times the price
 LARGEST_STEP_COST = 0.1  # times the price
 RESTORATION_PENALTY = 1e4  # for 1 MW of change: above any cost, and below that of a slack
 SLACK_TOLERANCE = 1e-5  # bar^2
+HEAD_WEIGHT = 1e3  # of a step of 1 in a compressor's head, against one of 1 MW
 MOST_STUCK = 5  # steps with a slack in use at the largest penalty, after which SLP gives up
 
 
@@ -42,7 +44,7 @@ class Settings:
 
 
 class SLP:
-    """Rows in a live program that hold each pipe on its tangent at the last point.
+    """Rows in a live program that hold each pipe and compressor on its tangent at the last point.
 
     Tangents and trust radii have elastic slacks, so they never make the program infeasible. A pipe
     gets a radius only once its flow swings back and forth.
@@ -52,10 +54,20 @@ class SLP:
     """
 
     def __init__(
-        self, lp: LiveLP, program: Program, law: PipeLaw, price: float, settings: Settings
+        self,
+        lp: LiveLP,
+        program: Program,
+        law: PipeLaw,
+        power: PowerLaw,
+        price: float,
+        settings: Settings,
     ) -> None:
         self._lp, self._law, self._price, self._settings = lp, law, price, settings
-        self._cost, self.gas_flow, count = lp.costs(), GasFlow(program, law), law.size
+        self._cost, self.gas_flow, self._power = lp.costs(), GasFlow(program, law, power), power
+        self.solve: Callable[[], Solution] = lp.solve
+        self._steered = np.r_[law.flow, power.powers.factor, power.powers.head]
+        self._weights = np.where(np.isin(self._steered, power.head), HEAD_WEIGHT, 1.0)
+        count = law.size + power.size  # of tangents, and of steered columns
         self._slacks, self._steps, self._radius_slacks = (
             lp.add_columns(2 * count, 0) for _ in range(3)
         )
@@ -63,9 +75,14 @@ class SLP:
         def both_ways(columns: np.ndarray) -> np.ndarray:
             return picker(columns[:count], lp.width) - picker(columns[count:], lp.width)
 
-        tangents = law.lines(np.ones(count), -INF, INF, lp.width).matrix + both_ways(self._slacks)
-        self._tangents = lp.add_rows(rows(tangents))
-        moves = picker(law.flow, lp.width) - both_ways(self._steps) - both_ways(self._radius_slacks)
+        tangents = stacked(
+            law.lines(np.ones(law.size), -INF, INF, lp.width),
+            power.planes(1, 1, -INF, INF, lp.width),
+        )
+        added = lp.add_rows(rows(tangents.matrix + both_ways(self._slacks)))
+        self._tangents, self._planes = np.split(added, [law.size])
+        moves = picker(self._steered, lp.width, self._weights)
+        moves = moves - both_ways(self._steps) - both_ways(self._radius_slacks)
         self._moves = lp.add_rows(rows(moves))
         self._flow, self._last_step, self._radius = np.zeros((3, count))
         self._penalty = self._radius_penalty = self._step_cost = 0.0
@@ -89,7 +106,7 @@ class SLP:
         """
         previous, waited, stuck = INF, 0, 0
         for step in range(MOST_ITERATIONS):
-            if not (found := self._lp.solve()).optimal:
+            if not (found := self.solve()).optimal:
                 if repair():
                     continue
                 return
@@ -124,12 +141,12 @@ class SLP:
 
     def linearise(self, x: np.ndarray, hard: bool = False) -> None:
         """Begin at the flows in x. `hard` makes the tangents as good as hard, and steps free."""
-        self._last_step, self._radius = np.zeros(self._law.size), np.full(self._law.size, INF)
+        self._last_step, self._radius = 0 * self._weights, INF * self._weights
         self._penalty = LARGEST_PENALTY if hard else self._settings.first_penalty
         self._step_cost = self._settings.step_cost
         self._radius_penalty = self._settings.radius_penalty
         if self._restoring:
-            self._radius = np.zeros(self._law.size)
+            self._radius = 0 * self._weights
             self._penalty, self._radius_penalty = LARGEST_PENALTY, RESTORATION_PENALTY
         self._move_to(x)
         if hard:
@@ -150,7 +167,7 @@ class SLP:
 
     def _resize_radii(self, x: np.ndarray, shrink: bool) -> None:
         """Halve a step that undoes much of the last, and widen a radius that holds a flow back."""
-        step = x[self._law.flow] - self._flow
+        step = self._weights * x[self._steered] - self._flow
         size, swings = np.abs(step), step * self._last_step < 0
         held = ~swings & (size > 0.9 * self._radius)
         swings &= size > 0.3 * np.abs(self._last_step)
@@ -163,11 +180,23 @@ class SLP:
     def _move_to(self, x: np.ndarray) -> None:
         lp, law = self._lp, self._law
         slope, level = law.tangent(x)
-        self._flow = x[law.flow]
+        self._flow = self._weights * x[self._steered]
         lp.set_entries(self._tangents, law.flow, -slope * law.weight)
         lp.set_row_bounds(self._tangents, level, level)
+        self._move_planes(x)
         lp.set_row_bounds(self._moves, self._flow, self._flow)
         lp.set_bounds(self._steps, 0, np.tile(self._radius, 2))
         lp.set_costs(self._slacks, self._penalty * self._price)
         lp.set_costs(self._steps, self._step_cost * self._price)
         lp.set_costs(self._radius_slacks, self._radius_penalty * self._price)
+
+    def _move_planes(self, x: np.ndarray) -> None:
+        """A working compressor's level goes with its binary, so that a MILP can switch it off."""
+        lp, power, planes = self._lp, self._power, self._planes
+        along, rise, level = power.tangent(x)
+        lp.set_entries(planes, power.factor, -along)
+        lp.set_entries(planes, power.head, -rise)
+        switched = (power.working >= 0) & (power.level == 0)
+        moved = level * switched * (x[power.working] > 1 - SLACK_TOLERANCE)
+        lp.set_entries(planes[switched], power.working[switched], -moved[switched])
+        lp.set_row_bounds(planes, level - moved, level - moved)

@@ -44,6 +44,10 @@ class PipeLaw:
         none = np.zeros(len(flow)), np.full(len(flow), -1)
         return cls(flow, weight, inlet, outlet, elevation, *none)
 
+    @classmethod
+    def none(cls) -> "PipeLaw":
+        return cls(*[np.zeros(0, int)] * len(fields(cls)))
+
     @property
     def size(self) -> int:
         return len(self.flow)

@@ -6,19 +6,23 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_root, signed_square
 from pypsa_iges.lp.live import MOST_ITERATIONS
 from pypsa_iges.lp.program import Program, entries, picker, scaled
 
 PRESSURE_TOLERANCE = 1e-3  # in scaled bar^2: below 1e-6 of any pressure above a third of the top
+SHARE = 5e-6  # of a square, where that is less
 FLOW_TOLERANCE = 1e-6
+POWER_TOLERANCE = 1e-4  # in the units of `PowerLaw`
 BALANCE_WEIGHT = 1e-4  # of 1 MW against 1 bar^2, in the test of convergence
 
 
 class GasFlow:
     """Puts a solution of `program` on the pipe law, and says whether it then still holds."""
 
-    def __init__(self, program: Program, law: PipeLaw) -> None:
+    def __init__(self, program: Program, law: PipeLaw, power: PowerLaw) -> None:
+        self._power = power
         self._pipes, self._plain = law.pipes, law.take(law.elevation == 0)
         pipes, self._program = self._pipes, program
         self._nodes = np.unique(np.r_[pipes.inlet, pipes.outlet])
@@ -32,9 +36,7 @@ class GasFlow:
         moves, squared = (np.isin(np.arange(program.width), at) for at in (self._moved, law.inlet))
         squared[law.outlet] = True
         self._rows = program.rows.take(entries(program.rows.matrix, moves) > 0)
-        tolerance = np.where(squared, PRESSURE_TOLERANCE, FLOW_TOLERANCE)
-        self._column_tolerance = tolerance[self._moved]
-        self._row_tolerance = abs(self._rows.matrix) @ tolerance
+        self._squared, self._weights = np.flatnonzero(squared), abs(self._rows.matrix)
 
     def _grids(self, width: int) -> tuple[np.ndarray, np.ndarray]:
         """A label for each node, and whether its grid's level of pressure is open.
@@ -80,9 +82,12 @@ class GasFlow:
         at, program = self._moved, self._program
         outside = np.maximum(program.lower[at] - x[at], x[at] - program.upper[at])
         residual = np.abs(signed_square(self._pipes.g(x)) - self._pipes.d(x))
+        tolerance, squares = FLOW_TOLERANCE * ~program.integer, x[self._squared]
+        tolerance[self._squared] = (SHARE * squares).clip(FLOW_TOLERANCE, PRESSURE_TOLERANCE)
         violations = (
-            outside / self._column_tolerance,
-            self._rows.violation(x) / self._row_tolerance,
+            outside / tolerance[at],
+            self._rows.violation(x) / (self._weights @ tolerance),
+            np.abs(self._power.residual(x)) / POWER_TOLERANCE,
             residual / 1e-9,
         )
         return float(np.concatenate(violations).max(initial=0))

@@ -15,9 +15,10 @@ from pypsa_iges.components import lookup
 from pypsa_iges.components.linepack import start_pressures
 from pypsa_iges.formulation.linepack import packing_rates
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
+from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE, SQUARED
+from pypsa_iges.formulation.stations.power_law import PowerLaw, power_law
 from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
-from pypsa_iges.lp.program import Program, Rows, entries, scaled
+from pypsa_iges.lp.program import INF, Program, Rows, entries, scaled
 
 TOP_PRESSURE = 80.0  # each grid is scaled to this, so that one set of tolerances fits all
 
@@ -49,6 +50,12 @@ class SquaredModel:
         before = np.where(self.m.column_index.hour[self.ties.flow] > 0, self.ties.before, -1)
         return self.law.pipes.joined(replace(self.ties, before=before))
 
+    def power_law(self) -> PowerLaw:
+        return power_law(self.m, self.scale if len(self.squares) else None)
+
+    def second_stage_power_law(self) -> PowerLaw:
+        return power_law(self.m, None) if self.in_pressures else self.power_law()
+
     def to_model(self, x: np.ndarray) -> np.ndarray:
         x = x[: len(self.scale)] / self.scale
         x[self.pressures] = np.sqrt(np.maximum(x[self.squares], 0))
@@ -70,6 +77,7 @@ def square_pressures(m: Matrices) -> SquaredModel:
     )
     scale = _scales(pipes, program.upper, squares)
     limits, rewritten = _in_squares(m, pressures, squares)
+    limits, replaced, stand_ins = _without_replaced_rows(m, limits)
     # In a day of one snapshot the packing cancels, but not in the second stage.
     terms = abs(limits.matrix) + abs(m.closing)
     in_use = np.isin(pressures, terms.indices)
@@ -77,14 +85,14 @@ def square_pressures(m: Matrices) -> SquaredModel:
     pipes = replace(pipes, weight=pipes.weight * np.sqrt(scale[pipes.inlet]))
     ties = _ties(m, pressures, squares, scale)
     law = pipes.joined(ties.take(in_use))
-    unsquared = m.program.rows.take(rewritten & ~m.base_only)
+    unsquared = m.program.rows.take((rewritten | replaced) & ~m.base_only)
     in_pressures = entries(terms, m.column_index.of(PRESSURE))[~m.base_only].any()
 
     m, bounds = copy.copy(m), (program.lower * scale, program.upper * scale)
     limits = _scaled_rows(limits, scale, m.column_index.of(SQUARED))
     m.program = Program(limits, program.cost / scale, *bounds, program.integer)
     m.quadratic = m.quadratic / scale**2
-    m.base_only = m.base_only | (rewritten & in_pressures)
+    m.base_only = m.base_only | ((rewritten | stand_ins) & in_pressures)
     return SquaredModel(m, law, scale, pressures, squares, ties, unsquared, bool(in_pressures))
 
 
@@ -131,6 +139,17 @@ def _in_squares(m: Matrices, pressures: np.ndarray, squares: np.ndarray) -> tupl
     matrix.indices[at] = squares[np.searchsorted(pressures, matrix.indices[at])]
     lower, upper = (np.where(squarable, signed_square(end), end) for end in ends)
     return Rows(matrix, lower, upper), squarable
+
+
+def _without_replaced_rows(m: Matrices, limits: Rows) -> tuple[Rows, np.ndarray, np.ndarray]:
+    """Empty the rows that are also written in the squares. Flags them, and those others."""
+    stand_ins = m.row_index.ending(IN_SQUARES)
+    families = set(m.row_index.family[stand_ins])
+    replaced = m.row_index.of(*(name.removesuffix(IN_SQUARES) for name in families))
+    matrix = scaled(limits.matrix, ~replaced)
+    matrix.eliminate_zeros()
+    lower, upper = np.where(replaced, -INF, limits.lower), np.where(replaced, INF, limits.upper)
+    return Rows(matrix, lower, upper), replaced, stand_ins
 
 
 def _scaled_rows(limits: Rows, scale: np.ndarray, is_square: np.ndarray) -> Rows:
