@@ -1,0 +1,1 @@
+"""The `.m` files of GasModels.jl."""
