@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.lookup import ELECTRICITY, GAS, RESPONSE, SHED
 from pypsa_iges.errors import InputError, NotSolvedError, name_list
 from pypsa_iges.results.summary import run_info
@@ -182,12 +182,17 @@ class ScheduleView:
         """The flow from `bus0` to `bus1`, and whether it is at a limit other than 0."""
         flow = self.result(component, "p0", names)
         if component == "Link":
-            back = -self.given("Link", "p_min_pu", names)
-            share = self.given("Link", "p_max_pu", names).where(flow >= 0, back)
+            least, most = (self.given("Link", f"p_{end}_pu", names) for end in ("min", "max"))
+            back = (-least).mask((least >= 0) & stations.two_way(self.n, names), most)
+            share = most.where(flow >= 0, back)
         else:
             share = self.given(component, "s_max_pu", names)
         limit = share * self.capacity(component, names)
         return flow, (flow.abs() >= limit * (1 - AT_LIMIT)) & (limit > 0)
+
+    def modes(self) -> pd.DataFrame:
+        """Of valves and stations; NaN where an earlier release wrote none."""
+        return lookup.result(self.n, "Link", "mode", lookup.compressors(self.n), self.snapshots)
 
     def pressures(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """The lowest allowed, the scheduled and the highest allowed pressure of gas nodes."""

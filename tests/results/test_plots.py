@@ -13,6 +13,7 @@ from matplotlib.quiver import Quiver
 from matplotlib.text import Text
 from networks import assert_unchanged, clone, close, contents
 from showcases import CJK, FORMULA, MARKUP, awkward, cheap_lost_load, replay_table, solved
+from station_star import solved_star
 
 import pypsa_iges as iges
 from pypsa_iges.results import plot
@@ -74,6 +75,17 @@ def test_the_maps_arrows_follow_the_flow_and_not_the_drawing_direction(n):
         arrows = first(ax, Quiver)
         at = np.linalg.norm(arrows.XY - (start + end) / 2, axis=1).argmin()
         close([arrows.U[at], arrows.V[at]], (end - start) / np.linalg.norm(end - start))
+
+
+def test_the_map_crosses_out_what_is_closed_in_that_snapshot():
+    n = solved_star()
+    for snapshot, nodes in zip(n.snapshots, (["e"], ["a", "e"]), strict=False):
+        figure = plot.network_map(n, snapshot)
+        gas = chart(figure, "Gas")
+        places = pd.DataFrame(first(gas, PathCollection).get_offsets(), n.buses.index[1:])
+        crosses = gas.lines[0].get_xydata()
+        close(np.sort(crosses, 0), np.sort((places.loc[nodes] + places.loc["hub"]) / 2, 0))
+        assert "closed" in {text.get_text() for text in figure.legends[0].get_texts()}
 
 
 def test_the_map_keeps_given_coordinates():

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from networks import clone, one_bus, rising_by, solve
 from showcases import CJK, FORMULA, MARKUP, awkward, cheap_lost_load, replay_table
+from station_star import solved_star
 
 import pypsa_iges as iges
 from pypsa_iges.components import meta
@@ -98,6 +99,19 @@ def test_the_answer_gives_cost_gap_risk_and_what_binds(pages):
     assert "Line L3 is full in 1 snapshot" in said
     assert "load is shed in 1 of 4 samples, up to 3.00 MWh; 1 could not be balanced" in said
     assert 'class="caution"' not in pages["robust"]
+
+
+def test_stations_get_a_table_of_modes_and_power(tmp_path, monkeypatch, pages):
+    monkeypatch.setattr(pictures, "draw", lambda subject: [])
+    n = solved_star()
+    page = iges.write_report(n, tmp_path / "star.html").read_text("utf-8")
+    rows = table(page, "Valves and stations")
+    assert set(rows) == {"turbine", "motor", "bypassed", "shut", "valve"}
+    shown = [rows["turbine"][key] for key in ("hours active", "hours closed", "changes of mode")]
+    assert shown == ["2.00", "1.00", "2"]
+    assert rows["motor"]["hours reversed"] == rows["bypassed"]["hours open"] == "3.00"
+    assert rows["motor"]["shaft energy, MWh"] == text.number(n.links_t.power["motor"].sum())
+    assert "Valves and stations" not in pages["awkward"]
 
 
 def test_the_answer_owns_up_to_shedding_and_to_unsolved_snapshots(pages):

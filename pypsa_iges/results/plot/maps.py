@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import ConnectionPatch
 from pypsa import Network
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.results.plot import canvas
 from pypsa_iges.results.plot.canvas import INK, ORANGE, RED, label
 from pypsa_iges.results.plot.layout import open_sides, positions
@@ -21,6 +21,7 @@ from pypsa_iges.results.view import AT_LIMIT, NOISE, ScheduleView
 MOST_SIDE_BY_SIDE = 30  # buses; larger grids each take the full width
 MOST_NAMED, MOST_FLOWS_PRINTED, MOST_ARROWS = 60, 16, 400
 BRANCH, COMPRESSOR = "#9aa4ae", "#8250df"
+_CLOSED: dict[str, Any] = {"ls": "", "marker": "x", "color": INK}
 _ON_WHITE = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.5}
 
 
@@ -62,11 +63,13 @@ def _branches(schedule: ScheduleView) -> pd.DataFrame:
         names = lookup.active(n, component)
         flow, at_limit = (table.iloc[0] for table in schedule.branch_flows(component, names))
         colour = pd.Series(BRANCH, names, dtype=object)
+        closed = pd.Series(False, names)
         if component == "Link":
+            closed = schedule.modes().iloc[0].reindex(names) == stations.CLOSED
             colour[lookup.static(n, "Link", "ratio_max")[names] > 1] = COMPRESSOR
         at_limit &= ~names.isin(schedule.converters() if component == "Link" else [])
         ends = n.c[component].static.loc[names, ["bus0", "bus1"]]
-        parts.append(ends.assign(flow=flow, colour=colour.mask(at_limit, RED)))
+        parts.append(ends.assign(flow=flow, colour=colour.mask(at_limit, RED), closed=closed))
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
@@ -81,15 +84,20 @@ def _draw_branches(ax: Axes, branches: pd.DataFrame, places: pd.DataFrame) -> No
     middle = (start + end) / 2 + _parallel_offsets(branches, start, end)
     widths = 0.5 + (4.5 if small else 3.0) * share + (colours != BRANCH)
     paths = list(np.stack([start, middle, end], axis=1))
-    ax.add_collection(LineCollection(paths, colors=list(colours), linewidths=widths, zorder=2))
+    dashes = [":" if closed else "-" for closed in branches.closed]
+    look: dict[str, Any] = {"colors": list(colours), "linewidths": widths, "linestyles": dashes}
+    ax.add_collection(LineCollection(paths, zorder=2, **look))
+    if branches.closed.any():
+        ax.plot(*middle[branches.closed].T, ms=7 if small else 4, zorder=3, **_CLOSED)
     ahead = (end - start) * np.sign(flow)[:, None]
     if len(branches) <= MOST_ARROWS:
         moving = (share > 1e-4) & ahead.any(axis=1)
         _draw_arrows(ax, middle[moving], ahead[moving], 0.13 if small else 0.065)
     if small:
         across = np.arctan2(*(end - start).T[::-1]) % np.pi - np.pi / 2
-        for point, value, side in zip(middle, np.abs(flow), across, strict=True):
-            _write(ax, canvas.rounded(value), point, side, 6, color="#57606a", fontsize=7)
+        texts = np.where(branches.closed, "closed", [canvas.rounded(v) for v in np.abs(flow)])
+        for point, text, side in zip(middle, texts, across, strict=True):
+            _write(ax, text, point, side, 6, color="#57606a", fontsize=7)
 
 
 def _parallel_offsets(branches: pd.DataFrame, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -188,6 +196,7 @@ def _key(schedule: ScheduleView, branches: pd.DataFrame) -> list[Line2D]:
         ("flow, by width", len(branches), {"color": BRANCH, "lw": 3}),
         ("flow at its limit", (branches.colour == RED).any(), {"color": RED, "lw": 3}),
         ("compressor", (branches.colour == COMPRESSOR).any(), {"color": COMPRESSOR, "lw": 3}),
+        ("closed", branches.closed.any(), _CLOSED),
         ("pressure (bar) at a limit", _pressures(schedule)[1].any(), ring),
         ("coupling unit (dotted: idle)", len(schedule.converters()), {"color": ORANGE, "lw": 1}),
     ]

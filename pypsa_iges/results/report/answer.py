@@ -18,6 +18,11 @@ _LIMITS = {
     "pressure_max": "Node {name} is at its highest pressure",
     "ratio_min": "Station {name} is at its lowest pressure ratio",
     "ratio_max": "Station {name} is at its highest pressure ratio",
+    "power_max": "Station {name} is at its highest power",
+    "inlet_pressure_min": "Station {name} is at its lowest inlet pressure",
+    "outlet_pressure_max": "Station {name} is at its highest outlet pressure",
+    "pressure_drop_min": "Station {name} is at its least pressure drop",
+    "pressure_drop_max": "Station {name} is at its greatest pressure drop",
 }
 
 

@@ -2,12 +2,18 @@
 
 import pandas as pd
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.results.out_of_sample import LABELS, evaluation_figures
 from pypsa_iges.results.report.subject import Subject
 from pypsa_iges.results.text import COST_PARTS, Table, number, percent
 
 MOST_SNAPSHOTS = 96  # columns of the table of output
+_MODES = {
+    "active": stations.ACTIVE,
+    "reversed": stations.REVERSED,
+    "open": stations.OPEN,
+    "closed": stations.CLOSED,
+}
 _MEANINGS = {
     "objective": "Total cost: the sum of the next four",
     **COST_PARTS,
@@ -29,6 +35,7 @@ def results(schedule: Subject) -> list[Table]:
         _evaluations(schedule.evaluations),
         _units(schedule),
         _output(schedule),
+        _stations(schedule),
         _loads(schedule),
         _buses(schedule),
     ]
@@ -85,6 +92,22 @@ def _output(schedule: Subject) -> Table:
     running = output.loc[:, output.abs().max().to_numpy() > 1e-6].head(MOST_SNAPSHOTS).T
     running.columns = pd.Index(list(running.columns), dtype=object, tupleize_cols=False)
     return Table("Output in each snapshot, MW", running.reset_index(allow_duplicates=True), note)
+
+
+def _stations(schedule: Subject) -> Table:
+    n, modes = schedule.n, schedule.modes().dropna(axis=1)
+    compressors = stations.compressing(n)
+    modes = modes.loc[:, modes.columns.isin(stations.with_modes(n).union(compressors))]
+    power = schedule.result("Link", "power", modes.columns.intersection(compressors))
+    columns = {
+        **{f"hours {name}": schedule.energy(modes == mode) for name, mode in _MODES.items()},
+        "changes of mode": (modes.diff().abs() > 0).sum(),
+        "highest shaft power, MW": power.max(),
+        "shaft energy, MWh": schedule.energy(power),
+    }
+    frame = pd.DataFrame(columns, modes.columns).rename_axis("name").reset_index()
+    note = "Valves and regulators that have only one mode are left out."
+    return Table("Valves and stations", frame, note)
 
 
 def _loads(schedule: Subject) -> Table:

@@ -30,7 +30,7 @@ def _is_valve(links: Selection, snapshots: pd.Index | None = None) -> pd.DataFra
     columns = ("ratio_min", "ratio_max", "efficiency", "p_min_pu")
     low, high, efficiency, least = (links.series(column, snapshots) for column in columns)
     level = (low == high) & ((low - 1).abs() < VALVE_RATIO)
-    return level & (efficiency == 1) & ((least < 0) | (low == 1))
+    return level & (efficiency == 1) & (((least < 0) & ~_two_way(links)) | (low == 1))
 
 
 def mode(links: Selection, snapshots: pd.Index | None = None) -> pd.DataFrame:
