@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.errors import InputError, NotSolvedError, UnsupportedError, name_list
 
 _CONVERTERS = ("Link", "Process")
@@ -78,6 +78,18 @@ class SolvedSnapshot:
     def table(self, component: str, names: pd.Index, *columns: str) -> pd.DataFrame:
         """Several columns, as `at` gives each."""
         return pd.DataFrame({column: self.at(component, column, names) for column in columns})
+
+    def modes(self, names: pd.Index) -> pd.Series:
+        """Of valves and stations. Earlier releases wrote none, and gave each only one."""
+        valve = stations.is_valve(self.n, names, pd.Index([self.snapshot])).iloc[0]
+        only = valve.map({True: stations.OPEN, False: stations.ACTIVE}).astype(float)
+        only = only.mask(names.isin(stations.with_modes(self.n)))
+        mode = self.at("Link", "mode", names).fillna(only)
+        if mode.isna().any():
+            raise NotSolvedError(
+                f"Link {name_list(names[mode.isna()])}: the schedule holds no `mode`. Solve again."
+            )
+        return mode
 
     def injections(self, buses: pd.Index, grid_links: pd.Index) -> pd.DataFrame:
         """What each component feeds into these buses: `p` in MW and `q` in Mvar.

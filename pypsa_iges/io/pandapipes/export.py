@@ -12,6 +12,7 @@ from pypsa import Network
 from pypsa_iges import units
 from pypsa_iges.components import lookup
 from pypsa_iges.components.gas import Gas
+from pypsa_iges.components.stations import CLOSED
 from pypsa_iges.components.zones import zones
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.pandapipes import friction, pipe_law, stations
@@ -48,7 +49,7 @@ def to_pandapipes(
     come from pandapipes. `friction_model` gives a model of your own again, which a saved network
     cannot hold.
     """
-    pandapipes = require_extra("pandapipes")
+    require_extra("pandapipes")
     grids = gas_grids(n, gas, friction_model)
     if not grids:
         raise InputError("The network has no gas node. Add some with add_gas_node.")
@@ -56,11 +57,28 @@ def to_pandapipes(
         raise InputError(f"A pandapipes net holds one gas. Give `name`: {name_list(grids)}.")
     solved = only_snapshot(n, snapshot, "pandapipes")
     with quiet_simulators():
-        net = build_net(solved, grids[name or next(iter(grids))])
-        # So that a plain pipeflow(net) finds the solution too.
-        if has_branches(net) and (damping := run_pipeflow(copy.deepcopy(net))):
-            pandapipes.set_user_pf_options(net, **damping)
-    return net
+        return net_and_solution(solved, grids[name or next(iter(grids))])[0]
+
+
+def net_and_solution(solved: SolvedSnapshot, grid: GasGrid) -> tuple[Any, Any]:
+    """The net, and a copy with pipeflow's results; None if it finds none, or has no branch.
+
+    pandapipes lets gas back through a compressor, so a loop may have a second solution, and the
+    iteration may swing between the two. Stations that close loops then hold their flows instead.
+    """
+    attempts = []
+    for hold_loop_flows in (False, True):
+        net = _build_net(solved, grid, hold_loop_flows)
+        solution = copy.deepcopy(net)
+        if damping := has_branches(net) and run_pipeflow(solution):
+            # So that a plain pipeflow(net) finds the solution too.
+            require_extra("pandapipes").set_user_pf_options(net, **damping)
+        attempts.append((net, solution if damping else None))
+        if "compressor" not in filled_tables(net):
+            break
+        if damping and (solution.res_compressor.mdot_from_kg_per_s >= 0).all():
+            break
+    return attempts[0] if attempts[-1][1] is None else attempts[-1]
 
 
 def has_branches(net: Any) -> bool:
@@ -85,7 +103,7 @@ def gas_grids(
     return grids
 
 
-def build_net(solved: SolvedSnapshot, grid: GasGrid) -> Any:
+def _build_net(solved: SolvedSnapshot, grid: GasGrid, hold_loop_flows: bool) -> Any:
     """Junctions are numbered in the order of `grid.nodes`."""
     pandapipes, n, fluid = require_extra("pandapipes"), solved.n, grid.fluid
     pipes, others = (
@@ -93,7 +111,9 @@ def build_net(solved: SolvedSnapshot, grid: GasGrid) -> Any:
         for names in (lookup.pipelines(n), lookup.compressors(n))
     )
     nodes = node_table(solved, fluid).loc[grid.nodes]
-    nodes["height"] = _heights(solved, pipes.append(others), nodes, fluid)
+    nodes["height"] = _heights(
+        solved, pipes.append(others[solved.modes(others) != CLOSED]), nodes, fluid
+    )
     nodes["gauge"] = units.absolute_to_gauge(nodes.pressure, nodes.height)
     nodes["junction"] = np.arange(len(nodes))
     net = pandapipes.create_empty_network(str(n.name), pandapipes_fluid(fluid), add_stdtypes=False)
@@ -106,8 +126,12 @@ def build_net(solved: SolvedSnapshot, grid: GasGrid) -> Any:
     _add_pipes(net, pipe_state, nodes.junction, fluid)
     feeds = solved.injections(nodes.index, pipes.union(others))
     state = scheduled_state(solved, others, nodes, fluid)
-    held = stations.add_stations(solved, net, state, pipe_state, nodes, feeds, fluid)
-    feeds = pd.concat([feeds, _station_fuel(solved, others)], ignore_index=True)
+    held = stations.add_stations(
+        solved, net, state, pipe_state, nodes, feeds, fluid, hold_loop_flows
+    )
+    fuel = stations.station_fuel(solved, others)
+    fuel = fuel.assign(component="Link", name=fuel.index + " fuel", p=-fuel.burn)
+    feeds = pd.concat([feeds, fuel], ignore_index=True)
     _add_exchanges(net, feeds, held, nodes, fluid)
     return net
 
@@ -168,13 +192,6 @@ def _add_pipes(net: Any, state: pd.DataFrame, junction: pd.Series, fluid: Fluid)
     }
     add = require_extra("pandapipes").create_pipes_from_parameters
     create(add, net, state.index, junction[state.bus0], junction[state.bus1], **columns)
-
-
-def _station_fuel(solved: SolvedSnapshot, links: pd.Index) -> pd.DataFrame:
-    """What compressors burn, drawn at their inlets."""
-    burning = solved.table("Link", links, "p0", "p1", "efficiency").query("efficiency < 1")
-    fuel = {"name": burning.index + " fuel", "bus": solved.n.c.links.static.bus0[burning.index]}
-    return pd.DataFrame(fuel).assign(component="Link", p=-(burning.p0 + burning.p1))
 
 
 def _add_exchanges(

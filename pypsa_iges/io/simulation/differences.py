@@ -62,7 +62,12 @@ class Findings:
         self.differences.append(rows.assign(quantity=quantity, difference=difference, unit=unit))
 
     def limit(
-        self, component: Any, value: pd.Series, unit: str, lower: pd.Series | None, upper: pd.Series
+        self,
+        component: Any,
+        value: pd.Series,
+        unit: str,
+        lower: pd.Series | None,
+        upper: pd.Series | None,
     ) -> None:
         """Note the values beyond a limit, which goes by the name of its Series."""
         for sign, bound in ((-1, lower), (1, upper)):
