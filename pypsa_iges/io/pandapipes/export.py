@@ -24,6 +24,7 @@ from pypsa_iges.io.sources import create, filled_tables, quiet_simulators, requi
 
 STAND_IN_ROUGHNESS = 0.05  # mm
 STAND_IN_LENGTH = 50.0  # km, for a pipe that states none
+SECTION_WEIGHT = 0.01  # the largest `gravity_term` of a section: about 280 m of natural gas
 
 
 @dataclass(frozen=True)
@@ -143,8 +144,8 @@ def _heights(
     if nodes.height.notna().all():
         return nodes.height
     state = scheduled_state(solved, links, nodes, fluid).assign(climb=1.0)
-    root = np.sqrt(solved.at("Link", "elevation_factor", state.index))
-    climb = (root - 1) / (root + 1) / pipe_law.gravity_term(state, fluid)
+    factor = solved.at("Link", "elevation_factor", state.index)
+    climb = np.log(factor) / 4 / pipe_law.gravity_term(state, fluid)
     graph = nx.DiGraph()
     graph.add_nodes_from(nodes.index)
     graph.add_weighted_edges_from(zip(state.bus0, state.bus1, climb, strict=True))
@@ -169,7 +170,14 @@ def _pipe_state(
         length=other.length.where(other.length > 0, STAND_IN_LENGTH),
         diameter=other.diameter.fillna(0.5),
         roughness=other.roughness.fillna(STAND_IN_ROUGHNESS),
+        loss_coefficient=0.0,  # `weymouth` holds it, so the length will
     )
+    # pandapipes takes one density for each section, and many of them give the barometric law.
+    weight = pipe_law.gravity_term(other, fluid)
+    other["sections"] = np.ceil(weight.abs() / SECTION_WEIGHT).clip(lower=1)
+    steep = other.sections > 1
+    wanted *= np.sqrt(np.expm1(4 * weight) / (4 * weight)).where(steep, 1.0)
+    other["climb"] = other.climb.mask(steep, 0.0)
 
     def shortfall() -> pd.Series:
         return wanted / pipe_law.calibrated(other, fluid, pd.Series(0, other.index)).weymouth
