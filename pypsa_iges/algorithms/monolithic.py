@@ -107,7 +107,7 @@ class PaperMethod:
                 return
 
     def _schedule(self, x: np.ndarray) -> Schedule:
-        m, rules = self.m, None
+        rules = None
         x = np.where(self.program.integer, x.round(), x)
         if self.decomposition is not None:
             parts = [(rule, x[place]) for rule, place in zip(self.rules, self.places, strict=True)]
@@ -115,6 +115,10 @@ class PaperMethod:
             coefficients = [rule.coefficients(y) for rule, y in parts]
             penalty = np.where(np.array(penalties) > NO_COST, penalties, 0.0)
             rules = DecisionRules(self.decomposition, x, coefficients, penalty)
+        return self.schedule(x, rules)
+
+    def schedule(self, x: np.ndarray, rules: DecisionRules | None) -> Schedule:
+        m = self.m
         own = x[: m.program.width]
         forward = x[m.columns(FORWARD, lookup.pipelines(m.n))].ravel()
         cost = float(m.objective(own).sum())

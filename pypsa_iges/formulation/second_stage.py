@@ -45,9 +45,9 @@ def second_stage(
         _refuse_squares(m)
         own = np.arange(len(squared.scale))
         copies = picker(own + width * (stage.snapshot[own] >= 0), 2 * width)
-        stage = stage.with_rows(
-            squared.unsquared._replace(matrix=squared.unsquared.matrix @ copies)
-        )
+        limits = squared.unsquared
+        switched = entries(limits.matrix, m.declared.mode[own]) > 0
+        stage = stage.with_rows(limits._replace(matrix=limits.matrix @ copies), switched)
     if squared is not None and (power := squared.second_stage_power_law()).size:
         # Only a relaxation is convex. A decision rule is found with the heads fixed.
         planes = power.envelopes(stage.lower, stage.upper, width)

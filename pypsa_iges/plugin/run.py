@@ -10,6 +10,7 @@ from pypsa_iges.algorithms import open_gap, settings
 from pypsa_iges.algorithms.monolithic import PaperMethod
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome, logger
+from pypsa_iges.algorithms.polish import polish
 from pypsa_iges.algorithms.prices import Duals, price
 from pypsa_iges.algorithms.problem import WholeProblem, formulate
 from pypsa_iges.algorithms.robust_prices import robust_prices
@@ -32,6 +33,7 @@ from pypsa_iges.plugin.takeover import hand_back, hand_back_nothing
 
 DIAGNOSIS_GAP = 0.02
 MOST_MESSAGES = 5
+POLISHING_SHARE = 0.1  # of the time limit, that is kept for the modes
 
 
 class Request(NamedTuple):
@@ -63,7 +65,7 @@ def _run(
     # Prices and the record take about as long as the model did.
     clock.limit -= min(clock.elapsed, clock.limit / 5)
     with clock.catching_interrupt():
-        problem = _solve(m, request.hours, options, solver, outcome)
+        problem = _solve(m, request.hours, options, solver, outcome, polished=True)
     if (schedule := outcome.schedule) is None:
         outcome.log(f"no schedule: {outcome.condition}")
         record.clear(m.n, m.snapshots)
@@ -133,9 +135,13 @@ def _solve(
     options: Options,
     solver: MipSolver,
     outcome: Outcome,
+    polished: bool = False,
 ) -> WholeProblem | None:
     """Fill in the outcome. Returns the problem of `method="auto"`."""
-    clock, problem, search, storage = outcome.clock, None, None, None
+    clock, problem, paper, search, storage = outcome.clock, None, None, None, None
+    limit = clock.limit
+    if polished and m.declared.mode.any():
+        clock.limit *= 1 - POLISHING_SHARE
     try:
         if options.method == "paper":
             with clock.phase("model"):
@@ -162,6 +168,9 @@ def _solve(
         if outcome.schedule is None:
             raise
         logger.warning("%s The search ends with its best schedule so far.", error)
+    clock.limit = limit
+    if polished and (method := problem or paper) and not clock.interrupted:
+        polish(method, options, solver, outcome, settings.DEFAULTS)
     outcome.conclude()
     search = storage.search if storage else search
     if options.prices == "robust" and problem and search and hours and outcome.schedule:

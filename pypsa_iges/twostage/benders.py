@@ -103,6 +103,10 @@ class Separator(ABC, Generic[Found]):
             self._points[k], self.latest[k] = x[self.subproblems[k].linking], evaluation
         return [self.latest[k] for k in range(len(self.subproblems))]
 
+    def evaluate_one(self, k: int, x: np.ndarray) -> Evaluation[Found]:
+        self._points[k], self.latest[k] = x[self.subproblems[k].linking], self.task(k, x)()
+        return self.latest[k]
+
     def _collect(self, k: int) -> None:
         groups = defaultdict(list)
         for cut in self.latest[k].cuts:

@@ -1,7 +1,7 @@
 """The second stage of a two-stage program, over the whole horizon."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -99,14 +99,14 @@ class Recourse:
             snapshot=np.where(adjustable, snapshot, -1),
             declared=declared,
             origin=used[left],
-            unbanded=np.zeros(len(left), bool),
+            unbanded=entries(folded.rows.matrix, declared.mode) > 0,
         )
 
     @property
     def width(self) -> int:
         return len(self.lower)
 
-    def with_rows(self, more: Rows, unbanded: bool = False) -> "Recourse":
+    def with_rows(self, more: Rows, unbanded: Any = False) -> "Recourse":
         """With rows over (x, y) that the base does not have."""
         return replace(
             self,

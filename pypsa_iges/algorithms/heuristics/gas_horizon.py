@@ -11,15 +11,10 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.algorithms.heuristics.gas_columns import gas_columns
 from pypsa_iges.algorithms.outcome import Outcome
-from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.windows import Horizon
-from pypsa_iges.components import lookup
 from pypsa_iges.components.zones import gas_systems
-from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
-from pypsa_iges.formulation.response import SEGMENT
-from pypsa_iges.formulation.stations.drives import COMPRESSED, HEAD, POWER, SLACK
-from pypsa_iges.formulation.weymouth.directions import IDLE, FlowDirections
 from pypsa_iges.lp.epigraph import COST_TOLERANCE
 from pypsa_iges.lp.perturbed import PerturbedLP
 from pypsa_iges.lp.presolve import fold_single_rows
@@ -44,7 +39,7 @@ class GasHorizon:
         self.pressures = packed
         # For each balance with linepack its snapshot, and -1 for any other row.
         self._balance = np.where(entries(matrix, packed), label_range(matrix, flow_hours)[1], -1)
-        self._columns = np.pad(_gas_columns(problem), (0, width - problem.m.program.width))
+        self._columns = np.pad(gas_columns(problem.m), (0, width - problem.m.program.width))
         costs = problem.quadratic_costs
         self._curved = np.flatnonzero(entries(costs.root, self._columns[: costs.root.shape[1]]))
         self._columns[costs.take(self._curved).height.indices] = True
@@ -111,7 +106,8 @@ class GasHorizon:
         program = _without(program, ties).with_rows(drawn)
         whole = self._horizon.program
         loose = replace(program, lower=whole.lower, upper=whole.upper)
-        careful = [_along_directions(program, problem.directions, x), program] * problem.robust
+        # A pipe that turns round would void its hour's rule.
+        careful = [problem.directions.along(program, x), program] * problem.robust
         attempts = [(each, self._columns) for each in (*careful, loose)]
         attempts.append((loose, self._columns | base))
         for limits, columns in attempts:
@@ -149,9 +145,7 @@ class GasHorizon:
                 return None
         x = x.copy()
         x[columns] = found[: len(columns)]
-        flow, binaries = x[problem.directions.open.flow], problem.directions.binaries
-        moving = np.abs(flow) > IDLE * np.abs(flow).max(initial=1)
-        x[binaries[moving]] = flow[moving] > 0
+        problem.directions.follow(x)
         return x
 
 
@@ -162,35 +156,3 @@ def _without(program: Program, columns: np.ndarray) -> Program:
     return replace(
         program, rows=Rows(matrix, np.where(used, -INF, lower), np.where(used, INF, upper))
     )
-
-
-def _along_directions(program: Program, directions: FlowDirections, x: np.ndarray) -> Program:
-    """A pipe that turns round would void its hour's rule."""
-    flows, forward = directions.open.flow, x[directions.binaries] >= 0.5
-    lower, upper = program.lower[flows], program.upper[flows]
-    return program.with_bounds(
-        flows,
-        np.where(forward, lower.clip(min=0), lower),
-        np.where(forward, upper, upper.clip(max=0)),
-    )
-
-
-def _gas_columns(problem: WholeProblem) -> np.ndarray:
-    """Flags for the model's continuous columns that belong to the gas nodes alone."""
-    n, index = problem.m.n, problem.m.column_index
-    nodes, names = lookup.gas_nodes(n), pd.Index(index.name)
-    links = n.c.links.static
-    between = links.index[links["bus0"].isin(nodes) & links["bus1"].isin(nodes)]
-    flags = index.of(PRESSURE, SQUARED, COMPRESSED, HEAD, POWER, SLACK)
-    flags |= index.of(
-        "Link-p", *(f"Link-p{port}" for port in problem.m.assembly.ports)
-    ) & names.isin(between)
-    for component, families in (
-        ("Generator", ("Generator-p", SEGMENT)),
-        ("Store", ("Store-p", "Store-e")),
-        ("StorageUnit", [f"StorageUnit-{k}" for k in ("p_dispatch", "p_store", "state_of_charge")]),
-    ):
-        table = n.c[component].static
-        here = table.index[table["bus"].isin(nodes)].difference(lookup.fuel_generators(n))
-        flags |= index.of(*families) & names.isin(here)
-    return flags & (problem.m.declared.stage == 2)

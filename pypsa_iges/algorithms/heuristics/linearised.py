@@ -25,6 +25,21 @@ DEAR_REVERSAL = 30  # the same for turning pipes round, which is then taken back
 FEW_ROWS = 3000  # a smaller LP is quick without a perturbation
 
 
+def verifiers(
+    problem: Problem,
+    benders: BendersCuts,
+    settings: slp.Settings,
+    rules: verification.Settings,
+    exact_recourse: bool,
+) -> tuple[verification.RuleVerification, list[Separator]]:
+    """What finds the decision rules, and all that bounds their cost from above, itself first."""
+    first = verification.RuleVerification(benders, rules)
+    if problem.recourse_power.size:
+        first = RulesAtFixedHeads(benders, rules, problem, settings)
+    more = [ExactRecourse(benders.separation, problem, settings)] if exact_recourse else []
+    return first, [first, *more]
+
+
 class LinearisedMaster:
     """Its value is no bound on anything. `verifiers` give the second stage's cost from above."""
 
@@ -37,12 +52,7 @@ class LinearisedMaster:
         exact_recourse: bool,
     ) -> None:
         self.problem, self.benders, price = problem, benders, problem.price
-        self.rules = verification.RuleVerification(benders, rules)
-        if problem.recourse_power.size:
-            self.rules = RulesAtFixedHeads(benders, rules, problem, settings)
-        self.verifiers: list[Separator] = [self.rules]
-        if exact_recourse:
-            self.verifiers.append(ExactRecourse(benders.separation, problem, settings))
+        self.rules, self.verifiers = verifiers(problem, benders, settings, rules, exact_recourse)
         pools = [each.pool for each in (benders, *self.verifiers)]
         # Robust prices are read from the cuts alone.
         rounds = INF if benders.separation.for_prices else benders.separation.settings.cut_rounds

@@ -37,6 +37,7 @@ class Settings:
     radius_penalty: float = 0.3
     # Steps that only the pipes hold up, after which every trust radius shrinks.
     patience: float = 14
+    most_steps: int = MOST_ITERATIONS
     # What the cost perturbation adds at the first point, in tolerances. Far less of that is lost,
     # since only differences count. A second stage has many more ties to break.
     perturbation: float = 20
@@ -105,7 +106,7 @@ class SLP:
         program that had no solution.
         """
         previous, waited, stuck = INF, 0, 0
-        for step in range(MOST_ITERATIONS):
+        for step in range(self._settings.most_steps):
             if not (found := self.solve()).optimal:
                 if repair():
                     continue

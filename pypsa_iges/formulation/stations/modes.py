@@ -56,16 +56,23 @@ def _define_flows(a: Assembly, names: pd.Index, most: np.ndarray) -> None:
     a.add("Link-mode-flow-lower", flow - in_mode(a, names, lowest) >= 0)
 
 
+def free_at_start(a: Assembly, names: pd.Index) -> np.ndarray:
+    """By mode and station: whether it is no change in the first snapshot.
+
+    Any mode is, unless the snapshot before has been solved, as in a rolling horizon.
+    """
+    earlier = a.previous("Link", "mode", names).iloc[-1:].mean().to_numpy(float)
+    return (earlier == MODES.to_numpy()[:, None]) | np.isnan(earlier)
+
+
 def _define_switching_cost(a: Assembly, names: pd.Index, available: xr.DataArray) -> None:
-    """The first snapshot pays only after a solved one, as in a rolling horizon."""
     cost = a.series("Link", "switching_cost", names)
     if (names := names[(cost > 0).any().to_numpy()]).empty:
         return
     available = available.sel(name=list(names))
-    earlier = a.previous("Link", "mode", names).iloc[-1:].mean().to_numpy()
     first = (np.arange(len(a.snapshots)) == 0)[:, None]
     before = by_mode(
-        a, names, {mode: first * ((earlier == mode) | np.isnan(earlier)) for mode in MODES}
+        a, names, dict(zip(MODES, first * free_at_start(a, names)[:, None], strict=True))
     )
     switch = a.add_variables(
         SWITCH, Declaration(stage=1), 0, 1, coords=available.coords, mask=available

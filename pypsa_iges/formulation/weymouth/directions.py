@@ -40,6 +40,22 @@ class FlowDirections:
         direction[direction == 0] = np.where(x[self.binaries] >= 0.5, 1, -1)
         return direction
 
+    def follow(self, x: np.ndarray) -> None:
+        """Set the binary of each pipe that is not idle to the direction of its flow."""
+        flow = x[self.open.flow]
+        moving = np.abs(flow) > IDLE * np.abs(flow).max(initial=1)
+        x[self.binaries[moving]] = flow[moving] > 0
+
+    def along(self, program: Program, x: np.ndarray) -> Program:
+        """With each flow held to the direction of its binary in x."""
+        flows, forward = self.open.flow, x[self.binaries] >= 0.5
+        lower, upper = program.lower[flows], program.upper[flows]
+        return program.with_bounds(
+            flows,
+            np.where(forward, lower.clip(min=0), lower),
+            np.where(forward, upper, upper.clip(max=0)),
+        )
+
     def signs(self, width: int, shift: int = 0) -> Rows:
         """Flow only along the direction. `shift` takes the flows from the second stage."""
         least, most = self.least[self.fixed == 0], self.most[self.fixed == 0]
