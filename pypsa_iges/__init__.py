@@ -22,7 +22,7 @@ from pypsa_iges.errors import InputError, NotSolvedError, TooLargeError, Unsuppo
 from pypsa_iges.formulation.readiness import check
 from pypsa_iges.history import fit_uncertainty
 from pypsa_iges.io.errors_table import read_errors
-from pypsa_iges.io.formats import from_gaslib, from_matgas
+from pypsa_iges.io.formats import from_gaslib, from_gaspowermodels, from_matgas, from_matpower
 from pypsa_iges.io.import_report import import_report
 from pypsa_iges.io.multinet import from_multinet
 from pypsa_iges.io.networks import read_network, write_network
@@ -68,7 +68,9 @@ __all__ = [
     "examples",
     "fit_uncertainty",
     "from_gaslib",
+    "from_gaspowermodels",
     "from_matgas",
+    "from_matpower",
     "from_multinet",
     "from_pandapipes",
     "from_pandapower",

@@ -7,39 +7,11 @@ import pandas as pd
 
 from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.io.conversion import Conversion
-from pypsa_iges.io.import_report import ASSUMED, CONVERTED
+from pypsa_iges.io.cost_curves import Curve, add_constants
+from pypsa_iges.io.import_report import CONVERTED
 from pypsa_iges.io.sources import numbers, refuse_rows
 
 _TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
-
-
-@dataclass(frozen=True)
-class Curve:
-    """`constant` + `quadratic` p^2 + a broken line through 0, whose `slopes` change at `kinks`."""
-
-    slopes: tuple[float, ...] = (0.0,)
-    kinks: tuple[float, ...] = ()
-    quadratic: float = 0.0
-    constant: float = 0.0
-
-    def __call__(self, power: float) -> float:
-        edges = np.array([-np.inf, *self.kinks, np.inf])
-        covered = np.clip(power, edges[:-1], edges[1:]) - np.clip(0, edges[:-1], edges[1:])
-        return float(self.constant + self.quadratic * power**2 + covered @ self.slopes)
-
-    def within(self, low: float, high: float) -> "Curve":
-        """The same cost from `low` to `high`, without the kinks outside."""
-        first = int(np.searchsorted(self.kinks, low, side="right"))
-        last = max(first, int(np.searchsorted(self.kinks, high, side="left")))
-        part = Curve(self.slopes[first : last + 1], self.kinks[first:last], self.quadratic)
-        return Curve(part.slopes, part.kinks, self.quadratic, self(low) - part(low))
-
-    def in_segments(self, low: float, high: float, count: int) -> tuple["Curve", float]:
-        """A parabola as chords from `low` to `high`, and the most that they overstate it."""
-        points = np.unique([0.0, *np.linspace(low, high, count + 1)])
-        slopes = self.slopes[0] + self.quadratic * (points[1:] + points[:-1])
-        error = self.quadratic * ((high - low) / count) ** 2 / 4
-        return Curve(tuple(slopes), tuple(points[1:-1]), 0.0, self.constant), error
 
 
 @dataclass
@@ -116,17 +88,5 @@ def add_fixed_cost(source: Conversion, costs: Costs) -> None:
         source.note(CONVERTED, table, (~unused).sum(), "costs")
         why = "costs of storage, fixed loads, coupled units, or elements that were left out"
         source.leave_out(table, unused, why)
-    total = sum(costs.constants)
-    if abs(total) < 1e-9:
-        return
-    # PyPSA has no constant cost for a unit without a status. Sign 0 keeps this out of the balance.
-    name = source.add_unsourced(
-        "Generator",
-        "fixed cost",
-        bus=source.buses.iloc[0],
-        carrier="fixed cost",
-        **{"sign": 0.0, "p_nom": 1.0, "p_min_pu": 1.0, "marginal_cost": total},
-    )
     table = "poly_cost" if len(source.net.poly_cost) else "pwl_cost"
-    detail = f"the Generator {name!r} pays their constant terms, {total:.6g} an hour"
-    source.note(ASSUMED, table, sum(map(bool, costs.constants)), detail)
+    add_constants(source, table, costs.constants)

@@ -1,16 +1,13 @@
 """Whatever pandapower can dispatch, as Generators: external grids, units and controllable loads."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.components.fuel import set_fuel_curve
 from pypsa_iges.errors import UnsupportedError
 from pypsa_iges.io.conversion import DEFAULT_PRICE, UNIT_COLUMNS, power_range, profile_column
-from pypsa_iges.io.import_report import ASSUMED, LEFT_OUT
+from pypsa_iges.io.cost_curves import Curve, add_price_ranges, cut_into_segments, split_below_zero
+from pypsa_iges.io.import_report import LEFT_OUT
 from pypsa_iges.io.pandapower.consumers import controllable, set_point
-from pypsa_iges.io.pandapower.costs import Curve
 from pypsa_iges.io.pandapower.power_import import UNLIMITED_POWER, PowerImport
 from pypsa_iges.io.pandapower.slacks import further_slacks
 from pypsa_iges.io.sources import extra_columns, flags, numbers, refuse_rows, setting
@@ -44,9 +41,7 @@ def _add_table(source: PowerImport, table: str, rows: pd.DataFrame, units: pd.Da
         wanted &= units.high < UNLIMITED_POWER
     units["committable"] = wanted & ~units.held & (units.low >= 0) & (units.high > 0)
     curves = _curves(source, table, rows, units)
-    # A fuel curve starts at 0, so below it each price range has to be a generator of its own.
-    split = [row for row in rows.index if curves[row].kinks and units.low[row] < 0]
-    further = {row: _split(row, units, curves) for row in split}
+    further = split_below_zero(units, curves)
 
     constant = pd.Series({row: curve.constant for row, curve in curves.items()})
     source.costs.constants += list(constant[~units.committable & flags(rows, "in_service", True)])
@@ -66,16 +61,7 @@ def _add_table(source: PowerImport, table: str, rows: pd.DataFrame, units: pd.Da
     )
     values = values.join(extra_columns(rows, UNIT_COLUMNS))
     names = source.add("Generator", table, values, **profile_column(rows))
-    for row, curve in curves.items():
-        if curve.kinks:
-            _set_segments(source, names[row], curve)
-    for row, ranges in further.items():
-        for number, (low, high, price) in enumerate(ranges, 2):
-            part = power_range(pd.Series({row: low}), pd.Series({row: high}))
-            part = part.join(values[["bus", "sign", "carrier"]])
-            source.add("Generator", table, part, f" range {number}", marginal_cost=price)
-    detail = "their piecewise cost reaches below 0 MW, so each price range is a Generator"
-    source.note(ASSUMED, table, len(split), detail)
+    add_price_ranges(source, table, values, names, curves, further)
     reactive = numbers(rows, "max_q_mvar").notna() | numbers(rows, "min_q_mvar").notna()
     source.note(LEFT_OUT, table, reactive.sum(), "their limits on reactive power")
 
@@ -133,48 +119,14 @@ def _curves(
         bent = [bool(c and (c.kinks or c.quadratic or c.constant)) for c in stated.values()]
         detail = "their cost counts as written; pandapower's OPF mirrors all but a single price"
         source.warn(table, pd.Series(bent, rows.index), detail)
-    curves, errors = {}, []
-    for row, low, high, committable in units[["low", "high", "committable"]].itertuples():
+    curves = {}
+    for row, low, high in units[["low", "high"]].itertuples():
         curve = (stated[row] or Curve((price[row],))).within(low, high)
-        if curve.quadratic and low == high:
-            curve = Curve(curve.slopes, constant=curve(low) - curve.slopes[0] * low)
-        if curve.quadratic < 0 or (np.diff(curve.slopes) < 0).any():
+        if curve.falls:
             raise UnsupportedError(
                 f"net.{table}, index {row}: its price falls as its power rises. "
                 "Give rising prices, and `cp2_eur_per_mw2` of 0 or more."
             )
-        if curve.quadratic and committable:
-            curve, error = curve.in_segments(low, high, source.segments)
-            errors.append(error)
         curves[row] = curve
-    detail = (
-        f"quadratic costs in {source.segments} segments, too high by at most "
-        f"{max(errors, default=0):.3g} an hour for one unit and {sum(errors):.3g} for all"
-    )
-    source.note(ASSUMED, table, len(errors), detail)
+    cut_into_segments(source, table, curves, units, source.segments)
     return curves
-
-
-def _split(row: Any, units: pd.DataFrame, curves: dict[int, Curve]) -> list[tuple[float, ...]]:
-    """Narrow a unit to the price range that holds 0, or is next to it. Returns the other ranges."""
-    curve = curves[row]
-    edges = [units.low[row], *curve.kinks, units.high[row]]
-    own = int(np.searchsorted(curve.kinks, 0, side="right"))
-    units.loc[row, ["low", "high"]] = edges[own : own + 2]
-    curves[row] = curve.within(*edges[own : own + 2])
-    return [
-        (0.0, width, slope) if k > own else (-width, 0.0, slope)
-        for k, (width, slope) in enumerate(zip(np.diff(edges), curve.slopes, strict=True))
-        if k != own
-    ]
-
-
-def _set_segments(source: PowerImport, name: str, curve: Curve) -> None:
-    """A fuel curve in money: the fuel costs 1, and the heat rates are the prices."""
-    native = ["marginal_cost", "stand_by_cost", "start_up_cost", "shut_down_cost"]
-    kept = source.n.c.generators.static.loc[name, native].astype(float)
-    # Heat rates lie above 0. Only their rise counts, since `marginal_cost` holds the first price.
-    lift = 0.0 if curve.slopes[0] > 0 else 1 - curve.slopes[0]
-    rates = [slope + lift for slope in curve.slopes]
-    set_fuel_curve(source.n, name, rates, fuel_price=1.0, breakpoints=list(curve.kinks))
-    source.n.c.generators.static.loc[name, native] = kept

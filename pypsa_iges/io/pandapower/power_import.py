@@ -1,11 +1,12 @@
 """The choices of a pandapower import, and the marks that it leaves for the way back."""
 
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from pypsa_iges.errors import InputError
 from pypsa_iges.io.conversion import Conversion
+from pypsa_iges.io.cost_curves import check_segments
 from pypsa_iges.io.pandapower.costs import Costs
 
 UNLIMITED_POWER = 1e6  # MW; above any real grid, and finite so that PyPSA's rows stay finite
@@ -26,8 +27,7 @@ class PowerImport(Conversion):
 
     def check_options(self) -> None:
         super().check_options()
-        if not isinstance(self.segments, Integral) or self.segments < 1:
-            raise InputError(f"`segments` is {self.segments!r}. Give a whole number, 1 or more.")
+        check_segments(self.segments)
         loading = self.max_loading_percent
         if loading is not None and not (isinstance(loading, Real) and loading > 1):
             raise InputError(f"`max_loading_percent` is {loading!r}. Give a percentage, like 100.")

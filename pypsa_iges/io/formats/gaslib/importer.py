@@ -43,7 +43,7 @@ def from_gaslib(
     )
     net = read_tables(read_xml(files.network, "network"))
     nodes = pd.concat([net[kind].assign(kind=kind) for kind in NODES if len(net[kind])])
-    nominated = read_scenario(files.scenario and read_xml(files.scenario, "boundaryValue"), nodes)
+    nominated = read_scenario(files.scenario, nodes)
     flows = nominated.bounds.flow_max.fillna(nominated.bounds.power_max)[net["source"].index]
     fluid, assumptions, doubts = mixed_gas(net["source"], flows, hhv)
     with importing(n) as (n, notes):

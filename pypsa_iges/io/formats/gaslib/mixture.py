@@ -50,6 +50,12 @@ def mixed_gas(
     offset = mean.normDensity * GAS_CONSTANT / (normal_state * mean.molarMass)
     reduced_temperature = mean.gasTemperature / mean.pseudocriticalTemperature
     slope = (0.257 - 0.533 / reduced_temperature) / mean.pseudocriticalPressure  # AGA's formula
-    numbers = map(float, (heat, mean.normDensity, offset, offset * slope))
-    fluid = Fluid("natural gas", *numbers, temperature=float(mean.gasTemperature))
+    fluid = Fluid(
+        "natural gas",
+        hhv=float(heat),
+        normal_density=float(mean.normDensity),
+        compressibility_offset=float(offset),
+        compressibility_slope=float(offset * slope),
+        temperature=float(mean.gasTemperature),
+    )
     return fluid, assumed, [doubt] if doubt else []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_iges.errors import did_you_mean
 from pypsa_iges.io.formats.gaslib import elements as xml
+from pypsa_iges.io.formats.gaslib.archive import File
 from pypsa_iges.io.formats.gaslib.elements import Element
 
 _QUANTITIES = {"flow": xml.FLOW, "power": xml.POWER, "pressure": xml.PRESSURE}
@@ -24,12 +25,12 @@ class Scenario:
     unread: Counter[str]
 
 
-def read_scenario(root: Element | None, nodes: pd.DataFrame) -> Scenario:
-    """`nodes` has each node's `name` and `kind`. Without a `root`, nothing is stated."""
+def read_scenario(file: File | None, nodes: pd.DataFrame) -> Scenario:
+    """`nodes` has each node's `name` and `kind`. Without a `file`, nothing is stated."""
     numbers = dict(zip(nodes["name"], nodes.index, strict=True))
     rows: dict[int, dict[str, float]] = {}
     unread: Counter[str] = Counter()
-    for element in _only_scenario(root).children if root else []:
+    for element in _only_scenario(file).children if file else []:
         if element.tag not in ("node", "innode"):
             unread[element.tag] += 1
             continue
@@ -51,7 +52,8 @@ def read_scenario(root: Element | None, nodes: pd.DataFrame) -> Scenario:
     return Scenario(bounds.reindex(index=nodes.index, columns=_COLUMNS, fill_value=nan), unread)
 
 
-def _only_scenario(root: Element) -> Element:
+def _only_scenario(file: File) -> Element:
+    root = xml.read_xml(file, "boundaryValue")
     scenarios = root.find("scenario")
     if len(scenarios) != 1:
         raise root.error(f"it has {len(scenarios)} scenarios. Give a file with one <scenario>.")

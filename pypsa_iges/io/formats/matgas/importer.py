@@ -12,7 +12,7 @@ from pypsa_iges.io.conversion import free_net_name, importing
 from pypsa_iges.io.formats import gas_grid, nominations
 from pypsa_iges.io.formats.file_import import as_path
 from pypsa_iges.io.formats.gas_grid import GasFileImport
-from pypsa_iges.io.formats.matgas import layout, stations
+from pypsa_iges.io.formats.matgas import matgas_tables, stations
 from pypsa_iges.io.formats.matgas.scales import Globals
 from pypsa_iges.io.formats.matlab import read_struct
 from pypsa_iges.io.import_report import ASSUMED, LEFT_OUT, Note
@@ -52,7 +52,7 @@ def open_matgas(
     n: Network, header: Globals, hhv: float | None, name: str, notes: list[Note]
 ) -> GasFileImport:
     """The file's tables and its gas. Nothing is added yet."""
-    tables = layout.read_tables(header.struct)
+    tables = matgas_tables.read_tables(header.struct)
     if not 1 < header["specific_heat_capacity_ratio"] <= 2:
         line = header.struct.lines["specific_heat_capacity_ratio"]
         raise header.struct.error(line, "this ratio must lie above 1, up to 2. Give about 1.3.")
@@ -93,7 +93,7 @@ def convert_matgas(source: GasFileImport, header: Globals, marginal_cost: Any) -
         detail = f"a price counts for 1 kg/s over an hour, which is {source.fluid.hhv:.5g} MWh"
         source.assume(table, priced, detail)
     for table, content in header.struct.tables.items():
-        if table.removesuffix(layout.EXTENSION) not in (*layout.TABLES, "sources"):
+        if table.removesuffix(matgas_tables.EXTENSION) not in (*matgas_tables.TABLES, "sources"):
             why = _REASONS.get(table, "has no counterpart in a schedule")
             source.note(LEFT_OUT, table, len(content.rows), why)
     store_fluid(source.n, source.name, source.fluid)
@@ -141,7 +141,7 @@ def _add_junctions(source: GasFileImport) -> None:
     low = np.fmax(low, outlet.outlet_p_min.max().reindex(rows.index))
     high = np.fmin(high, inlet.inlet_p_max.min().reindex(rows.index))
     held = rows.junction_type == 1
-    narrowed = ~held & ((low > rows.p_min) | (high < rows.p_max))
+    narrowed = ~held & ~(np.isclose(low, rows.p_min) & np.isclose(high, rows.p_max))
     source.assume("junction", narrowed, "kept within the limits of their pipes and compressors too")
     source.assume("junction", held, "`junction_type` 1, so held at `p_nominal`")
     outside = held & ((rows.p_nominal < low) | (rows.p_nominal > high))
