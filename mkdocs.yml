@@ -9,6 +9,7 @@ nav:
   - Quick start: index.md
   - Building a network: building.md
   - Your own grids: own-grids.md
+  - GasLib, matgas and MATPOWER: formats.md
   - Files and tables: files.md
   - Demand response: response.md
   - Uncertainty: uncertainty.md

@@ -58,7 +58,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             _evaluate,
             "evaluate a schedule out of sample, on forecast errors",
         ),
-        ("import", importing, _import, "convert pandapipes and pandapower JSON files"),
+        ("import", importing, _import, "convert the grids of other tools"),
         ("init", starting, _init, "write a starter config"),
     ):
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
@@ -129,7 +129,8 @@ def _evaluate(command: argparse.ArgumentParser) -> None:
 
 def _import(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("files", nargs="+", type=_path, metavar="JSON", help="gas nets, power nets or multinets")
+    kinds = "pandapipes, pandapower, GasLib, matgas, MATPOWER, or GasPowerModels' three"
+    add("files", nargs="+", type=_path, metavar="FILE", help=kinds)
     add("-o", "--output", type=_path, required=True, help="a .nc or .xlsx file, or a CSV folder")
     add("--into", metavar="NETWORK", help="start from this network, not from an empty one")
     add("--profiles", type=_path, metavar="TABLE", help="load time series, as CSV or Excel")
@@ -137,13 +138,14 @@ def _import(command: argparse.ArgumentParser) -> None:
     add("--timezone", metavar="ZONE", help=_TIMEZONE)
     add("--time-series", action="store_const", const=True, help="take the series of ConstControl")
     add = command.add_argument_group("gas nets").add_argument
+    add("--scenario", type=_path, metavar="SCN", help="GasLib's; default: the one beside it")
     add("--hhv", type=float, metavar="MJ/KG", help="the higher heating value")
     add("--pressure-min", type=float, metavar="BAR", help="at every junction, absolute")
     add("--pressure-max", type=float, metavar="BAR", help="at every junction, absolute")
-    add("--gas-price", type=float, metavar="PRICE", help="of external grids, for each MWh")
+    add("--gas-price", type=float, metavar="PRICE", help="of its supplies, for each MWh")
     add = command.add_argument_group("power nets").add_argument
     add("--committable", action="store_true", default=None, help="give units an on/off status")
-    add("--power-price", type=float, metavar="PRICE", help="of external grids without a cost")
+    add("--power-price", type=float, metavar="PRICE", help="of supplies without a cost")
     add("--max-loading-percent", type=float, metavar="PERCENT", help="where none is stated")
     _reading(command)
 
