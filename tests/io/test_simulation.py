@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pypsa
 import pytest
+from networks import clone, close, empty, slow
+from results.station_star import solved_star
 
 import pypsa_iges as iges
 
@@ -92,6 +94,88 @@ def test_stations_of_an_imported_net_go_out_as_they_came():
     back = iges.to_pandapipes(solve(iges.from_pandapipes(net)))
     np.testing.assert_allclose(pipeflow(back), pipeflow(net), atol=1e-4)
     assert [len(back[table]) for table in ("valve", "compressor", "press_control")] == [1, 1, 1]
+
+
+def assert_agrees(n, flow=1e-3):
+    found = iges.simulate(n, ac=False)
+    assert found.violations.empty, found.violations.to_string()
+    assert found.differences.simulated.notna().all()
+    assert found.largest.difference["pipeflow", "flow"] == pytest.approx(0, abs=flow)
+    pressures = found.differences.query("quantity == 'pressure'")
+    np.testing.assert_allclose(pressures.simulated, pressures.scheduled, rtol=0, atol=2e-3)
+
+
+def test_each_station_goes_out_in_its_mode():
+    n = solved_star()
+    assert_agrees(n)
+    running, resting = (iges.to_pandapipes(n, snapshot) for snapshot in n.snapshots[:2])
+    opened = {"bypassed": True, "shut": False, "valve": True}
+    assert running.valve.set_index("name").opened.to_dict() == opened
+    assert resting.valve.set_index("name").opened.to_dict() == opened | {"turbine": False}
+    motor = running.compressor.set_index("name").loc["motor"]
+    assert running.junction.name[[motor.from_junction, motor.to_junction]].tolist() == ["hub", "b"]
+    flow, power = n.links_t.p0.iloc[0], n.links_t.power.iloc[0]
+    fuel = running.sink.set_index("name").mdot_kg_per_s["turbine fuel"] * 52.2
+    close(fuel, 0.01 * flow["turbine"] + power["turbine"] / 0.35)
+    drawn = -iges.to_pandapower(n, n.snapshots[0]).sgen.set_index("name").p_mw["motor"]
+    close(drawn, 1 + power["motor"] / 0.9)
+
+
+def test_the_limits_of_a_station_are_those_of_its_mode():
+    n = clone(solved_star())
+    tighter = {"ratio_min": 1.45, "p_min_pu": 0.3, "inlet_pressure_min": 51.0}
+    tighter |= {"outlet_pressure_max": 59.0, "pressure_drop_min": 1.0}
+    for column, value in tighter.items():
+        n.links.loc[["motor", "bypassed"], column] = value
+    n.links.loc["regulator", "pressure_drop_max"] = 14.0
+    broken = iges.simulate(n, n.snapshots[0], ac=False).violations.groupby("name").limit.agg(set)
+    assert broken.to_dict() == {"motor": set(tighter), "regulator": {"pressure_drop_max"}}
+
+
+def test_a_schedule_without_modes_goes_out_unless_a_station_has_a_choice(six_bus):
+    earlier, choosing = clone(six_bus), clone(solved_star())
+    for n in (earlier, choosing):
+        n.links_t.pop("mode")
+    assert pressure_error(earlier, earlier.snapshots[0]) < 1e-4
+    with pytest.raises(iges.NotSolvedError, match=r"'turbine'.* no `mode`"):
+        iges.simulate(choosing)
+
+
+def test_short_pipes_in_loops_a_resistor_and_a_part_that_is_shut_off():
+    n = empty()
+    iges.add_gas_node(n, [*"abcdexy"], [50, 30, 30, 30, 30, 60, 60], [50, 50, 50, 50, 50, 70, 70])
+    iges.add_gas_supplier(n, "well", "a", 500, 20)
+    n.add("Load", "town", bus="e", p_set=200.0)
+    iges.add_pipeline(n, ["feeder", "idle", "dead"], [*"abx"], [*"bdy"], 12.0)
+    iges.add_valve(n, ["bc", "twin", "cd", "db"], [*"bbcd"], [*"ccdb"], p_nom=70)
+    iges.add_compressor(n, "beside", "d", "b", bypass=True, ratio_min=1.1, p_nom=70)
+    iges.add_pipeline(n, "resistor", "d", "e", 40.0, loss_coefficient=300.0)
+    iges.add_valve(n, "gate", "c", "x", switchable=True)
+    assert_agrees(solve(n), flow=0.1)
+
+
+FILES = [
+    "matgas/gaslib-135-F.m",  # given only ratios, pipeflow sends gas back through a compressor
+    "matgas/case-6-elevation.m",
+    *(slow(f"gaslib/GasLib-{size}") for size in ("11.zip", "24.zip", "40.zip", "134", "135.zip")),
+    *(slow(f"matgas/{name}.m") for name in ("case-6", "case-6-no-power-limits", "NG146")),
+    *(slow(f"matgas/gaslib-{name}.m") for name in ("40-E", "582-G")),
+]
+
+
+@pytest.mark.filterwarnings("ignore:Pipeflow converged, however")  # 0 bar gauge, less rounding
+@pytest.mark.parametrize("file", FILES)
+def test_an_imported_file_comes_back_from_pipeflow_with_its_modes(file):
+    if not (path := Path(__file__).resolve().parents[3] / "shared" / "formats" / file).exists():
+        pytest.skip("../shared/formats is absent")
+    if path.suffix == ".m":
+        n = iges.from_matgas(path)
+    else:
+        n = iges.from_gaslib(path, path / "2012-02-08.scn" if path.is_dir() else None)
+    iges.add_load_shedding(n)
+    solve(n, gap=0.01)
+    assert_agrees(n, flow=1e-3 * n.links_t.p0.abs().max(axis=None))
+    assert pressure_error(n, n.snapshots[0]) < 1e-3
 
 
 def test_recalibration_removes_the_error_away_from_the_operating_point():

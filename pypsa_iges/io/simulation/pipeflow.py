@@ -58,9 +58,11 @@ def _check_links(
     mode = solved.modes(names).reindex(links.index)
     valve = stations.is_valve(solved.n, links.index, pd.Index([solved.snapshot])).iloc[0]
     bypassed, turned = (mode == stations.OPEN) & ~valve, mode == stations.REVERSED
-    lower = low.mask((bypassed | turned) & (low >= 0), -high).mask(mode == stations.CLOSED)
-    upper = high.mask(turned, -low.clip(lower=0))
-    findings.limit("Link", flow, "MW", lower.rename("p_min_pu"), upper.rename("p_max_pu"))
+    low, high = low.rename("p_min_pu"), high.rename("p_max_pu")
+    most_back = high.mask(low < 0, -low)
+    lower = low.mask(bypassed, -most_back).mask(mode == stations.CLOSED)
+    findings.limit("Link", flow[~turned], "MW", lower[~turned], high[~turned])
+    findings.limit("Link", -flow[turned], "MW", low.clip(lower=0)[turned], most_back[turned])
     first, second = links.bus0.map(pressure), links.bus1.map(pressure)
     ends = pd.DataFrame({"inlet": first.mask(turned, second), "outlet": second.mask(turned, first)})
     ratios = solved.table("Link", names, "ratio_min", "ratio_max")
