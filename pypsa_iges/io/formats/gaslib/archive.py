@@ -93,7 +93,7 @@ def _ending(files: list[File], suffix: str) -> list[File]:
 
 def _only(networks: list[File], path: Path) -> File:
     if len(networks) != 1:
-        found = name_list(file.place.name for file in networks) or "no .net file"
+        found = name_list(file.member or file.path for file in networks) or "no .net file"
         raise InputError(f"{path} holds {found}. Give the path of one GasLib .net file.")
     return networks[0]
 
