@@ -7,12 +7,13 @@ from pypsa_iges.algorithms.bounds.node_relaxation import off_law
 from pypsa_iges.algorithms.bounds.relaxation import Relaxation
 from pypsa_iges.algorithms.bounds.spatial_branching import Candidates
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
+from pypsa_iges.algorithms.heuristics.hourly_modes import with_hourly_modes
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
 from pypsa_iges.algorithms.heuristics.rens import Rens
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
-from pypsa_iges.algorithms.problem import Problem
+from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
@@ -28,7 +29,7 @@ class Search:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: WholeProblem,
         options: Options,
         solver: MipSolver,
         outcome: Outcome,
@@ -52,7 +53,7 @@ class Search:
         self._wide_gap = settings.rens.wide_gap
         self.rens = Rens(self.fix_and_solve, self.milp, settings.rens)
         self.relaxed_cost = -INF  # of a schedule whose commitments are relaxed
-        self._started = False
+        self._problem, self._started = problem, False
 
     def run(self) -> None:
         self.start()
@@ -70,12 +71,20 @@ class Search:
 
         # 2. SLP and RENS turn that point into a schedule. Most large runs end here.
         self.master.lp.start_from(relaxation.basis())
-        self.relaxed_cost, self._started = self.rens.run(relaxed, restrict=True), True
+        self._started, problem = True, self._problem
+        if len(problem.integers.modes):
+            start = with_hourly_modes(problem, relaxed, self.milp.solver, outcome)
+            with self.master.holding_modes(start):
+                self.relaxed_cost = self.rens.run(start, restrict=True)
+        if not len(problem.integers.modes) or outcome.schedule is None:
+            self.relaxed_cost = self.rens.run(relaxed, restrict=True)
 
     def improve(self) -> None:
         outcome, relaxation, branching = self.outcome, self.relaxation, self.branching
         if outcome.done or not self._started:
             return
+
+        self.fix_and_solve.improve_modes(self.milp.solver, with_milp=not branching.affordable)
 
         # 3. Benders cuts bring the second stage into the bound. They need every copy free, and
         # where RENS had to hold some, that is worth its time only for a wide gap.

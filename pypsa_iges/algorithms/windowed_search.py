@@ -13,6 +13,7 @@ from pypsa_iges.algorithms.heuristics.fix_and_optimise import (
     with_loose_linepack,
 )
 from pypsa_iges.algorithms.heuristics.gas_horizon import GasHorizon
+from pypsa_iges.algorithms.heuristics.hourly_modes import with_hourly_modes
 from pypsa_iges.algorithms.heuristics.relax_and_fix import RelaxAndFix
 from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
 from pypsa_iges.algorithms.options import DEFAULT_GAP, Options
@@ -148,7 +149,9 @@ class WindowedSearch:
         (outcome.raise_base_bound if base_alone else outcome.raise_bound)(found.bound, "relaxation")
         outcome.cut_short |= found.cut_short
         x, self._duals = found.point
-        return found.point if self._gas is None else NearOptimum(self._gas.guide(x), self._duals)
+        if len((problem := self._horizon.problem).integers.modes):
+            x = with_hourly_modes(problem, x, self._heuristics.solver, outcome)
+        return NearOptimum(x if self._gas is None else self._gas.guide(x), self._duals)
 
     def _schedule(
         self,

@@ -18,7 +18,7 @@ def dive(master: LinearisedMaster, relaxed: np.ndarray, outcome: Outcome) -> np.
     problem = master.problem
     master.slp.drop_trust_region()
     with outcome.clock.phase("commitment"):
-        found = Dive(master.lp, problem.first_stage, problem.integers).run(
+        found = Dive(master.lp, master.first_stage, problem.integers).run(
             outcome.tolerance(problem.master.cost(relaxed))
         )
     return None if found is None else found[: len(relaxed)]

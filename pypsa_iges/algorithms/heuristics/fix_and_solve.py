@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
+from pypsa_iges.algorithms.heuristics.mode_search import ModeSearch
 from pypsa_iges.algorithms.outcome import Outcome, logger
 from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
+from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
 
 
@@ -18,6 +20,22 @@ from pypsa_iges.lp.program import INF
 class Settings:
     # Verifying the rules again is the dearest step, so it must promise this share of the gap.
     least_gain: float = 0.1
+
+
+class _AllHours:
+    """The heuristics' own LP, with its cuts and scenarios, as a local search sees it."""
+
+    def __init__(self, master: LinearisedMaster, outcome: Outcome) -> None:
+        self._master, self._outcome, self.lp = master, outcome, master.lp
+
+    def on_tangents(self, x: np.ndarray) -> None:
+        integers = self._master.problem.integers
+        self._master.linearise(x, np.r_[integers.branched, integers.directions])
+        self._master.slp.drop_trust_region()
+
+    def settled(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        found = self._master.rough_point(x, self._outcome.tolerance)
+        return (x, INF) if found is None else (found, self._master.problem.master.cost(found))
 
 
 class FixAndSolve:
@@ -59,6 +77,28 @@ class FixAndSolve:
             )
             if len(fixed) > len(branched) and not kept_promise:
                 self.run(start, branched)
+
+    def improve_modes(self, solver: MipSolver, with_milp: bool) -> None:
+        """By a local search from the best schedule, whose commitments stay."""
+        outcome, problem = self._outcome, self._problem
+        if outcome.schedule is None or outcome.done or not len(problem.integers.modes):
+            return
+        model, x = _AllHours(self.master, outcome), outcome.schedule.point
+        floor = outcome.bound + outcome.target_gap * abs(outcome.objective) / 2
+        limits = max(floor, -abs(outcome.objective) * 2), outcome.tolerance(outcome.objective)
+        search = ModeSearch(
+            model, problem.first_stage, problem.integers.modes, *limits, solver, outcome.clock
+        )
+        with outcome.clock.phase("modes"):
+            search.offer(x)
+            if search.one_opt():
+                self.run(search.best, problem.integers.branched)
+            if (
+                with_milp
+                and not outcome.done
+                and search.by_milps(search.best if search.cost < INF else x)
+            ):
+                self.run(search.best, problem.integers.branched)
 
     def _schedule(self, x: np.ndarray) -> Schedule:
         problem, rules = self._problem, None

@@ -1,6 +1,7 @@
 """The master with each pipe on a tangent to its law, and with the cuts of every pool."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -52,6 +53,7 @@ class LinearisedMaster:
         exact_recourse: bool,
     ) -> None:
         self.problem, self.benders, price = problem, benders, problem.price
+        self.first_stage = problem.first_stage  # with any modes that are held
         self.rules, self.verifiers = verifiers(problem, benders, settings, rules, exact_recourse)
         pools = [each.pool for each in (benders, *self.verifiers)]
         # Robust prices are read from the cuts alone.
@@ -66,6 +68,22 @@ class LinearisedMaster:
         copies = problem.decomposition.bands.copies
         self.plans_pressures = any(each.has_planned_pressures for each in benders.subproblems)
         self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded, copies)
+
+    @contextmanager
+    def holding_modes(self, x: np.ndarray) -> Iterator[None]:
+        """In this block, the modes stay as in x."""
+        modes = self.problem.integers.modes
+        self.first_stage = self.first_stage.with_bounds(modes, x[modes].round(), x[modes].round())
+        try:
+            yield
+        finally:
+            self.first_stage = self.problem.first_stage
+
+    def rough_point(self, start: np.ndarray, tolerance: Tolerance) -> np.ndarray | None:
+        """SLP with the branched integers as in `start`, to a point that is nearly feasible."""
+        return next(
+            self._points(start, self.problem.integers.branched, tolerance, rough=True), None
+        )
 
     def relaxed_point(self, start: np.ndarray, tolerance: Tolerance) -> np.ndarray | None:
         """SLP with the integers relaxed, to a point that is nearly feasible."""
@@ -128,7 +146,7 @@ class LinearisedMaster:
 
     def linearise(self, x: np.ndarray, fixed: np.ndarray, hard: bool = False) -> None:
         """Start afresh at x, with tie-breaks and with only these integers fixed."""
-        program = self.problem.first_stage
+        program = self.first_stage
         free = np.r_[self.problem.integers.all, self.problem.law.flow]
         self.lp.set_bounds(free, program.lower[free], program.upper[free])
         self.lp.set_bounds(fixed, x[fixed].round(), x[fixed].round())

@@ -6,15 +6,16 @@ optimisation, on the gas grid alone. A change that a decision rule reads needs a
 must shed no more.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.heuristics.gas_columns import gas_columns, transport_columns
+from pypsa_iges.algorithms.heuristics.mode_search import MOST_NODES, ModeSearch
+from pypsa_iges.algorithms.heuristics.part import Part
 from pypsa_iges.algorithms.heuristics.second_objective import CHANGE_COST, SecondObjective
 from pypsa_iges.algorithms.schedule import DecisionRules
 from pypsa_iges.components import lookup
@@ -24,20 +25,14 @@ from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.clock import Clock, OutOfTime
-from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.mip import MipSolver
-from pypsa_iges.lp.presolve import fold_single_rows
-from pypsa_iges.lp.program import Program, entries, rows
+from pypsa_iges.lp.program import INF, Program, entries, rows
 from pypsa_iges.twostage.benders import Separator
 from pypsa_iges.twostage.subproblem import NO_COST
 
 LEAST_GAIN = 1e-4  # in the second objective
 PRECISION = 1e-3  # share of the second objective, to which SLP and a MILP go
 ROUND_OFF = 1e-7  # in a value that a rule reads, and as a share of a rule's cost
-MOST_NODES = 50
-MOST_STEPS = 30  # of SLP, after which a proposal is given up
-FEW_CHANGES = 6  # between two snapshots, which are then also tried one by one
-DENSE_FROM = 5000  # rows with linepack, from which an interior-point method is faster
 
 
 class Model(NamedTuple):
@@ -87,7 +82,7 @@ class Polishing:
         self._held = wide(m.quadratic != 0)
         for each in start.rules.decomposition.subproblems if start.rules else ():
             self._held[each.linking] |= ~program.integer[each.linking]
-        self._cost = wide(program.cost)
+        self._cost, self._milp_pays = wide(program.cost), True
 
     def run(self) -> Point | None:
         """None if nothing was gained. The modes get only the time that is left."""
@@ -134,9 +129,10 @@ class Polishing:
             if (cost * x)[np.isin(hours, span)].sum() <= LEAST_GAIN:
                 return True
             part = self._part(span, self._transport, cost, self._along_directions(), Clock())
-            return (found := part.solved(part.start)) is not None and (
-                self._take(part, found) or True
-            )
+            found, value = part.settled(part.of(self._best.x))
+            if value < INF:
+                self._take(part, found)
+            return value < INF
 
         if not improved(whole) and not self._coupled and self._length > 1:
             for t in whole:
@@ -154,56 +150,53 @@ class Polishing:
         for t, weight in zip((span.start, span.stop), weights, strict=True):
             cost[goal.changes & goal.added & (goal.hour == t)] *= weight
         forward = weights[0] > 0  # the second pass has only changes to save
-        inside = np.isin(goal.hour, span) | (goal.changes & (goal.hour == span.stop))
-        counted = inside & (goal.changes | forward)
+        counted = self._inside(span) & (goal.changes | forward)
         if (cost * self._best.x)[counted].sum() < CHANGE_COST / 2:
             return
         part = self._part(span, self._all, cost, goal.program, self._clock)
-        for proposal in self._proposals(part, span, forward):
-            if (found := part.solved(proposal)) is not None and self._take(part, found):
-                part.start = self._best.x[part.columns]
+        if len(span) == 1:
+            self._follow(part, -1 if forward else 1)
+        x, modes = part.of(self._best.x), np.flatnonzero(self._modes[part.columns])
+        least = max(PRECISION * (value := float(part.program.cost @ x)), CHANGE_COST / 10)
+        search = ModeSearch(
+            _Checked(part, self._take, modes, self._solver, self._clock),
+            part.program,
+            modes,
+            0,
+            least,
+            self._solver,
+            self._clock,
+        )
+        search.best, search.cost = x, value
+        # Where the last MILPs gained nothing, others run only for changes of mode.
+        changes = part.program.cost @ (x * goal.changes[part.columns]) > CHANGE_COST / 2
+        if search.one_opt() | changes or self._milp_pays:
+            self._milp_pays = search.by_milps(search.best)
 
-    def _proposals(self, part: "_Part", span: range, forward: bool) -> Iterator[np.ndarray]:
-        """A neighbour's modes, those of a MILP on the tangents, and then one station at a time."""
-        modes, names = self._modes[part.columns], self._model.m.column_index.name
-        wanted = self._goal.modes_beside(self._best.x, -1 if forward else 1)[part.columns]
+    def _follow(self, part: Part, step: int) -> None:
+        """Try all of a neighbour's modes."""
+        x, modes = part.of(self._best.x), np.flatnonzero(self._modes[part.columns])
+        wanted = part.of(self._goal.modes_beside(self._best.x, step))
+        if (wanted[modes] != x[modes]).any():
+            _Checked(part, self._take, modes, self._solver, self._clock).settled(wanted)
 
-        def differing() -> np.ndarray:
-            at = np.flatnonzero(modes & (np.abs(wanted - part.start) > 0.5))
-            return np.unique(names[part.columns[at]]) if len(span) == 1 else names[:0]
-
-        def with_modes_of(stations: np.ndarray) -> np.ndarray:
-            at = np.flatnonzero(modes)
-            at = at[np.isin(names[part.columns[at]], stations)]
-            x = part.start.copy()
-            x[at] = wanted[at]
-            return part.completed(x, self._solver)
-
-        if len(followed := differing()):
-            yield with_modes_of(followed)
-            if not len(differing()):
-                return
-        if (found := part.by_milp(self._solver)) is not None:
-            yield found
-        if len(followed) > 1 and len(left := differing()) <= FEW_CHANGES:
-            yield from (with_modes_of(np.array([name])) for name in left)
+    def _inside(self, span: range) -> np.ndarray:
+        """Flags for the span's columns, and for the changes of mode after it."""
+        hour = self._goal.hour
+        return np.isin(hour, span) | (self._goal.changes & (hour == span.stop))
 
     def _part(
         self, span: range, free: np.ndarray, cost: np.ndarray, whole: Program, clock: Clock
-    ) -> "_Part":
-        goal, x, model = self._goal, self._best.x, self._model
-        free = free & (np.isin(goal.hour, span) | (goal.changes & (goal.hour == span.stop)))
+    ) -> Part:
+        x, model, free = self._best.x, self._model, free & self._inside(span)
         columns, held = np.flatnonzero(free), self._held
         whole = replace(whole, cost=cost).with_bounds(held, x[held], x[held])
         program = whole.part(columns, np.flatnonzero(entries(whole.rows.matrix, free)), x)
         paid = self._cost[columns] / np.abs(self._cost[columns]).max(initial=1e-9)
-        program = fold_single_rows(program.with_rows(rows(paid[None], upper=paid @ x[columns])))[0]
-        position = np.where(free, free.cumsum() - 1, -1)
-        law = model.law.take(free[model.law.flow]).relocated(position)
-        power = model.power.take(free[model.power.head]).relocated(position)
-        return _Part(program, columns, x[columns], law, power, self._modes[columns], clock)
+        program = program.with_rows(rows(paid[None], upper=paid @ x[columns]))
+        return Part(program, free, (model.law, model.power), 1.0, _tolerance, clock)
 
-    def _take(self, part: "_Part", found: np.ndarray) -> bool:
+    def _take(self, part: Part, found: np.ndarray) -> bool:
         """If it is better, and every rule that reads a change has a new one that is as cheap."""
         best, x = self._best, self._best.x.copy()
         x[part.columns] = found
@@ -238,52 +231,38 @@ class Polishing:
         return rules._replace(coefficients=coefficients, penalties=penalties)
 
 
-class _Part:
-    """Some of the columns, in a live program."""
+def _tolerance(cost: float) -> float:
+    return PRECISION * abs(cost) + LEAST_GAIN
+
+
+class _Checked:
+    """A part in which a point counts only once `take` has accepted it."""
 
     def __init__(
         self,
-        program: Program,
-        columns: np.ndarray,
-        start: np.ndarray,
-        law: PipeLaw,
-        power: PowerLaw,
+        part: Part,
+        take: Callable[[Part, np.ndarray], bool],
         modes: np.ndarray,
+        solver: MipSolver,
         clock: Clock,
     ) -> None:
-        self.program, self.columns, self.start = program, columns, start
-        self._integers, self._modes, self._clock = np.flatnonzero(program.integer), modes, clock
-        self._lp = LiveLP(program, clock)
-        if law.packing.any() and program.rows.size > DENSE_FROM:
-            self._lp.use_interior_point()
-        settings = slp.Settings(most_steps=MOST_STEPS)
-        self._slp = slp.SLP(self._lp, program, law, power, 1.0, settings)
+        self._part, self._take, self._solver, self._clock = part, take, solver, clock
+        self._others, self.lp = np.setdiff1d(part.integers, modes), part.lp
 
-    def solved(self, x: np.ndarray) -> np.ndarray | None:
-        """By SLP, with the integers as in x."""
-        values = x[self._integers].round()
-        self._lp.set_bounds(self._integers, values, values)
-        self._slp.linearise(x)
-        return next(self._slp.points(lambda cost: PRECISION * abs(cost) + LEAST_GAIN), None)
+    def on_tangents(self, x: np.ndarray) -> None:
+        self._part.on_tangents(x)
+        at, program = self._others, self._part.program
+        self.lp.set_bounds(at, program.lower[at], program.upper[at])
 
-    def by_milp(self, solver: MipSolver, fixed: np.ndarray | None = None) -> np.ndarray | None:
-        """On the tangents at the start. None unless it has other modes."""
-        program, at = self.program, self._integers
-        self._lp.set_bounds(at, program.lower[at], program.upper[at])
-        self._slp.linearise(self.start)
-        self._slp.drop_trust_region()
-        milp, start = self._lp.program(at), self.start
-        if fixed is not None:
-            values = fixed[self._modes]
-            milp, start = milp.with_bounds(np.flatnonzero(self._modes), values, values), fixed
-        found = solver.solve(milp, 10 * PRECISION, self._clock, start=start, nodes=MOST_NODES).x
-        if found is None or np.allclose(
-            found[: len(start)][self._modes], self.start[self._modes], 0, 0.5
-        ):
-            return None
-        return found[: program.width]
-
-    def completed(self, x: np.ndarray, solver: MipSolver) -> np.ndarray:
-        """With the other integers, if there are any, to suit these modes."""
-        found = self.by_milp(solver, x) if len(self._integers) > self._modes.sum() else None
-        return x if found is None else found
+    def settled(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """The paper's direction binaries first have to suit the modes."""
+        if len(self._others):
+            self.on_tangents(x)
+            milp = self.lp.program(self._others)
+            if (
+                found := self._solver.solve(milp, PRECISION, self._clock, nodes=MOST_NODES).x
+            ) is None:
+                return x, INF
+            x = found[: len(x)]
+        x, cost = self._part.settled(x)
+        return x, cost if cost < INF and self._take(self._part, x) else INF

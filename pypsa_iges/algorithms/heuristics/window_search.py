@@ -82,11 +82,16 @@ class WindowSearch:
         cuts = BendersCuts(Separation(problem.master, outcome.clock, executor, self.benders))
         master = LinearisedMaster(problem, cuts, self.slp, self.verification, self.exact_recourse)
         schedules = FixAndSolve(master, outcome, self.fix_and_solve)
-        if not with_milp:
-            _by_diving(schedules, start, outcome)
-        if with_milp or outcome.schedule is None:
-            milp = LimitedMilp(self.solver, outcome, self.milp)
-            Rens(schedules, milp, self.rens).run(start, restrict=False)
+        rens = Rens(schedules, LimitedMilp(self.solver, outcome, self.milp), self.rens)
+        with master.holding_modes(start):
+            if not with_milp:
+                _by_diving(schedules, start, outcome)
+            if with_milp or outcome.schedule is None:
+                rens.run(start, restrict=False)
+        if outcome.schedule is None and len(problem.integers.modes):
+            rens.run(start, restrict=False)
+        elif known is not None:
+            schedules.improve_modes(self.solver, with_milp)
         if (found := outcome.schedule) is None or found is known:
             return None
         if found.rules is None:

@@ -1,0 +1,74 @@
+"""Some of a program's columns in an LP of their own, for trying modes of valves and stations."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.formulation.stations.power_law import PowerLaw
+from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.presolve import fold_single_rows
+from pypsa_iges.lp.program import INF, Program
+
+MOST_STEPS = 30  # of SLP, after which a choice of modes is given up
+DENSE_FROM = 5000  # rows with linepack, from which an interior-point method is faster
+
+
+class Part:
+    """`program` begins with the `free` columns of the whole, in which the laws are given.
+
+    `roughness` widens SLP's tolerances on the limits.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        free: np.ndarray,
+        laws: tuple[PipeLaw, PowerLaw],
+        price: float,
+        tolerance: Callable[[float], float],
+        clock: Clock,
+        roughness: float = 1,
+    ) -> None:
+        self.program = program = fold_single_rows(program)[0]
+        self.columns, self.integers = np.flatnonzero(free), np.flatnonzero(program.integer)
+        self._tolerance, self._roughness = tolerance, roughness
+        position, (law, power) = np.where(free, free.cumsum() - 1, -1), laws
+        law = law.take(free[law.flow]).relocated(position)
+        power = power.take(free[power.head]).relocated(position)
+        self.lp = LiveLP(program, clock)
+        if law.packing.any() and program.rows.size > DENSE_FROM:
+            self.lp.use_interior_point()
+        self._slp = slp.SLP(
+            self.lp, program, law, power, price, slp.Settings(most_steps=MOST_STEPS)
+        )
+
+    def of(self, x: np.ndarray) -> np.ndarray:
+        """A point of the whole in these columns."""
+        return np.pad(x[self.columns], (0, self.program.width - len(self.columns)))
+
+    def on_tangents(self, x: np.ndarray) -> None:
+        self._linearise(x)
+        self._slp.drop_trust_region()
+
+    def settled(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        self._linearise(x)
+        return self._converged(x)
+
+    def relaxed(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """The same with the integers relaxed."""
+        at = self.integers
+        self.lp.set_bounds(at, self.program.lower[at], self.program.upper[at])
+        self._slp.linearise(self._slp.gas_flow.solve(x))
+        return self._converged(x)
+
+    def _linearise(self, x: np.ndarray) -> None:
+        self.lp.set_bounds(self.integers, x[self.integers].round(), x[self.integers].round())
+        self._slp.linearise(x)
+
+    def _converged(self, start: np.ndarray) -> tuple[np.ndarray, float]:
+        self._slp.last = start
+        found = next(self._slp.points(self._tolerance, tolerance_factor=self._roughness), None)
+        return (self._slp.last, INF) if found is None else (found, float(self.program.cost @ found))
