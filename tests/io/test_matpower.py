@@ -108,6 +108,11 @@ def test_quadratic_and_constant_costs_count(read):
     assert n.objective == approx(0.2 * 100**2 + 1000 + 7 + 0.1 * 50**2 + 2000 + 5, rel=1e-5)
 
 
+def test_an_angle_limit_holds_on_a_negative_reactance(read):
+    line = read(edited(MATPOWER, "0.01 0.1 0", "0.01 -0.1 0", "-360 360", "-2 2")).lines.iloc[0]
+    assert (line.s_nom * line.s_max_pu, line.v_ang_max) == (approx(np.deg2rad(2) * 1000), np.inf)
+
+
 def test_committable_units_pay_their_constant_only_while_on(read):
     text = edited(MATPOWER, "2 0 0 3 0 40 0", "2 500 20 3 0.1 40 5")
     unit = read(text, committable=True).generators.loc["gen 2"]

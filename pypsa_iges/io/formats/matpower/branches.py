@@ -34,7 +34,7 @@ def add_branches(source: CaseImport) -> None:
         {"bus0": rows.F_BUS.map(source.buses), "bus1": rows.T_BUS.map(source.buses)}
     )
     values["s_nom"] = rows.RATE_A.where(rated, UNLIMITED_POWER)
-    values["v_ang_max"] = _angle_limits(source, rows, values.s_nom)
+    values = values.join(_angle_limits(source, rows, values.s_nom))
     volts0, volts1 = (values[end].map(source.n.c.buses.static.v_nom) for end in ("bus0", "bus1"))
     transforms = (rows.TAP != 1) | (rows.SHIFT != 0) | (volts0 != volts1)
     # A Line's impedance is in ohms, and a Transformer's per unit of its rating.
@@ -48,8 +48,8 @@ def add_branches(source: CaseImport) -> None:
     _note_further_references(source, rows)
 
 
-def _angle_limits(source: CaseImport, rows: pd.DataFrame, rating: pd.Series) -> pd.Series:
-    """Degrees either way; NaN where the rating is reached first."""
+def _angle_limits(source: CaseImport, rows: pd.DataFrame, rating: pd.Series) -> pd.DataFrame:
+    """As `v_ang_max` or `s_max_pu`; NaN where the rating is reached first."""
     unset = (rows.ANGMIN == 0) & (rows.ANGMAX == 0)
     low = rows.ANGMIN.mask(unset | (rows.ANGMIN <= -FULL_TURN), -np.inf)
     high = rows.ANGMAX.mask(unset | (rows.ANGMAX >= FULL_TURN), np.inf)
@@ -60,7 +60,13 @@ def _angle_limits(source: CaseImport, rows: pd.DataFrame, rating: pd.Series) -> 
     uneven = (low > np.maximum(-widest, least) + 1e-9) | (high < np.minimum(widest, most) - 1e-9)
     detail = "their angle limits differ by direction, and the wider one holds both ways"
     source.warn("branch", uneven, detail)
-    return widest.where(widest < np.maximum(least.abs(), most.abs()))
+    widest = widest.where(widest < np.maximum(least.abs(), most.abs()))
+    # PyPSA 1.4 divides `v_ang_max` by the reactance, which leaves no range if that is negative.
+    capacitive = widest.notna() & (rows.BR_X < 0)
+    detail = "a shift and a negative reactance, so their angle limit holds in one direction only"
+    source.warn("branch", capacitive & (rows.SHIFT != 0), detail)
+    share = ((widest + rows.SHIFT.abs()) / reach).clip(upper=1)
+    return pd.DataFrame({"v_ang_max": widest.mask(capacitive), "s_max_pu": share.where(capacitive)})
 
 
 def _note_further_references(source: CaseImport, rows: pd.DataFrame) -> None:
