@@ -63,6 +63,15 @@ class Problem:
         cost -= 0 if rules is None else rules.penalty - rules.penalties.sum()
         return Schedule(x, cost, self.directions.of(x), rules, self.first_stage, x, np.ones(len(x)))
 
+    def padded(self, x: np.ndarray) -> np.ndarray:
+        """With a window's own columns at their lower bounds."""
+        return np.r_[x, self.master.program.lower[len(x) :]]
+
+    def incumbent(self, x: np.ndarray) -> Schedule:
+        """A known schedule's point, as one for a window's search to beat."""
+        x = self.padded(x)
+        return replace(self.schedule(x, None), base_cost=self.master.cost(x))
+
     @property
     def curved(self) -> bool:
         return self.law.size + self.power.size > 0

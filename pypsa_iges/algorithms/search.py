@@ -1,6 +1,7 @@
 """`method="auto"`: the top-level loop. Each part runs only while the gap calls for it."""
 
 from dataclasses import replace
+from functools import partial
 
 from pypsa_iges.algorithms.bounds.branch_and_bound import BranchAndBound
 from pypsa_iges.algorithms.bounds.node_relaxation import off_law
@@ -15,11 +16,13 @@ from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.settings import Settings
+from pypsa_iges.algorithms.windowed_search import refine_by_snapshots
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
 from pypsa_iges.twostage.benders import BendersCuts, Separation
 
 CLOSED_GAP = 2e-6
+MOST_MODES = 600  # binaries, for which a short MILP on the tangents still finds something
 
 
 class Search:
@@ -54,6 +57,9 @@ class Search:
         self.rens = Rens(self.fix_and_solve, self.milp, settings.rens)
         self.relaxed_cost = -INF  # of a schedule whose commitments are relaxed
         self._problem, self._started = problem, False
+        self._by_snapshots = partial(
+            refine_by_snapshots, problem, options, solver, outcome, settings
+        )
 
     def run(self) -> None:
         self.start()
@@ -84,7 +90,16 @@ class Search:
         if outcome.done or not self._started:
             return
 
-        self.fix_and_solve.improve_modes(self.milp.solver, with_milp=not branching.affordable)
+        # Modes have a local search of their own, by snapshot if there are too many to branch on.
+        modes = self._problem.integers.modes
+        if len(modes) and not branching.affordable and outcome.schedule and self._by_snapshots():
+            if outcome.done or len(modes) == len(self._problem.integers.branched):
+                return
+        else:
+            with_milp = not branching.affordable and len(modes) <= MOST_MODES
+            self.fix_and_solve.improve_modes(self.milp.solver, with_milp)
+        if outcome.done:
+            return
 
         # 3. Benders cuts bring the second stage into the bound. They need every copy free, and
         # where RENS had to hold some, that is worth its time only for a wide gap.

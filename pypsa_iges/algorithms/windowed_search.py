@@ -1,6 +1,7 @@
 """The top-level loop for a master too large for the simplex method: by time windows."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -28,6 +29,7 @@ from pypsa_iges.lp.workers import in_background
 
 SHORTEST = 2  # snapshots in a window; in one, stores and response could not move
 SPLITS = 2  # of each window's LP for the first bound, where linepack makes a second pass dear
+WINDOW_WORK = 0.3  # of a whole problem's spatial tree, that one window's may take
 NEAR = 1.3  # times the target, a gap that fix and optimise may close without a better bound
 
 
@@ -53,6 +55,20 @@ def search_by_windows(
         return False
     outcome.stalled = not outcome.cut_short
     raise Stalled
+
+
+def refine_by_snapshots(
+    problem: WholeProblem, options: Options, solver: MipSolver, outcome: Outcome, settings: Settings
+) -> bool:
+    """For a schedule with modes, which no MILP over a whole day can prove or improve.
+
+    False if the snapshots cannot be taken apart.
+    """
+    horizon = Horizon(problem)
+    apart = horizon.length > 1 and horizon.divisible and not problem.law.packing.any()
+    if apart := apart and options.prices != "robust":
+        WindowedSearch(horizon, 1, options, solver, outcome, settings).refine()
+    return apart
 
 
 class WindowedSearch:
@@ -82,11 +98,13 @@ class WindowedSearch:
         packed = bool(horizon.problem.law.packing.any())
         self._gas = GasHorizon(horizon, settings.slp, outcome) if packed else None
         self._duals = np.zeros(0)  # of the latest relaxation
+        tree = settings.spatial_branching
         self._bound = lagrangian.WindowBound(
             solver,
             gap,
             settings.benders,
-            settings.spatial_branching,
+            replace(tree, most_work=tree.most_work * WINDOW_WORK),
+            settings.branch_and_bound,
             settings.milp,
             SPLITS * packed,
         )
@@ -124,6 +142,21 @@ class WindowedSearch:
             self._improve(best, horizon.spans(longer, longer // 3), with_milp=True)
             if outcome.gap >= (1 - LEAST_SHRINKAGE) * gap:
                 return
+
+    def refine(self) -> None:
+        """Steps 4 and 5 for the outcome's schedule, in the windows that lie above their share."""
+        horizon, outcome = self._horizon, self._outcome
+        with outcome.clock.phase("bound"):
+            found = self._relax(None, outcome.clock)
+        if found is None or outcome.schedule is None:
+            return
+        best, hours = Patchwork.of(horizon, outcome.schedule), horizon.snapshot.clip(min=0)
+        excess = np.bincount(hours, horizon.program.cost * (best.x - found.point.x), horizon.length)
+        best.excess = dict(enumerate(excess))
+        enough = outcome.target_gap * abs(outcome.objective) / horizon.length / 2
+        spans = [span for span in horizon.spans(1) if excess[span.start] > enough]
+        self._improve(best, spans, with_milp=True)
+        self._raise_bound(found.point, thorough=True)
 
     def _plan_for_reserves(self, relaxed: NearOptimum) -> tuple[Patchwork | None, NearOptimum]:
         """A first pass, and if that falls short a second, on the relaxation with reserves."""

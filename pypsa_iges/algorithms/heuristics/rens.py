@@ -65,7 +65,8 @@ class Rens:
                 break
             relaxed_cost = cost(relaxed)
             outcome.log("SLP")
-            if (found := self._good_enough_dive(relaxed)) is None:
+            whole = not fractions(relaxed, branched).any()
+            if (found := relaxed if whole else self._good_enough_dive(relaxed)) is None:
                 found = self._best_rounding(relaxed, fixed_in_milp)
             if found is None or assignment(found[branched]) in self._tried:
                 break

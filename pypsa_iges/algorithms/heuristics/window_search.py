@@ -62,13 +62,14 @@ class WindowSearch:
     ) -> Part | None:
         """Stops within the gap of `aim`, which need be no bound."""
         outcome = Outcome(clock, self.gap, bound=aim, quiet=True)
-        return self._run(problem, _padded(start, problem), outcome, False, pool)
+        return self._run(problem, problem.padded(start), outcome, False, pool)
 
     def better(self, problem: Problem, x: np.ndarray, with_milp: bool, clock: Clock) -> Part | None:
         """None if it finds nothing cheaper than the schedule x."""
-        x = _padded(x, problem)
-        known = replace(problem.schedule(x, None), base_cost=problem.master.cost(x))
-        return self._run(problem, x, Outcome(clock, self.gap, known, quiet=True), with_milp, None)
+        known = problem.incumbent(x)
+        return self._run(
+            problem, known.point, Outcome(clock, self.gap, known, quiet=True), with_milp, None
+        )
 
     def _run(
         self,
@@ -110,11 +111,6 @@ def _by_diving(schedules: FixAndSolve, start: np.ndarray, outcome: Outcome) -> N
         schedules.run_rounded(found)
 
 
-def _padded(x: np.ndarray, problem: Problem) -> np.ndarray:
-    """With the window's own columns at their lower bounds."""
-    return np.r_[x, problem.master.program.lower[len(x) :]]
-
-
 @dataclass
 class Patchwork:
     """A point of the whole master and its rules, as the windows have left them."""
@@ -126,6 +122,15 @@ class Patchwork:
     verified_at: dict[int, np.ndarray] = field(default_factory=dict)
     # For each snapshot, by how much its window cost more than the relaxation.
     excess: dict[int, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, horizon: Horizon, schedule: Schedule) -> "Patchwork":
+        master, found = horizon.problem.master, cls(horizon, schedule.point.copy())
+        if (rules := schedule.rules) is not None:
+            found.x[master.penalties] = rules.penalties
+            found.coefficients = dict(enumerate(rules.coefficients))
+            found.verified_at = {k: found.x[x.linking] for k, x in enumerate(master.subproblems)}
+        return found
 
     def take(self, window: Window, part: Part) -> None:
         self.x[window.columns] = part.x[: len(window.columns)]
