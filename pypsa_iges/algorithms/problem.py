@@ -13,6 +13,7 @@ from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.pressure import FORWARD
 from pypsa_iges.formulation.second_stage import decomposed, fixed_response, second_stage, systems
 from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.directions import FlowDirections, with_directions
@@ -110,7 +111,10 @@ class WholeProblem(Problem):
         pricing = program.with_rows(self.power.tangents(x, program.width), pipes)
         own = self.squared.to_model(x)
         cost = float(self.m.objective(own).sum())
-        return Schedule(own, cost, self.directions.of(x), rules, pricing, x, self.squared.scale)
+        directions = self.directions.of(x)
+        if FORWARD in self.m.model.variables:
+            directions = 2 * own[self.m.column_index.of(FORWARD)] - 1
+        return Schedule(own, cost, directions, rules, pricing, x, self.squared.scale)
 
 
 def formulate(
@@ -134,7 +138,9 @@ def formulate(
         box = product([hour.ambiguity for hour in hours])
         either_stage = in_either_stage(list(systems(m).values()), law, rhs, box)
         m, directions = with_directions(m, law.pipes, implied, either_stage)
-        periods = uncertain_rhs.periods(m.n, hours, options.foresight, hull=True)
+        periods = uncertain_rhs.periods(
+            m.n, hours, options.foresight, hull=options.method == "auto"
+        )
         decomposition = decomposed(m, rhs, periods, squared, directions)
     program, subproblems, bands = decomposition
     program, costs = with_epigraphs(program, m.quadratic)

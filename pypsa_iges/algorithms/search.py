@@ -1,28 +1,26 @@
 """`method="auto"`: the top-level loop. Each part runs only while the gap calls for it."""
 
 from dataclasses import replace
-from functools import partial
+
+import numpy as np
 
 from pypsa_iges.algorithms.bounds.branch_and_bound import BranchAndBound
 from pypsa_iges.algorithms.bounds.node_relaxation import off_law
 from pypsa_iges.algorithms.bounds.relaxation import Relaxation
 from pypsa_iges.algorithms.bounds.spatial_branching import Candidates
 from pypsa_iges.algorithms.heuristics.fix_and_solve import FixAndSolve
-from pypsa_iges.algorithms.heuristics.hourly_modes import with_hourly_modes
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
 from pypsa_iges.algorithms.heuristics.rens import Rens
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
-from pypsa_iges.algorithms.problem import WholeProblem
+from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.algorithms.settings import Settings
-from pypsa_iges.algorithms.windowed_search import refine_by_snapshots
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
 from pypsa_iges.twostage.benders import BendersCuts, Separation
 
 CLOSED_GAP = 2e-6
-MOST_MODES = 600  # binaries, for which a short MILP on the tangents still finds something
 
 
 class Search:
@@ -32,7 +30,7 @@ class Search:
 
     def __init__(
         self,
-        problem: WholeProblem,
+        problem: Problem,
         options: Options,
         solver: MipSolver,
         outcome: Outcome,
@@ -56,10 +54,7 @@ class Search:
         self._wide_gap = settings.rens.wide_gap
         self.rens = Rens(self.fix_and_solve, self.milp, settings.rens)
         self.relaxed_cost = -INF  # of a schedule whose commitments are relaxed
-        self._problem, self._started = problem, False
-        self._by_snapshots = partial(
-            refine_by_snapshots, problem, options, solver, outcome, settings
-        )
+        self._started = False
 
     def run(self) -> None:
         self.start()
@@ -77,28 +72,15 @@ class Search:
 
         # 2. SLP and RENS turn that point into a schedule. Most large runs end here.
         self.master.lp.start_from(relaxation.basis())
-        self._started, problem = True, self._problem
-        if len(problem.integers.modes):
-            start = with_hourly_modes(problem, relaxed, self.milp.solver, outcome)
-            with self.master.holding_modes(start):
-                self.relaxed_cost = self.rens.run(start, restrict=True)
-        if not len(problem.integers.modes) or outcome.schedule is None:
-            self.relaxed_cost = self.rens.run(relaxed, restrict=True)
+        self.relaxed_cost, self._started = self.first_schedule(relaxed), True
+
+    def first_schedule(self, relaxed: np.ndarray) -> float:
+        """Returns what one costs with its commitments relaxed."""
+        return self.rens.run(relaxed, restrict=True)
 
     def improve(self) -> None:
         outcome, relaxation, branching = self.outcome, self.relaxation, self.branching
         if outcome.done or not self._started:
-            return
-
-        # Modes have a local search of their own, by snapshot if there are too many to branch on.
-        modes = self._problem.integers.modes
-        if len(modes) and not branching.affordable and outcome.schedule and self._by_snapshots():
-            if outcome.done or len(modes) == len(self._problem.integers.branched):
-                return
-        else:
-            with_milp = not branching.affordable and len(modes) <= MOST_MODES
-            self.fix_and_solve.improve_modes(self.milp.solver, with_milp)
-        if outcome.done:
             return
 
         # 3. Benders cuts bring the second stage into the bound. They need every copy free, and

@@ -15,6 +15,7 @@ from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome, RestrictedOutcome
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.search import Search
+from pypsa_iges.algorithms.search_with_modes import search_for
 from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.algorithms.stall import Stalled
 from pypsa_iges.algorithms.windowed_search import search_by_windows
@@ -59,7 +60,7 @@ class StorageSearch:
     def _over_whole_horizon(self) -> None:
         outcome, bounds = self._outcome, self._bounds
         with outcome.clock.phase("model"):
-            self.search = search = Search(*self._arguments)
+            self.search = search = search_for(*self._arguments)
         search.start()
         outcome.target_gap = self._inner.target_gap
         bounds.relax()

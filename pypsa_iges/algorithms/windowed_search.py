@@ -1,7 +1,6 @@
 """The top-level loop for a master too large for the simplex method: by time windows."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -57,18 +56,9 @@ def search_by_windows(
     raise Stalled
 
 
-def refine_by_snapshots(
-    problem: WholeProblem, options: Options, solver: MipSolver, outcome: Outcome, settings: Settings
-) -> bool:
-    """For a schedule with modes, which no MILP over a whole day can prove or improve.
-
-    False if the snapshots cannot be taken apart.
-    """
-    horizon = Horizon(problem)
-    apart = horizon.length > 1 and horizon.divisible and not problem.law.packing.any()
-    if apart := apart and options.prices != "robust":
-        WindowedSearch(horizon, 1, options, solver, outcome, settings).refine()
-    return apart
+def for_one_window(settings: Settings) -> Settings:
+    work = settings.spatial_branching.most_work * WINDOW_WORK
+    return settings.changed("spatial_branching", most_work=work)
 
 
 class WindowedSearch:
@@ -84,7 +74,7 @@ class WindowedSearch:
         self._horizon, self._length, self._outcome = horizon, length, outcome
         self._executor, gap = options.executor, outcome.target_gap
         self._relax = partial(whole_horizon.relax, horizon.problem, gap)
-        self._heuristics = WindowSearch(
+        self.heuristics = WindowSearch(
             solver,
             options.exact_recourse,
             gap,
@@ -98,12 +88,11 @@ class WindowedSearch:
         packed = bool(horizon.problem.law.packing.any())
         self._gas = GasHorizon(horizon, settings.slp, outcome) if packed else None
         self._duals = np.zeros(0)  # of the latest relaxation
-        tree = settings.spatial_branching
         self._bound = lagrangian.WindowBound(
             solver,
             gap,
             settings.benders,
-            replace(tree, most_work=tree.most_work * WINDOW_WORK),
+            for_one_window(settings).spatial_branching,
             settings.branch_and_bound,
             settings.milp,
             SPLITS * packed,
@@ -123,7 +112,7 @@ class WindowedSearch:
             best, relaxed = self._plan_for_reserves(relaxed)
         else:
             best = self._schedule(relaxed, length)
-            self._raise_bound(relaxed, thorough=False)
+            self.raise_bound(relaxed, thorough=False)
             if not outcome.done and 2 * length < horizon.length:
                 best = self._schedule(relaxed, 2 * length) or best
         if best is None:
@@ -134,7 +123,7 @@ class WindowedSearch:
         self._improve(best, horizon.spans(length), with_milp=True)
 
         # 5. Branching within each window raises the bound.
-        self._raise_bound(relaxed, thorough=True)
+        self.raise_bound(relaxed, thorough=True)
 
         # 6. The windows grow for as long as that closes the gap.
         for longer in range(2 * length, horizon.length, length):
@@ -142,21 +131,6 @@ class WindowedSearch:
             self._improve(best, horizon.spans(longer, longer // 3), with_milp=True)
             if outcome.gap >= (1 - LEAST_SHRINKAGE) * gap:
                 return
-
-    def refine(self) -> None:
-        """Steps 4 and 5 for the outcome's schedule, in the windows that lie above their share."""
-        horizon, outcome = self._horizon, self._outcome
-        with outcome.clock.phase("bound"):
-            found = self._relax(None, outcome.clock)
-        if found is None or outcome.schedule is None:
-            return
-        best, hours = Patchwork.of(horizon, outcome.schedule), horizon.snapshot.clip(min=0)
-        excess = np.bincount(hours, horizon.program.cost * (best.x - found.point.x), horizon.length)
-        best.excess = dict(enumerate(excess))
-        enough = outcome.target_gap * abs(outcome.objective) / horizon.length / 2
-        spans = [span for span in horizon.spans(1) if excess[span.start] > enough]
-        self._improve(best, spans, with_milp=True)
-        self._raise_bound(found.point, thorough=True)
 
     def _plan_for_reserves(self, relaxed: NearOptimum) -> tuple[Patchwork | None, NearOptimum]:
         """A first pass, and if that falls short a second, on the relaxation with reserves."""
@@ -183,7 +157,7 @@ class WindowedSearch:
         outcome.cut_short |= found.cut_short
         x, self._duals = found.point
         if len((problem := self._horizon.problem).integers.modes):
-            x = with_hourly_modes(problem, x, self._heuristics.solver, outcome)
+            x = with_hourly_modes(problem, x, self.heuristics.solver, outcome)
         return NearOptimum(x if self._gas is None else self._gas.guide(x), self._duals)
 
     def _schedule(
@@ -196,7 +170,7 @@ class WindowedSearch:
         """None unless it is the best so far."""
         outcome, before = self._outcome, self._outcome.objective
         heuristic = RelaxAndFix(self._horizon, relaxed, second_stage, outcome, self._gas)
-        found = heuristic.run(length, self._heuristics, self._executor, give_up)
+        found = heuristic.run(length, self.heuristics, self._executor, give_up)
         if (found := self._closed(found)) is not None:
             outcome.offer(found.schedule(), "schedule")
         return found if outcome.objective < before else None
@@ -204,7 +178,7 @@ class WindowedSearch:
     def _improve(self, best: Patchwork, spans: list[range], with_milp: bool) -> None:
         if (outcome := self._outcome).done:
             return
-        job = best, spans, self._heuristics, with_milp, outcome, self._executor
+        job = best, spans, self.heuristics, with_milp, outcome, self._executor
         if self._gas is None:
             fix_and_optimise(*job)
         elif (
@@ -218,9 +192,9 @@ class WindowedSearch:
         if found is None or self._gas is None:
             return found
         spans = self._horizon.spans(self._length)
-        return closed(found, self._gas, spans, self._heuristics, self._outcome)
+        return closed(found, self._gas, spans, self.heuristics, self._outcome)
 
-    def _raise_bound(self, relaxed: NearOptimum, thorough: bool) -> None:
+    def raise_bound(self, relaxed: NearOptimum, thorough: bool) -> None:
         if not (outcome := self._outcome).done:
             horizon, spans = self._horizon, self._horizon.spans(self._length)
             lagrangian.raise_bound(

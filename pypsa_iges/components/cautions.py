@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import accounting, lookup
+from pypsa_iges.components import accounting, lookup, stations
 from pypsa_iges.components.attributes import INPUTS, OUTPUTS, generic_name
 from pypsa_iges.components.checks import flagged
 from pypsa_iges.components.lookup import ELECTRICITY, GAS
@@ -31,6 +31,7 @@ _PLAUSIBLE = (
     (lookup.COMMITTABLE, ("maintenance_pu",), 1, _SHARE),
     (("Bus",), ("pressure_max",), 250, "It is in bar absolute, not Pa, kPa or psi."),
     (("Link",), ("ratio_max",), 10, "It is outlet over inlet pressure, not bar or per cent."),
+    (("Link",), ("power_max",), 1000, "It is in MW of shaft power, not W or kW."),
     (("Link",), ("elevation_factor",), 2, "It is a factor near 1, not a height."),
     (("Generator",), ("heat_rate_1",), 6, "It is 1 / efficiency, not MMBtu/MWh or per cent."),
 )
@@ -49,6 +50,7 @@ def log_cautions(n: Network) -> None:
     _magnitudes(n)
     _efficiencies(n)
     _gas_links(n)
+    _stations(n)
     _initial_pressures(n)
     _loads(n)
     _weightings(n)
@@ -115,6 +117,24 @@ def _gas_links(n: Network) -> None:
         (links["p_nom"] == 0) & ~links["p_nom_extendable"] & with_law,
         "`p_nom` is 0, PyPSA's default, so it carries no gas. Give a limit, or set `active` to "
         "False.",
+    )
+
+
+def _stations(n: Network) -> None:
+    names, powered = lookup.compressors(n), stations.powered(n)
+    fixed = names.difference(stations.with_modes(n))
+    caution(
+        "Link",
+        lookup.static(n, "Link", "switching_cost")[fixed] > 0,
+        "it has one mode, so `switching_cost` is ignored. Set `switchable`, `bypass` or "
+        "`reversible`.",
+    )
+    wired = powered.intersection(stations.drive_buses(n).index)
+    undriven = lookup.static(n, "Link", "drive_efficiency")[wired].isna()
+    caution(
+        "Link",
+        undriven & (lookup.series(n, "Link", "efficiency2", wired) == 0).all(),
+        "it draws nothing at `bus2`. Give `drive_efficiency`, about 0.95 for a motor.",
     )
 
 

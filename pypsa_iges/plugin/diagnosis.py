@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup
+from pypsa_iges.components.stations import WORKING_LIMITS
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.elastic import with_elastic_slacks
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.pressure import PRESSURE
-from pypsa_iges.lp.program import Program, picker, rows
+from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE
+from pypsa_iges.lp.program import INF, Program, picker, rows
 from pypsa_iges.plugin.rule_tables import reserves
 
 Solve = Callable[[Matrices, list[HourlyUncertainty] | None], Schedule | None]
@@ -50,6 +52,13 @@ KINDS = (
     Kind(".*-energy_balance", 30, "short of stored energy", "left with too much energy", "MWh"),
     Kind("Bus-linepack-final", 3, "left with less linepack than it began with", "", "MWh"),
     Kind("Link-direction-kept", 3, "against its kept direction", "against its kept direction", ""),
+    Kind("Link-mode-kept", 3, "out of its kept mode", "", ""),
+    Kind("Link-power_max", 20, "", "above `power_max`"),
+    *(
+        Kind(f"Link-(mode-)?{column}(-reversed)?", 20, "", f"{side} `{column}`", "bar")
+        for column in WORKING_LIMITS
+        for side in ["below" if column.endswith("min") else "above"]
+    ),
     # Whatever PyPSA and we did not write is the caller's.
     Kind(
         "(?!(Bus|Generator|Link|Line|Transformer|Store|StorageUnit|Process|Kirchhoff)-|_sos_).*",
@@ -73,7 +82,7 @@ def diagnose(m: Matrices, hours: list[HourlyUncertainty] | None, solve: Solve) -
 
 
 def _forecast(m: Matrices, solve: Solve, robust: bool) -> pd.DataFrame:
-    m = _with_pressure_rows(m)
+    m = _with_plain_working_limits(_with_pressure_rows(m))
     family = pd.Series(m.row_index.family)
     gas_links = lookup.pipelines(m.n).union(lookup.compressors(m.n))
     carries = family.str.startswith("Link-fix-p-") & pd.Index(m.row_index.name).isin(gas_links)
@@ -110,6 +119,16 @@ def _with_pressure_rows(m: Matrices) -> Matrices:
     m.program = m.program.with_bounds(
         at, program.lower[at] * (1 - MOST_GIVE), program.upper[at] * (1 + MOST_GIVE)
     )
+    return m
+
+
+def _with_plain_working_limits(m: Matrices) -> Matrices:
+    """Without their forms in the squares, so that they give way in bar."""
+    ways = product(WORKING_LIMITS, ("", "-reversed"))
+    dropped = m.row_index.ending(*(column + way + IN_SQUARES for column, way in ways))
+    limits, m = m.program.rows, copy.copy(m)
+    m.program = replace(m.program, rows=limits._replace(upper=np.where(dropped, INF, limits.upper)))
+    m.row_index = m.row_index._replace(family=np.where(dropped, "Link-", m.row_index.family))
     return m
 
 

@@ -15,10 +15,11 @@ from pypsa_iges.algorithms.prices import Duals, price
 from pypsa_iges.algorithms.problem import WholeProblem, formulate
 from pypsa_iges.algorithms.robust_prices import robust_prices
 from pypsa_iges.algorithms.schedule import Schedule
-from pypsa_iges.algorithms.search import Search
+from pypsa_iges.algorithms.search_with_modes import search_for
 from pypsa_iges.algorithms.stall import Stalled
 from pypsa_iges.algorithms.storage_search import StorageSearch
 from pypsa_iges.algorithms.windowed_search import search_by_windows
+from pypsa_iges.components import stations
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.matrices import Matrices
@@ -143,7 +144,8 @@ def _solve(
     if polished and m.declared.mode.any():
         clock.limit *= 1 - POLISHING_SHARE
     try:
-        if options.method == "paper":
+        # No MILP holds the power law, so with one the paper's cuts go through our search.
+        if options.method == "paper" and stations.powered(m.n).empty:
             with clock.phase("model"):
                 watched = replace(solver, watch=outcome.follow_monolithic)
                 paper = PaperMethod(m, hours, options, watched, outcome)
@@ -157,7 +159,7 @@ def _solve(
                 storage.run()
             elif not search_by_windows(*arguments):
                 with clock.phase("model"):
-                    search = Search(*arguments)
+                    search = search_for(*arguments)
                 search.run()
         clock.check()
     except Stalled:

@@ -9,8 +9,9 @@ import pandas as pd
 from pypsa_iges.algorithms.prices import Duals
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup
+from pypsa_iges.components.stations import WORKING_LIMITS
 from pypsa_iges.formulation.matrices import Index, Matrices
-from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
+from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE, SQUARED
 
 PER_MWH, PER_BAR = "currency/MWh", "currency/(bar h)"
 AFTER_OUTAGE = "flow after an outage"
@@ -22,6 +23,7 @@ def binding_table(m: Matrices, schedule: Schedule, duals: Duals) -> pd.DataFrame
     """Each shadow price is the saving from one more unit of room."""
     row_duals = duals.rows[: m.program.rows.size]
     parts = [_pipes(m, row_duals), *_flows(m, schedule, row_duals), *_pressures(m, schedule, duals)]
+    parts += _stations(m, schedule, row_duals)
     table = pd.concat(parts, ignore_index=True)
     # One branch may be at its limit under several outages.
     keys = ["hour", "component", "name", "limit", "unit"]
@@ -49,19 +51,37 @@ def _flows(m: Matrices, schedule: Schedule, row_duals: np.ndarray) -> Iterator[p
 
 def _pressures(m: Matrices, schedule: Schedule, duals: Duals) -> Iterator[pd.DataFrame]:
     columns, column_duals = m.column_index, duals.columns[: m.program.width]
-    per_bar = np.ones(m.program.width)  # how far a column moves for 1 bar
+    for end, sign in (("min", 1), ("max", -1)):
+        held = columns.of(PRESSURE, SQUARED) & (sign * column_duals > 0)
+        value = column_duals * _per_bar(m, schedule)
+        yield _table(columns, held, "Bus", f"pressure_{end}", value, PER_BAR)
+
+
+def _per_bar(m: Matrices, schedule: Schedule) -> np.ndarray:
+    """How far each pressure's column moves for 1 bar, and 0 for any other."""
+    columns = m.column_index
+    per_bar = 1.0 * columns.of(PRESSURE)
     if len(squares := np.flatnonzero(columns.of(SQUARED))):
         per_bar[squares] = 2 * schedule.scale[squares] * schedule.x[columns.of(PRESSURE)]
-    stations = lookup.compressors(m.n)
-    outlets = m.n.c.links.static.bus1[stations]
-    outlets = m.columns(SQUARED if len(squares) else PRESSURE, outlets).ravel()
-    for end, side, sign in (("min", "lower", 1), ("max", "upper", -1)):
-        held = columns.of(PRESSURE, SQUARED) & (sign * column_duals > 0)
-        yield _table(columns, held, "Bus", f"pressure_{end}", column_duals * per_bar, PER_BAR)
-        if len(at := m.rows(m.assembly.row_labels(f"Link-ratio-{side}", stations)).ravel()):
-            value, weight = np.zeros(m.program.rows.size), schedule.pricing.rows.matrix[at, outlets]
-            value[at] = duals.rows[at] * weight * per_bar[outlets]
-            yield _table(m.row_index, value != 0, "Link", f"ratio_{end}", value, PER_BAR)
+    return per_bar
+
+
+def _stations(m: Matrices, schedule: Schedule, row_duals: np.ndarray) -> Iterator[pd.DataFrame]:
+    """A ratio's price is for 1 bar at the outlet."""
+    rows, columns, per_bar = m.row_index, m.column_index, _per_bar(m, schedule)
+    yield _table(rows, rows.of("Link-power_max"), "Link", "power_max", row_duals, PER_MWH)
+    limits = {"ratio-lower": "ratio_min", "ratio-upper": "ratio_max"}
+    for key, limit in (limits | dict(zip(WORKING_LIMITS, WORKING_LIMITS, strict=True))).items():
+        for family, end in (("", "bus1"), ("mode-", "bus1"), ("mode-", "bus0")):
+            family = f"Link-{family}{key}" + "-reversed" * (end == "bus0")
+            at = np.flatnonzero(rows.of(family, family + IN_SQUARES) & (row_duals != 0))
+            entry, value = schedule.pricing.rows.matrix[at].tocoo(), np.zeros(len(row_duals))
+            counts = np.ones(entry.nnz, bool)
+            if key in limits:
+                outlets = m.n.c.links.static[end][rows.name[at[entry.row]]].to_numpy()
+                counts = columns.name[entry.col] == outlets
+            np.maximum.at(value, at[entry.row], np.abs(entry.data) * per_bar[entry.col] * counts)
+            yield _table(rows, value != 0, "Link", limit, value * row_duals, PER_BAR)
 
 
 def _pipes(m: Matrices, row_duals: np.ndarray) -> pd.DataFrame:

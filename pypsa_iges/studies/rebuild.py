@@ -19,7 +19,7 @@ from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import FORWARD
 from pypsa_iges.formulation.readiness import check_network
 from pypsa_iges.formulation.second_stage import second_stage
-from pypsa_iges.formulation.stations.power_law import PowerLaw, power_law
+from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.unsupported import refuse_in_second_stage
 from pypsa_iges.formulation.weymouth.directions import given_directions
 from pypsa_iges.formulation.weymouth.law import PipeLaw
@@ -109,16 +109,15 @@ def _at_schedule(
 ) -> tuple[FixedRecourse, np.ndarray, PipeLaw | None, PowerLaw]:
     """The second stage, the first stage's values, the pipe law if exact, and the power law."""
     base, stored = read_schedule(n, m), read_directions(n, m.snapshots)
-    squared = directions = law = None
+    squared, directions, law = square_pressures(m), None, None
     if FORWARD in m.model.variables:
         base[m.columns(FORWARD, lookup.pipelines(n)).ravel()] = stored > 0
     else:
-        squared = square_pressures(m)
         m, base = squared.m, squared.from_model(base)
         if exact:
             law = squared.second_stage_law()
         else:
             directions = given_directions(m.program, squared.law.pipes, stored)
     stage = second_stage(m, uncertain_rhs.by_source(m), squared, directions)
-    power = power_law(m, None) if squared is None else squared.second_stage_power_law()
+    power = squared.second_stage_power_law()
     return stage.at(m.program, base), base, law, power

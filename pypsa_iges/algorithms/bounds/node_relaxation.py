@@ -105,7 +105,9 @@ class NodeRelaxation:
     def _move_planes(self, heads: np.ndarray) -> None:
         """The compressors' envelopes within the box, which touch their curves at these heads."""
         products, self._heads = self._products, heads
-        *entries, lower, upper = self.problem.power.envelope(*self._bounds, heads)
+        *entries, lower, upper = self.problem.power.envelope(
+            self._bounds[0], self._bounds[1], heads
+        )
         for columns, new, old in zip(
             (products.factor, products.head), entries, self._entries, strict=True
         ):

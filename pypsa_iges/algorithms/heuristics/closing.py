@@ -84,7 +84,8 @@ def _new_rules(
     aim, none = horizon.share(span, x), np.zeros(0, int)
     constant = aim - program.cost @ (x * horizon.within(span))
     window = horizon.window(span, x, limits, program.cost, constant, ~free, slacks)
-    laws = {"law": problem.law.take(none), "power": problem.power.take(none)}
-    settled = replace(window.problem, **laws, integers=Integers(*[none] * len(problem.integers)))
+    law, power = problem.law.take(none), problem.power.take(none)
+    integers = Integers(*[none] * len(problem.integers))
+    settled = replace(window.problem, law=law, power=power, integers=integers)
     part = search.first(settled, x[window.columns], aim, outcome.clock, None)
     return None if part is None else (window, part)

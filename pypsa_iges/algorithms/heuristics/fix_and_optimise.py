@@ -9,13 +9,16 @@ problem", Int. J. Prod. Econ. 123(2), 2010.
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from typing import Protocol
 
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics.gas_horizon import GasHorizon
-from pypsa_iges.algorithms.heuristics.window_search import Patchwork, WindowSearch
+from pypsa_iges.algorithms.heuristics.window_search import Part, Patchwork
 from pypsa_iges.algorithms.outcome import Outcome
+from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.algorithms.windows import Horizon, Window
+from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import Rows, stacked
 from pypsa_iges.lp.slack_columns import Slacks
 from pypsa_iges.lp.workers import run_all
@@ -23,10 +26,15 @@ from pypsa_iges.lp.workers import run_all
 STEP = "fix and optimise"
 
 
+class Improver(Protocol):
+    def better(self, problem: Problem, x: np.ndarray, with_milp: bool, clock: Clock) -> Part | None:
+        """None if it finds nothing cheaper than the window's schedule x."""
+
+
 def fix_and_optimise(
     patchwork: Patchwork,
     spans: list[range],
-    search: WindowSearch,
+    search: Improver,
     with_milp: bool,
     outcome: Outcome,
     executor: Executor | None,
@@ -41,7 +49,7 @@ def fix_and_optimise(
 def with_loose_linepack(
     best: Patchwork,
     spans: list[range],
-    search: WindowSearch,
+    search: Improver,
     with_milp: bool,
     outcome: Outcome,
     executor: Executor | None,
@@ -59,7 +67,7 @@ def with_loose_linepack(
 def _improvements(
     patchwork: Patchwork,
     spans: list[range],
-    search: WindowSearch,
+    search: Improver,
     with_milp: bool,
     outcome: Outcome,
     executor: Executor | None,

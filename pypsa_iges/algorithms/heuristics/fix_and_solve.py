@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics.linearised import LinearisedMaster
-from pypsa_iges.algorithms.heuristics.mode_search import ModeSearch
+from pypsa_iges.algorithms.heuristics.local_search import LocalSearch
 from pypsa_iges.algorithms.outcome import Outcome, logger
 from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.lp.mip import MipSolver
@@ -86,7 +86,7 @@ class FixAndSolve:
         model, x = _AllHours(self.master, outcome), outcome.schedule.point
         floor = outcome.bound + outcome.target_gap * abs(outcome.objective) / 2
         limits = max(floor, -abs(outcome.objective) * 2), outcome.tolerance(outcome.objective)
-        search = ModeSearch(
+        search = LocalSearch(
             model, problem.first_stage, problem.integers.modes, *limits, solver, outcome.clock
         )
         with outcome.clock.phase("modes"):

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_iges.algorithms.heuristics.mode_search import ModeSearch
+from pypsa_iges.algorithms.heuristics.local_search import LocalSearch
 from pypsa_iges.algorithms.heuristics.part import Part
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import WholeProblem
@@ -73,7 +73,7 @@ class _Hours:
         part, own = self._part(t, tolerance), self._modes[:, t]
         start = part.of(self._x)
         floor = float(part.program.cost @ start)
-        search = ModeSearch(
+        search = LocalSearch(
             part, part.program, part.integers, floor, tolerance, self._solver, clock
         )
         if beside != t:

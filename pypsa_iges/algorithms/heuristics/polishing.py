@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics.gas_columns import gas_columns, transport_columns
-from pypsa_iges.algorithms.heuristics.mode_search import MOST_NODES, ModeSearch
+from pypsa_iges.algorithms.heuristics.local_search import MOST_NODES, LocalSearch
 from pypsa_iges.algorithms.heuristics.part import Part
 from pypsa_iges.algorithms.heuristics.second_objective import CHANGE_COST, SecondObjective
 from pypsa_iges.algorithms.schedule import DecisionRules
@@ -38,7 +38,7 @@ ROUND_OFF = 1e-7  # in a value that a rule reads, and as a share of a rule's cos
 class Model(NamedTuple):
     """`program` begins with the columns of `m`, which are the model's times `scale`.
 
-    The paper's method has no `directions`, since its rows hold them.
+    The paper's MILP has no `directions`, since its rows hold them.
     """
 
     m: Matrices
@@ -76,7 +76,9 @@ class Polishing:
             return np.pad(flags, (0, goal.program.width - len(flags)))
 
         self._modes = wide(m.declared.mode) & (goal.program.lower < goal.program.upper)
-        self._integers = self._modes | wide(m.column_index.of(FORWARD) & (model.directions is None))
+        self._integers = self._modes | wide(
+            m.column_index.of(FORWARD) & (FORWARD in m.model.variables)
+        )
         self._transport = wide(transport_columns(m)) | goal.added
         self._all = self._transport | wide(gas_columns(m)) | self._integers | goal.changes
         self._held = wide(m.quadratic != 0)
@@ -158,7 +160,7 @@ class Polishing:
             self._follow(part, -1 if forward else 1)
         x, modes = part.of(self._best.x), np.flatnonzero(self._modes[part.columns])
         least = max(PRECISION * (value := float(part.program.cost @ x)), CHANGE_COST / 10)
-        search = ModeSearch(
+        search = LocalSearch(
             _Checked(part, self._take, modes, self._solver, self._clock),
             part.program,
             modes,

@@ -34,6 +34,12 @@ class Part(NamedTuple):
     coefficients: list[np.ndarray]
     penalties: np.ndarray
 
+    @classmethod
+    def of(cls, found: Schedule) -> "Part":
+        if found.rules is None:
+            return cls(found.point, [], np.zeros(0))
+        return cls(found.point, found.rules.coefficients, found.rules.penalties)
+
 
 @dataclass(frozen=True)
 class WindowSearch:
@@ -93,11 +99,7 @@ class WindowSearch:
             rens.run(start, restrict=False)
         elif known is not None:
             schedules.improve_modes(self.solver, with_milp)
-        if (found := outcome.schedule) is None or found is known:
-            return None
-        if found.rules is None:
-            return Part(found.point, [], np.zeros(0))
-        return Part(found.point, found.rules.coefficients, found.rules.penalties)
+        return None if (found := outcome.schedule) is None or found is known else Part.of(found)
 
 
 def _by_diving(schedules: FixAndSolve, start: np.ndarray, outcome: Outcome) -> None:

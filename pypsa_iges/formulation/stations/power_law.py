@@ -8,7 +8,7 @@ McCormick's, "Computability of global solutions to factorable nonconvex programs
 """
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,9 +27,18 @@ PLANES = 6  # in each product's envelope
 _COLUMNS = ("result", "slack", "factor", "head", "working")
 
 
+class Planes(NamedTuple):
+    """The arguments of `PowerLaw.planes`."""
+
+    along: np.ndarray
+    rise: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
 @dataclass(frozen=True)
 class PowerLaw:
-    """size x[result] - reach x[slack] = gain x[factor] (level + x[head])^exponent.
+    """result_weight x[result] - reach x[slack] = gain x[factor] (level + x[head])^exponent.
 
     Each way in which a compressor can work has two entries, which share their head. `working` is
     the binary of that mode, or -1 if the compressor has no other.
@@ -102,8 +111,8 @@ class PowerLaw:
         """The law, which is linear once the heads are fixed at those in x."""
         return self.planes(self._curve(x[self.head]), 0, 0, 0, width)
 
-    def envelope(self, lower: np.ndarray, upper: np.ndarray, at: np.ndarray) -> list[np.ndarray]:
-        """The arguments of `planes` that enclose each product within these bounds.
+    def envelope(self, lower: np.ndarray, upper: np.ndarray, at: np.ndarray) -> Planes:
+        """The planes that enclose each product within these bounds.
 
         The lower ones touch the curve at both ends, and at the heads `at`.
         """
@@ -121,7 +130,7 @@ class PowerLaw:
             for head in (end, at.clip(low, high)):
                 level = factor * (self._curve(head) - self._slope(head) * head - along)
                 found.append((along, factor * self._slope(head), level, unlimited))
-        return [np.concatenate(each) for each in zip(*found, strict=True)]
+        return Planes(*(np.concatenate(each) for each in zip(*found, strict=True)))
 
     def below_envelope(self, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """By how much each product misses the planes that touch its curve at the head in x."""
@@ -159,7 +168,7 @@ def power_law(m: Matrices, scale: np.ndarray | None) -> PowerLaw:
         exponent, weight = 2 * exponent, 1.0
         reach, gain = top**2 * scale[discharge], scale[discharge] / scale[suction]
     coefficient = POWER_WEIGHT * power_coefficient(m.n, names).to_numpy()
-    products = (
+    products: tuple[tuple[Any, ...], ...] = (
         (discharge, slack, suction, head, working, weight, reach, gain, 1.0, exponent),
         (power, slack, flow, head, working, POWER_WEIGHT, 0.0, coefficient, 0.0, 1.0),
     )

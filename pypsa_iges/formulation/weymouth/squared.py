@@ -18,7 +18,7 @@ from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE, SQUARED
 from pypsa_iges.formulation.stations.power_law import PowerLaw, power_law
 from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
-from pypsa_iges.lp.program import INF, Program, Rows, entries, scaled
+from pypsa_iges.lp.program import INF, Program, Rows, entries, rows, scaled
 
 TOP_PRESSURE = 80.0  # each grid is scaled to this, so that one set of tolerances fits all
 
@@ -68,6 +68,10 @@ class SquaredModel:
 
 
 def square_pressures(m: Matrices) -> SquaredModel:
+    """A model with the paper's Taylor cuts has no squares, and stays as it is."""
+    if SQUARED not in m.model.variables:
+        none, law = np.zeros(0, int), PipeLaw.none()
+        return SquaredModel(m, law, np.ones(m.program.width), none, none, law, rows((0, 0)), False)
     program, pipes = m.program, _pipe_law(m)
     pressures, squares = (np.flatnonzero(m.column_index.of(each)) for each in (PRESSURE, SQUARED))
     program = program.with_bounds(

@@ -38,7 +38,7 @@ class Linearised(Protocol):
 
 
 @dataclass
-class ModeSearch:
+class LocalSearch:
     """It ends within `tolerance` of `floor`, and takes no gain that is smaller."""
 
     model: Linearised
