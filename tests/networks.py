@@ -179,3 +179,29 @@ def packed_pipe(load=(300.0, 700.0), per_bar=50, marginal_cost=10, **supplier):
     n.add("Load", "town", bus="B", p_set=hourly(n, load))
     iges.add_load_shedding(n, 1000, 4000)
     return n
+
+
+def valve_to_town(load, **valve):
+    """Once the valve is open, the pipe forces 206 to 400 MW of cheap gas into the town."""
+    n = empty(len(load))
+    iges.add_gas_node(n, ["well", "gate", "town"], [45, 30, 30], [50, 50, 40])
+    iges.add_pipeline(n, "pipe", "well", "gate", weymouth=10)
+    iges.add_valve(n, "valve", "gate", "town", **{"switchable": True, **valve})
+    iges.add_gas_supplier(n, ["cheap", "dear"], ["well", "town"], 1000, [10, 30])
+    n.add("Load", "homes", bus="town", p_set=hourly(n, load))
+    return n
+
+
+def booster(load, dear=30, **compressor):
+    """Cheap gas at 40 bar, and a pipe that carries 20 sqrt(p^2 - 40^2) MW to the town."""
+    n = empty(len(load))
+    iges.add_gas_node(n, ["well", "outlet", "town"], [40, 30, 40], [40, 80, 80])
+    n.add("Bus", "B")
+    n.add("Generator", "plant", bus="B", p_nom=100, marginal_cost=50)
+    iges.add_compressor(n, "station", "well", "outlet", **{"ratio_max": 2, **compressor})
+    iges.add_pipeline(n, "pipe", "outlet", "town", weymouth=20)
+    iges.add_gas_supplier(n, "cheap", "well", 5000, 10)
+    if dear:
+        iges.add_gas_supplier(n, "dear", "town", 5000, dear)
+    n.add("Load", "homes", bus="town", p_set=hourly(n, load))
+    return n

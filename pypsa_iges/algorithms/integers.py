@@ -48,6 +48,16 @@ def fractions(x: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return distance * (distance > INTEGER_TOLERANCE)
 
 
+def nearest(x: np.ndarray, columns: np.ndarray, program: Program) -> np.ndarray:
+    """The nearest whole values within the bounds, which may stand for rows that presolve took."""
+    lower, upper = program.lower[columns], program.upper[columns]
+    return (
+        x[columns]
+        .round()
+        .clip(np.ceil(lower - INTEGER_TOLERANCE), np.floor(upper + INTEGER_TOLERANCE))
+    )
+
+
 def assignment(values: np.ndarray) -> bytes:
     """A key under which to remember that these integer values have been tried."""
     return values.round().astype(int).tobytes()

@@ -77,6 +77,11 @@ class Problem:
     def curved(self) -> bool:
         return self.law.size + self.power.size > 0
 
+    @property
+    def has_stations(self) -> bool:
+        """With modes or a power law, whose relaxations are weak until they are branched on."""
+        return len(self.integers.modes) + self.power.size > 0
+
     def envelopes(self, width: int) -> Rows:
         """The relaxation of the compressors' power."""
         return self.power.envelopes(self.implied.lower, self.implied.upper, width)

@@ -15,9 +15,9 @@ from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome, RestrictedOutcome
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.search import Search
-from pypsa_iges.algorithms.search_with_modes import search_for
 from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.algorithms.stall import Stalled
+from pypsa_iges.algorithms.station_search import search_for
 from pypsa_iges.algorithms.windowed_search import search_by_windows
 from pypsa_iges.lp.mip import MipSolver
 

@@ -35,6 +35,8 @@ def static(n: Network, component: str, column: str) -> pd.Series:
 
 def as_flags(values: pd.Series) -> pd.Series:
     """With 1 and 0 for the words that PyPSA's files make of a boolean column with blanks."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values.astype(float)
     words = values.map(lambda each: {"true": 1.0, "false": 0.0}.get(str(each).strip().lower()))
     return values.astype(object).where(words.isna(), words)
 

@@ -14,8 +14,10 @@ WORKING_LIMITS = (
     "pressure_drop_max",
 )
 # These mean nothing on any other link.
-COLUMNS = ("switchable", "bypass", "reversible", "switching_cost", *WORKING_LIMITS)
-COLUMNS += ("power_max", "drive_efficiency")
+COLUMNS = (
+    *("switchable", "bypass", "reversible", "switching_cost", "power_max", "drive_efficiency"),
+    *WORKING_LIMITS,
+)
 
 
 def flag(n: Network, column: str, names: pd.Index) -> pd.Series:

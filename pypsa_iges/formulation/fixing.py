@@ -9,6 +9,7 @@ from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.commitment import is_linearized
 from pypsa_iges.formulation.pressure import FORWARD
 from pypsa_iges.formulation.stations.modes import MODES, in_mode
+from pypsa_iges.formulation.terms import add_rows
 
 STATUS_TOLERANCE = 1e-4  # how far a solver may leave a status from a whole number
 
@@ -66,4 +67,5 @@ def keep_modes(a: Assembly, earlier: Network) -> None:
         "its `mode` in `keep` is one that it cannot take here. Give both networks the same "
         "`switchable`, `bypass` and `reversible`.",
     )
-    a.add("Link-mode-kept", in_mode(a, names, {mode: 1.0 * (kept == mode) for mode in MODES}) == 1)
+    same = in_mode(a, names, {mode: kept == mode for mode in MODES})
+    add_rows(a, "Link-mode-kept", names, same - 1, "=")

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.zones import gas_systems, zones
 from pypsa_iges.formulation import storage
 from pypsa_iges.formulation.matrices import Index, Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
+from pypsa_iges.formulation.stations.power_law import POOLED
 from pypsa_iges.lp.presolve import fold_single_rows, implied_bounds, merge_parallel_rows
 from pypsa_iges.lp.program import INF, entries
 from pypsa_iges.twostage.pools import Pools
@@ -56,8 +57,16 @@ def with_pools(m: Matrices) -> Matrices:
         incoming=add(INCOMING, names, Declaration(stage=2)),
         reach=add("departure_reach", names, _RESERVED),
     )
+    m = _with_compressors_pressures(m, pools.levels)
     m.pools = pools
     return m
+
+
+def _with_compressors_pressures(m: Matrices, levels: np.ndarray) -> Matrices:
+    ends = m.n.c.links.static.loc[stations.powered(m.n), ["bus0", "bus1"]]
+    at = np.intersect1d(m.columns(PRESSURE, ends.to_numpy().ravel()), levels)
+    limits = {"lower": m.program.lower[at], "upper": m.program.upper[at]}
+    return m.with_columns(m.column_index.take(at, POOLED), Declaration(stage=2), **limits)[0]
 
 
 def _shares(table: pd.DataFrame) -> pd.DataFrame:

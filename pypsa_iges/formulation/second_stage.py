@@ -14,9 +14,10 @@ from pypsa_iges.errors import UnsupportedError, name_list
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.ramping import corrective_ramps
+from pypsa_iges.formulation.stations.power_law import PowerLaw, pooled_pressures
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.squared import SquaredModel
-from pypsa_iges.lp.program import entries, picker, stacked
+from pypsa_iges.lp.program import entries, picker, rows, stacked
 from pypsa_iges.twostage.decomposition import Decomposition, Period, decompose
 from pypsa_iges.twostage.pools import with_incoming, with_pools
 from pypsa_iges.twostage.recourse import Recourse
@@ -49,10 +50,7 @@ def second_stage(
         switched = entries(limits.matrix, m.declared.mode[own]) > 0
         stage = stage.with_rows(limits._replace(matrix=limits.matrix @ copies), switched)
     if squared is not None and (power := squared.second_stage_power_law()).size:
-        # Only a relaxation is convex. A decision rule is found with the heads fixed.
-        planes = power.envelopes(stage.lower, stage.upper, width)
-        copies = picker(width + np.arange(width), 2 * width)
-        stage = stage.with_rows(planes._replace(matrix=planes.matrix @ copies))
+        stage = _with_power_law(m, stage, power)
     if squared is None or directions is None:
         return stage
     if squared.in_pressures:
@@ -87,6 +85,17 @@ def fixed_response(m: Matrices) -> np.ndarray:
     names = lookup.responders(m.n)
     shifts = names[lookup.static(m.n, "Generator", "dr_max_curtailed")[names] == 0]
     return m.columns("Generator-p", shifts).ravel()
+
+
+def _with_power_law(m: Matrices, stage: Recourse, power: PowerLaw) -> Recourse:
+    """Only a relaxation is convex. A decision rule is found with the heads fixed."""
+    width = m.program.width
+    own, pressures = (picker(at, width) for at in pooled_pressures(m))
+    limits = stacked(power.envelopes(stage.lower, stage.upper, width), rows(own - pressures, 0, 0))
+    copies = picker(width + np.arange(width), 2 * width)
+    return replace(
+        stage.with_rows(limits._replace(matrix=limits.matrix @ copies)), curved=power.columns
+    )
 
 
 def _refuse_squares(m: Matrices) -> None:

@@ -15,8 +15,8 @@ from pypsa_iges.algorithms.prices import Duals, price
 from pypsa_iges.algorithms.problem import WholeProblem, formulate
 from pypsa_iges.algorithms.robust_prices import robust_prices
 from pypsa_iges.algorithms.schedule import Schedule
-from pypsa_iges.algorithms.search_with_modes import search_for
 from pypsa_iges.algorithms.stall import Stalled
+from pypsa_iges.algorithms.station_search import search_for
 from pypsa_iges.algorithms.storage_search import StorageSearch
 from pypsa_iges.algorithms.windowed_search import search_by_windows
 from pypsa_iges.components import stations

@@ -140,6 +140,7 @@ class _Splitter:
         recourse = self.recourse
         curved = abs(recourse.convex.root).sum(0) + abs(recourse.convex.height).sum(0)
         linear = np.pad(curved[self.n :] == 0, (0, len(self.period) - self.n))
+        linear[recourse.curved] = False
         fixed = np.isin(np.arange(len(self.period)), recourse.planned)
         equal = recourse.rows.lower == recourse.rows.upper
         while True:

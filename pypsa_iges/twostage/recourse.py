@@ -66,6 +66,8 @@ class Recourse:
     origin: np.ndarray  # for each row, the base row that it copies, or -1
     unbanded: np.ndarray  # rows that stay in their subproblem, though a reserve band could serve
     planned: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # copies held fast
+    # Copies under a law that the rows only relax. Like those in `convex`, they stay adjustable.
+    curved: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     @classmethod
     def of(

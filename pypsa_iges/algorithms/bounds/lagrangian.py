@@ -32,7 +32,7 @@ from pypsa_iges.twostage.benders import BendersCuts, Separation
 
 @dataclass(frozen=True)
 class WindowBound:
-    """A task for any worker. A `thorough` one has Benders cuts and a MILP, or with modes
+    """A task for any worker. A `thorough` one has Benders cuts and a MILP, or with stations
     and little else a spatial tree.
 
     Any other splits its LP at most `splits` times.
@@ -60,7 +60,7 @@ class WindowBound:
         branching = BranchAndBound(relaxation, milp, self.branch_and_bound)
         if outcome.done:
             return outcome.bound
-        if thorough and schedule and len(problem.integers.modes) and branching.affordable:
+        if thorough and schedule and problem.has_stations and branching.affordable:
             deque(branching.on_everything(), 0)  # for its bound alone
             return outcome.bound
         if thorough and len(branched := problem.integers.branched):
@@ -88,7 +88,7 @@ def raise_bound(
         constant = horizon.share(span, x) - cost @ (x * horizon.within(span))
         free = np.zeros(program.width, bool)
         window = horizon.window(span, x, program.rows.take(rows), cost, constant, free)
-        known = best.point[window.columns] if best and len(horizon.problem.integers.modes) else None
+        known = best.point[window.columns] if best and horizon.problem.has_stations else None
         jobs.append((window.problem, thorough, known, outcome.clock.for_worker()))
         bound -= constant
     with outcome.clock.phase("bound"):

@@ -17,7 +17,7 @@ from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.linepack import start_pressures
 from pypsa_iges.formulation.pressure import PRESSURE
-from pypsa_iges.formulation.stations.modes import MODE, SWITCH
+from pypsa_iges.formulation.stations.modes import MODE, SWITCH, take_modes
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF, Program, entries, label_range
 from pypsa_iges.lp.slack_columns import Slacks
@@ -77,8 +77,7 @@ class _Hours:
             part, part.program, part.integers, floor, tolerance, self._solver, clock
         )
         if beside != t:
-            others = self._modes[:, beside]
-            self._x[own[own >= 0]] = (self._x[others] * (others >= 0))[own >= 0]
+            take_modes(self._x, own, self._modes[:, beside], self._problem.first_stage)
             search.offer(part.of(self._x))
         if not search.done and (clock.elapsed < self._due or search.cost == INF):
             start, value = part.relaxed(start)
@@ -89,8 +88,7 @@ class _Hours:
         found = search.best if search.cost < INF else start
         kept = self._hour[part.columns] == t
         self._x[part.columns[kept]] = found[: len(kept)][kept]
-        values = np.where(own >= 0, self._x[own], -1)
-        self._x[own[own >= 0]] = (np.arange(len(own))[:, None] == values.argmax(axis=0))[own >= 0]
+        take_modes(self._x, own, own, self._problem.first_stage)
         self._decided[t] = True
 
     def _part(self, t: int, tolerance: float) -> Part:

@@ -10,6 +10,7 @@ from pypsa_iges.algorithms.heuristics.exact_recourse import ExactRecourse
 from pypsa_iges.algorithms.heuristics.fixed_heads import RulesAtFixedHeads
 from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
 from pypsa_iges.algorithms.heuristics.rounding import Rounding, fix_gently
+from pypsa_iges.algorithms.integers import nearest
 from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.lp.program import INF, Program
@@ -72,8 +73,8 @@ class LinearisedMaster:
     @contextmanager
     def holding_modes(self, x: np.ndarray) -> Iterator[None]:
         """In this block, the modes stay as in x."""
-        modes = self.problem.integers.modes
-        self.first_stage = self.first_stage.with_bounds(modes, x[modes].round(), x[modes].round())
+        values = nearest(x, modes := self.problem.integers.modes, self.first_stage)
+        self.first_stage = self.first_stage.with_bounds(modes, values, values)
         try:
             yield
         finally:
@@ -149,7 +150,7 @@ class LinearisedMaster:
         program = self.first_stage
         free = np.r_[self.problem.integers.all, self.problem.law.flow]
         self.lp.set_bounds(free, program.lower[free], program.upper[free])
-        self.lp.set_bounds(fixed, x[fixed].round(), x[fixed].round())
+        self.lp.set_bounds(fixed, *[nearest(x, fixed, program)] * 2)
         self.slp.linearise(x, hard)
         self.break_ties(True)
 

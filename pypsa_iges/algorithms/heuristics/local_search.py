@@ -13,6 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pypsa_iges.algorithms.integers import INTEGER_TOLERANCE
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import LiveLP, Solution
 from pypsa_iges.lp.mip import MipSolver
@@ -141,5 +142,7 @@ class LocalSearch:
         reduced, chosen = found.column_duals[self.modes], x[self.modes] > 0.5
         _, station = np.unique(self._station, return_inverse=True)
         change = reduced - np.bincount(station, reduced * chosen)[station]
-        possible = (change < -self.tolerance) & (self.program.upper[self.modes] > 0)
+        lower, upper = self.program.lower[self.modes], self.program.upper[self.modes]
+        forced = np.bincount(station, lower > INTEGER_TOLERANCE)[station] > 0
+        possible = (change < -self.tolerance) & (upper > 1 - INTEGER_TOLERANCE) & ~forced
         return [k for k in np.argsort(change, kind="stable").tolist() if possible[k]]

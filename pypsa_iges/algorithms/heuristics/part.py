@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.algorithms.integers import nearest
 from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.clock import Clock
@@ -65,7 +66,8 @@ class Part:
         return self._converged(x)
 
     def _linearise(self, x: np.ndarray) -> None:
-        self.lp.set_bounds(self.integers, x[self.integers].round(), x[self.integers].round())
+        values = nearest(x, self.integers, self.program)
+        self.lp.set_bounds(self.integers, values, values)
         self._slp.linearise(x)
 
     def _converged(self, start: np.ndarray) -> tuple[np.ndarray, float]:

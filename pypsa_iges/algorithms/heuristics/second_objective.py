@@ -9,7 +9,7 @@ from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.zones import zones
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
-from pypsa_iges.formulation.stations.modes import MODE, SWITCH, free_at_start
+from pypsa_iges.formulation.stations.modes import MODE, SWITCH, free_at_start, take_modes
 from pypsa_iges.lp.program import Program, Rows, picker, rows, stacked, widened
 
 # The unit is a rise of 1 % in pressure, at a compressor with the mean flow.
@@ -66,7 +66,7 @@ class SecondObjective:
         """With each snapshot's modes taken from the one so many later, if there is one."""
         at = self._m.columns_along(MODE, "mode", stations.with_modes(self._m.n))
         beside, x = at[:, (np.arange(at.shape[1]) + step).clip(0, at.shape[1] - 1)], x.copy()
-        x[at[at >= 0]] = (x[beside] * (beside >= 0))[at >= 0]
+        take_modes(x, at, beside, self.program)
         return x
 
 

@@ -6,32 +6,36 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_iges.components import stations
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.stations import ACTIVE, CLOSED, OPEN, REVERSED
 from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.formulation.terms import Terms, add_rows
+from pypsa_iges.lp.program import Program
 from pypsa_iges.twostage.recourse import Declaration
 
 MODE, SWITCH = "station_mode", "station_switch"
 MODES = pd.Index([ACTIVE, REVERSED, OPEN, CLOSED], name="mode")
 
 
-def by_mode(a: Assembly, names: pd.Index, values: dict[int, Any]) -> xr.DataArray:
-    """Values by snapshot, name and mode; 0 for a mode that is left out."""
-    return xr.concat([a.array(values.get(mode, 0.0), names) for mode in MODES], MODES)
+def along(a: Assembly, names: pd.Index, dim: pd.Index, values: dict[int, Any]) -> xr.DataArray:
+    """Values by mode or way, snapshot and name; 0 for one that is left out."""
+    coords = [dim, a.snapshots.rename("snapshot"), names.rename("name")]
+    shape = len(a.snapshots), len(names)
+    return xr.DataArray(np.array([np.broadcast_to(values.get(k, 0), shape) for k in dim]), coords)
 
 
-def in_mode(a: Assembly, names: pd.Index, values: dict[int, Any]) -> Any:
-    """An expression that takes the value given for each station's mode."""
-    terms = a.model[MODE].sel(name=list(names)) * by_mode(a, names, values)
-    return terms.fillna(0).sum("mode")
+def in_mode(a: Assembly, names: pd.Index, values: dict[int, Any]) -> Terms:
+    """Terms that take the value given for each station's mode, if that is a decision."""
+    weights = along(a, names, MODES, values).to_numpy()
+    return Terms(np.broadcast_to(Terms.of(a, MODE, names).labels, weights.shape), weights)
 
 
 def define_modes(a: Assembly, throughput: pd.Series) -> None:
     names = stations.with_modes(a.n)
-    available = by_mode(a, names, stations.available_modes(a.n, names, a.snapshots))
+    available = along(a, names, MODES, stations.available_modes(a.n, names, a.snapshots))
     declaration = Declaration(stage=1, mode=True)
     a.add_variables(MODE, declaration, binary=True, coords=available.coords, mask=available)
-    a.add("Link-mode", in_mode(a, names, dict.fromkeys(MODES, 1.0)) == 1)
+    add_rows(a, "Link-mode", names, Terms.of(a, MODE, names) - 1, "=")
     _define_flows(a, names, throughput[names].to_numpy())
     _define_switching_cost(a, names, available)
 
@@ -39,21 +43,17 @@ def define_modes(a: Assembly, throughput: pd.Series) -> None:
 def _define_flows(a: Assembly, names: pd.Index, most: np.ndarray) -> None:
     """A positive `p_min_pu` holds only while the station works, as it does for a unit."""
     size = a.n.c.links.static["p_nom"][names].to_numpy()
-    with np.errstate(invalid="ignore"):
-        lower, upper = (
-            np.nan_to_num(a.series("Link", column, names).to_numpy() * size, posinf=np.inf)
-            for column in ("p_min_pu", "p_max_pu")
-        )
-    two_way = stations.two_way(a.n, names).to_numpy()
-    backward = np.where(lower < 0, lower, -upper * two_way)
+    shares = (a.series("Link", column, names).to_numpy() for column in ("p_min_pu", "p_max_pu"))
+    lower, upper = (share * np.where(share == 0, 0, size) for share in shares)
+    backward = np.where(lower < 0, lower, np.where(stations.two_way(a.n, names), -upper, 0))
     a.rewrite("Link-fix-p-lower", a.row_labels("Link-fix-p-lower", names), backward)
-    least, flow = lower.clip(min=0), a.variable("Link-p", names)
+    least, flow = lower.clip(min=0), Terms.of(a, "Link-p", names)
     valve = stations.is_valve(a.n, names, a.snapshots).to_numpy()
     while_open = np.where(valve & (least > 0), least, -most * (backward < 0))
     highest = {ACTIVE: most, REVERSED: -least, OPEN: most}
     lowest = {ACTIVE: least, REVERSED: -most, OPEN: while_open}
-    a.add("Link-mode-flow-upper", flow - in_mode(a, names, highest) <= 0)
-    a.add("Link-mode-flow-lower", flow - in_mode(a, names, lowest) >= 0)
+    add_rows(a, "Link-mode-flow-upper", names, flow - in_mode(a, names, highest), "<=")
+    add_rows(a, "Link-mode-flow-lower", names, flow - in_mode(a, names, lowest), ">=")
 
 
 def free_at_start(a: Assembly, names: pd.Index) -> np.ndarray:
@@ -66,18 +66,23 @@ def free_at_start(a: Assembly, names: pd.Index) -> np.ndarray:
 
 
 def _define_switching_cost(a: Assembly, names: pd.Index, available: xr.DataArray) -> None:
-    cost = a.series("Link", "switching_cost", names)
-    if (names := names[(cost > 0).any().to_numpy()]).empty:
+    cost = lookup.static(a.n, "Link", "switching_cost")[names]
+    if (names := names[(cost > 0).to_numpy()]).empty:
         return
     available = available.sel(name=list(names))
+    a.add_variables(SWITCH, Declaration(stage=1), 0, 1, coords=available.coords, mask=available)
+    mode, entered = Terms.of(a, MODE, names), Terms.of(a, SWITCH, names)
     first = (np.arange(len(a.snapshots)) == 0)[:, None]
-    before = by_mode(
-        a, names, dict(zip(MODES, first * free_at_start(a, names)[:, None], strict=True))
-    )
-    switch = a.add_variables(
-        SWITCH, Declaration(stage=1), 0, 1, coords=available.coords, mask=available
-    )
-    mode = (1 * a.model[MODE].sel(name=list(names))).fillna(0)
-    change = mode - mode.roll(snapshot=1) * a.array(~first, names)
-    a.add("Link-mode-switch", change - (1 * switch).fillna(0) <= 1.0 * before, mask=available)
-    a.add_cost((switch * (a.array(cost[names], names) / a.weights("objective"))).fillna(0))
+    before = Terms(*(np.roll(each, 1, axis=1) for each in (mode.labels, mode.weights))) * ~first
+    for k, free in enumerate(free_at_start(a, names)):
+        change = mode[k] - before[k] - 1.0 * first * free - entered[k]
+        add_rows(a, f"Link-mode-switch{MODES[k]:+d}", names, change, "<=", available[k].to_numpy())
+    hourly = cost[names].to_numpy() / a.weights("objective").to_numpy()[:, None]
+    a.add_cost((entered * hourly).expression(a, names))
+
+
+def take_modes(x: np.ndarray, at: np.ndarray, source: np.ndarray, limits: Program) -> None:
+    """Give the stations `at`, by mode first, the modes at `source`, or else their largest own."""
+    wish = 2 * x[source] * (source >= 0) + x[at] + 4 * (limits.lower[at] > 0.001)
+    chosen = np.where((at >= 0) & (limits.upper[at] > 0.999), wish, -1).argmax(axis=0)
+    x[at[at >= 0]] = np.array([chosen == k for k in range(len(at))])[at >= 0]

@@ -24,6 +24,7 @@ from pypsa_iges.lp.program import INF, Rows, picker, rows
 POWER_WEIGHT = 100.0  # of 1 MW against 1 bar^2, so that one tolerance suits both products
 PRESSURE_WEIGHT = 160.0  # the same for 1 bar, where the law is in plain pressures
 PLANES = 6  # in each product's envelope
+POOLED = "pooled_pressure"
 _COLUMNS = ("result", "slack", "factor", "head", "working")
 
 
@@ -67,6 +68,10 @@ class PowerLaw:
     def powers(self) -> "PowerLaw":
         """The second product of each pair."""
         return self.take(self.level == 0)
+
+    @property
+    def columns(self) -> np.ndarray:
+        return np.unique(np.r_[self.result, self.slack, self.factor, self.head])
 
     def take(self, which: np.ndarray) -> "PowerLaw":
         return PowerLaw(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -148,6 +153,16 @@ class PowerLaw:
         return self.repeated().planes(*self.envelope(lower, upper, middle), width)
 
 
+def pooled_pressures(m: Matrices) -> tuple[np.ndarray, np.ndarray]:
+    """Columns that stand for pressures in the second stage's law, and those pressures.
+
+    With linepack, the copy of a pressure is only its planned level.
+    """
+    index = m.column_index
+    own = np.flatnonzero(index.of(POOLED))
+    return own, m.columns(PRESSURE, index.name[own])[index.hour[own], np.arange(len(own))]
+
+
 def power_law(m: Matrices, scale: np.ndarray | None) -> PowerLaw:
     """In the squares, which are the model's times `scale`, or without one in plain pressures."""
     if (names := stations.powered(m.n)).empty:
@@ -157,6 +172,11 @@ def power_law(m: Matrices, scale: np.ndarray | None) -> PowerLaw:
     )
     ends = [pd.Index(m.n.c.links.static.loc[names, end]) for end in ("bus0", "bus1")]
     suction = np.array([m.columns(PRESSURE if scale is None else SQUARED, each) for each in ends])
+    if scale is None:
+        own, pressures = pooled_pressures(m)
+        position = np.arange(m.program.width)
+        position[pressures] = own
+        suction = position[suction]
     top = np.array([m.assembly.series("Bus", "pressure_max", each) for each in ends[::-1]])
     discharge, working = suction[::-1], np.full(flow.shape, -1)
     if MODE in m.model.variables:

@@ -14,10 +14,12 @@ import pandas as pd
 from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.stations import ACTIVE, CLOSED, OPEN, REVERSED
 from pypsa_iges.formulation.assembly import Assembly
-from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE, SQUARED, end_pressures
+from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE, SQUARED
 from pypsa_iges.formulation.stations.modes import in_mode
+from pypsa_iges.formulation.terms import Terms, add_rows
 
 MARGIN = 1.01  # on a limit in another mode, so that it never binds and takes a dual
+WIDENING = 1.6  # of a range of pressures or of their squares
 SUFFIX = {ACTIVE: "", REVERSED: "-reversed", OPEN: "-open"}
 
 
@@ -41,18 +43,21 @@ def define_fixed_stations(a: Assembly) -> None:
     names = lookup.compressors(a.n).difference(stations.with_modes(a.n), sort=False)
     if names.empty:
         return
-    inlet, outlet = end_pressures(a, names)
-    low, high = (a.array(a.series("Link", f"ratio_{e}", names), names) for e in ("min", "max"))
-    a.add("Link-ratio-lower", outlet - low * inlet >= 0)
-    a.add("Link-ratio-upper", outlet - high * inlet <= 0)
-    valve = a.array(stations.is_valve(a.n, names, a.snapshots), names)
+    valve = stations.is_valve(a.n, names, a.snapshots).to_numpy()
+    low, high = (a.series("Link", f"ratio_{end}", names).to_numpy() for end in ("min", "max"))
+    inlet, outlet = _pressures(a, names, PRESSURE)
+    add_rows(a, "Link-ratio-lower", names, outlet - inlet * low, ">=")
+    add_rows(a, "Link-ratio-upper", names, outlet - inlet * high, "<=")
     # A row that repeated PyPSA's own would take its dual, `mu_lower`.
-    repeated = a.array(a.series("Link", "p_min_pu", names) == 0, names)
-    a.add("Link-one_way", a.variable("Link-p", names) >= 0, mask=~valve & ~repeated)
+    repeated = a.series("Link", "p_min_pu", names).to_numpy() == 0
+    add_rows(a, "Link-one_way", names, Terms.of(a, "Link-p", names), ">=", ~valve & ~repeated)
     for limit in _working_limits(a, names):
-        level = a.array(limit.level, names)
-        left = inlet * limit.weight0 + outlet * limit.weight1
-        a.add(f"Link-{limit.name}", left <= level.fillna(0), mask=level.notnull() & ~valve)
+        excess = inlet * limit.weight0 + outlet * limit.weight1 - limit.level
+        add_rows(a, f"Link-{limit.name}", names, excess, "<=", ~np.isnan(limit.level) & ~valve)
+
+
+def _pressures(a: Assembly, names: pd.Index, variable: str) -> list[Terms]:
+    return [Terms.of(a, variable, a.n.c.links.static.loc[names, bus]) for bus in ("bus0", "bus1")]
 
 
 def define_switched_stations(a: Assembly) -> None:
@@ -117,13 +122,17 @@ def _add(
     ]
     if squared:
         limit, ratios = limit.squared(), {k: [x.squared() for x in v] for k, v in ratios.items()}
+    wider = [[low / WIDENING, high * WIDENING] for low, high in ranges]
     level, levels = np.nan_to_num(limit.level), {}
     for other, cone in ratios.items():
-        beyond = (_highest(limit, ranges, cone) - level).round(9).clip(min=0)
+        highest = _highest(limit, ranges, cone)
+        # A mode that the ranges rule out may return in a diagnosis, which widens them.
+        highest = np.where(highest > -np.inf, highest, _highest(limit, wider, cone))
+        beyond = (highest - level).round(9).clip(min=0)
         levels[other] = level + MARGIN * beyond * (other != mode)
-    first, second = (a.variable(SQUARED if squared else PRESSURE, nodes, names) for nodes in ends)
-    left = first * a.array(limit.weight0, names) + second * a.array(limit.weight1, names)
-    a.add(name, left - in_mode(a, names, levels) <= 0, mask=a.array(mask, names))
+    first, second = _pressures(a, names, SQUARED if squared else PRESSURE)
+    left = first * limit.weight0 + second * limit.weight1
+    add_rows(a, name, names, left - in_mode(a, names, levels), "<=", mask)
 
 
 def _highest(limit: Limit, ranges: list[list[np.ndarray]], cone: list[Limit]) -> np.ndarray:
@@ -139,6 +148,4 @@ def _highest(limit: Limit, ranges: list[list[np.ndarray]], cone: list[Limit]) ->
             inside &= (level >= low - 1e-7) & (level <= high + 1e-7)
         for side in cone:
             inside &= side.weight0 * p0 + side.weight1 * p1 <= 1e-7
-        # A mode that the ranges rule out may return in a diagnosis, which widens them.
-        inside[:4] |= ~inside.any(axis=0)
         return np.where(inside, limit.weight0 * p0 + limit.weight1 * p1, -np.inf).max(axis=0)

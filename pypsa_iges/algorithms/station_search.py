@@ -1,5 +1,6 @@
-"""The search where valves and stations switch. No MILP over a whole day's modes can find good ones,
-or prove them, so both are done snapshot by snapshot.
+"""The search where stations switch, or follow a power law.
+
+No branching over a whole day can find good modes or prove them, so both go snapshot by snapshot.
 """
 
 from dataclasses import dataclass, replace
@@ -26,11 +27,11 @@ MOST_MODES = 200  # binaries in several snapshots, for which a short MILP still 
 def search_for(
     problem: WholeProblem, options: Options, solver: MipSolver, outcome: Outcome, settings: Settings
 ) -> Search:
-    kind = SearchWithModes if len(problem.integers.modes) else Search
+    kind = StationSearch if problem.has_stations else Search
     return kind(problem, options, solver, outcome, settings)
 
 
-class SearchWithModes(Search):
+class StationSearch(Search):
     def __init__(
         self,
         problem: WholeProblem,
@@ -43,6 +44,8 @@ class SearchWithModes(Search):
         self._problem, self._options, self._settings = problem, options, settings
 
     def first_schedule(self, relaxed: np.ndarray) -> float:
+        if not len(self._problem.integers.modes):
+            return super().first_schedule(relaxed)
         start = with_hourly_modes(self._problem, relaxed, self.milp.solver, self.outcome)
         with self.master.holding_modes(start):
             cost = super().first_schedule(start)
@@ -54,12 +57,12 @@ class SearchWithModes(Search):
             return super().improve()
         horizon, modes = Horizon(problem), problem.integers.modes
         apart = horizon.length > 1 and horizon.divisible and not problem.law.packing.any()
-        if small or not apart or self._options.prices == "robust":
+        if not apart or self._options.prices == "robust":
             with_milp = not small and (horizon.length == 1 or len(modes) <= MOST_MODES)
             self.fix_and_solve.improve_modes(self.milp.solver, with_milp)
             return super().improve()
         self._by_snapshots(horizon)
-        return super().improve() if len(problem.integers.branched) > len(modes) else None
+        return super().improve() if small or len(problem.integers.branched) > len(modes) else None
 
     def _by_snapshots(self, horizon: Horizon) -> None:
         """Fix and optimise where the schedule lies above its share of the gap, then a bound."""
