@@ -12,7 +12,7 @@ from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.components import lookup
-from pypsa_iges.formulation.stations.power_law import PowerLaw
+from pypsa_iges.formulation.stations.power_law import NO_POWER
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.mip import MipSolver
@@ -69,5 +69,5 @@ def _of_paper(
     program, subproblems = parts[:2] if parts else (m.program, [])
     benders = BendersCuts(Separation(MasterProblem.of(program, subproblems), clock))
     rules = RuleVerification(benders, replace(settings.verification, full_rule_up_to=INF))
-    model = Model(m, np.ones(m.program.width), program, PipeLaw.none(), PowerLaw.none(), None)
+    model = Model(m, np.ones(m.program.width), program, PipeLaw.none(), NO_POWER, None)
     return model, [benders, rules]

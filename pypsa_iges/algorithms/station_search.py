@@ -58,7 +58,7 @@ class StationSearch(Search):
         horizon, modes = Horizon(problem), problem.integers.modes
         apart = horizon.length > 1 and horizon.divisible and not problem.law.packing.any()
         if not apart or self._options.prices == "robust":
-            with_milp = not small and (horizon.length == 1 or len(modes) <= MOST_MODES)
+            with_milp = horizon.length == 1 or len(modes) <= MOST_MODES
             self.fix_and_solve.improve_modes(self.milp.solver, with_milp)
             return super().improve()
         self._by_snapshots(horizon)

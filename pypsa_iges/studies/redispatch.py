@@ -101,7 +101,7 @@ def solver_for(lp: LiveLP, stage: Redispatch) -> Callable[[], np.ndarray | None]
             return lambda: found.x if (found := within.solve()).optimal else None
     certain = stage.program.rows.take(np.diff(stage.uncertain_rhs.indptr) == 0)
     program, law = replace(stage.program, rows=certain), stage.law or PipeLaw.none()
-    method = slp.SLP(lp, program, law, stage.power, stage.price, slp.Settings())
+    method = slp.SLP(lp, program, law, stage.price, slp.Settings(), stage.power)
     if stage.law is None:
         method.solve = within.solve
     return partial(method.local_optimum, stage.base)

@@ -23,8 +23,8 @@ GAP = 1e-3
 def windows(monkeypatch):
     """Of two snapshots each, and with no search over the whole horizon to fall back on."""
     monkeypatch.setattr(settings, "DEFAULTS", settings.DEFAULTS.changed("windows", rows=1))
-    monkeypatch.setattr(plugin, "Search", None)
-    monkeypatch.setattr(storage_search, "Search", None)
+    monkeypatch.setattr(plugin, "search_for", None)
+    monkeypatch.setattr(storage_search, "search_for", None)
     return monkeypatch
 
 
@@ -159,7 +159,7 @@ def test_a_cap_over_all_snapshots_holds_across_windows_solved_at_once(windows):
 
 def test_a_capacity_to_choose_leaves_the_horizon_whole(windows):
     windows.setattr(WindowSearch, "first", None)
-    windows.setattr(plugin, "Search", Search)
+    windows.setattr(plugin, "search_for", Search)
     n = shifting()
     n.generators.loc["peak", ["p_nom", "p_nom_extendable", "capital_cost"]] = 0, True, 5
     close(solve(n, gap=GAP).objective, 520 * 10 + 20 * 60 + 10 * 5)

@@ -16,7 +16,7 @@ import numpy as np
 from pypsa_iges.algorithms.bounds.bound_tightening import tightened
 from pypsa_iges.algorithms.bounds.node_relaxation import Box, NodeRelaxation, off_law
 from pypsa_iges.algorithms.bounds.strong_branching import children, largest
-from pypsa_iges.algorithms.integers import fractions
+from pypsa_iges.algorithms.integers import assignment, fractions
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.lp.live import MOST_ITERATIONS
 from pypsa_iges.lp.program import INF
@@ -52,6 +52,7 @@ class Tree:
         self._order = count(0, -1)  # among equal bounds, the newest node goes first
         self._leaves = INF  # the lowest bound of the nodes that could not be split
         self._reported = 0.0  # the work at the last report
+        self._tried = set[bytes]()  # modes
         self.nodes = 0
 
     def search(self) -> Candidates:
@@ -66,13 +67,22 @@ class Tree:
             if x is not None and is_leaf:
                 self._report()
                 yield x, integers.all
-            elif x is not None and self.nodes >= due and not fractions(x, integers.branched).any():
+            elif x is not None and self._worth_trying(x, due):
                 due = 2 * self.nodes  # SLP costs as much as many nodes
                 self._report()
                 yield x, integers.branched
             else:
                 self._report_if_due()
         self._report()
+
+    def _worth_trying(self, x: np.ndarray, due: int) -> bool:
+        """Whole integers, when SLP is due or their modes are new."""
+        integers = self._problem.integers
+        if fractions(x, integers.branched).any():
+            return False
+        new = len(integers.modes) > 0 and assignment(x[integers.modes]) not in self._tried
+        self._tried.add(assignment(x[integers.modes]))
+        return new or self.nodes >= due
 
     @property
     def _cutoff(self) -> float:

@@ -28,6 +28,8 @@ def children(
         largest(fractions(x, lp.integers), most),
         largest(off_law(lp.problem, x) * _widths(lp, box), most),
     )
+    if fractions(x, lp.problem.integers.modes).any():
+        flows = flows[:0]  # until the modes are whole, the flows are far from real ones
     best, chosen = -INF, []
     for k in np.r_[first + integers, flows].tolist():
         low, high, at = box.lower[k], box.upper[k], x[lp.columns[k]]

@@ -11,8 +11,7 @@ import numpy as np
 
 from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.heuristics.fixed_heads import in_subproblem
-from pypsa_iges.algorithms.problem import Problem
-from pypsa_iges.formulation.stations.power_law import PowerLaw
+from pypsa_iges.formulation.stations.power_law import NO_POWER, PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import INF
@@ -29,10 +28,16 @@ LAST_STEP_COST = 1e-2  # what SLP may still charge for its own last step
 
 
 class ExactRecourse(Separator[ScenarioSolutions]):
-    def __init__(self, separation: Separation, problem: Problem, settings: slp.Settings) -> None:
+    def __init__(
+        self,
+        separation: Separation,
+        law: PipeLaw,
+        price: float,
+        settings: slp.Settings,
+        power: PowerLaw = NO_POWER,
+    ) -> None:
         super().__init__(separation)
-        self._law, self._power = problem.recourse_law, problem.recourse_power
-        self._price, self._settings = problem.price, settings
+        self._law, self._power, self._price, self._settings = law, power, price, settings
 
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[ScenarioSolutions]]:
         subproblem = self.subproblems[k]
@@ -67,7 +72,7 @@ def _solve(
     program, points = subproblem.program, subproblem.scenarios.points
     lp = SubproblemLP(program, start[: len(subproblem.linking)], clock)
     certain = program.rows.take(np.diff(subproblem.uncertain_rhs.indptr) == 0)
-    method = slp.SLP(lp, replace(program, rows=certain), law, power, price, settings)
+    method = slp.SLP(lp, replace(program, rows=certain), law, price, settings, power)
 
     def solve(_: int) -> Result:
         met, result = method.local_optimum(start) is not None, lp.result()

@@ -97,7 +97,7 @@ class _Task:
         cost[power.head] = HEAD_COST * slp.HEAD_WEIGHT * self.price
         program = replace(subproblem.program, rows=subproblem.rows_at(xi), cost=cost)
         lp = SubproblemLP(program, start[: len(subproblem.linking)], clock)
-        method = slp.SLP(lp, program, PipeLaw.none(), power, self.price, self.settings)
+        method = slp.SLP(lp, program, PipeLaw.none(), self.price, self.settings, power)
         method.solve = WithinLimits(lp, subproblem.convex, start, SQUARE_TOLERANCE, NO_COST).solve
         found = method.local_optimum(start)
         return (start if found is None else found)[power.head].clip(min=0)

@@ -131,7 +131,7 @@ class GasHorizon:
         lp, law = PerturbedLP(program, outcome.clock), problem.law.relocated(position)
         lp.use_interior_point()  # linepack makes every basis dense
         power = problem.power.relocated(position)
-        method = slp.SLP(lp, limits, law, power, problem.price, self._settings)
+        method = slp.SLP(lp, limits, law, problem.price, self._settings, power)
         tolerance, slacks = outcome.tolerance(problem.master.cost(x)), program.width - len(columns)
         lp.perturb(self._settings.perturbation * tolerance / max(np.abs(x).sum(), 1))
         method.linearise(method.gas_flow.solve(np.pad(x[columns], (0, slacks))))

@@ -38,8 +38,10 @@ def verifiers(
     first = verification.RuleVerification(benders, rules)
     if problem.recourse_power.size:
         first = RulesAtFixedHeads(benders, rules, problem, settings)
-    more = [ExactRecourse(benders.separation, problem, settings)] if exact_recourse else []
-    return first, [first, *more]
+    if not exact_recourse:
+        return first, [first]
+    law, power = problem.recourse_law, problem.recourse_power
+    return first, [first, ExactRecourse(benders.separation, law, problem.price, settings, power)]
 
 
 class LinearisedMaster:
@@ -61,7 +63,7 @@ class LinearisedMaster:
         rounds = INF if benders.separation.for_prices else benders.separation.settings.cut_rounds
         self.lp = MasterWithScenarios(problem.master, pools, benders.clock, rounds)
         self.slp = slp.SLP(
-            self.lp, problem.first_stage, problem.law, problem.power, price, settings
+            self.lp, problem.first_stage, problem.law, price, settings, problem.power
         )
         robust = bool(problem.master.subproblems)
         self._perturbation = settings.robust_perturbation if robust else settings.perturbation

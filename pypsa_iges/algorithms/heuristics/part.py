@@ -43,7 +43,7 @@ class Part:
         if law.packing.any() and program.rows.size > DENSE_FROM:
             self.lp.use_interior_point()
         self._slp = slp.SLP(
-            self.lp, program, law, power, price, slp.Settings(most_steps=MOST_STEPS)
+            self.lp, program, law, price, slp.Settings(most_steps=MOST_STEPS), power
         )
 
     def of(self, x: np.ndarray) -> np.ndarray:

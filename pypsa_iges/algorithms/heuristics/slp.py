@@ -7,13 +7,14 @@ Zhang, Kim and Lasdon, "An improved successive linear programming algorithm", Ma
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pypsa_iges.algorithms.outcome import logger
-from pypsa_iges.formulation.stations.power_law import PowerLaw
-from pypsa_iges.formulation.weymouth.law import PipeLaw
-from pypsa_iges.formulation.weymouth.newton import GasFlow
+from pypsa_iges.formulation.stations.power_law import NO_POWER, PowerLaw
+from pypsa_iges.formulation.weymouth.law import LEAST_SLOPE, PipeLaw
+from pypsa_iges.formulation.weymouth.newton import FLOW_TOLERANCE, GasFlow
 from pypsa_iges.lp.live import MOST_ITERATIONS, LiveLP, Solution
 from pypsa_iges.lp.program import INF, Program, picker, rows, stacked
 
@@ -21,6 +22,7 @@ LARGEST_PENALTY = 1e6  # times the price
 LARGEST_STEP_COST = 0.1  # times the price
 RESTORATION_PENALTY = 1e4  # for 1 MW of change: above any cost, and below that of a slack
 SLACK_TOLERANCE = 1e-5  # bar^2
+NO_DROP = 1e-9  # bar^2
 HEAD_WEIGHT = 1e3  # of a step of 1 in a compressor's head, against one of 1 MW
 MOST_STUCK = 5  # steps with a slack in use at the largest penalty, after which SLP gives up
 
@@ -59,9 +61,9 @@ class SLP:
         lp: LiveLP,
         program: Program,
         law: PipeLaw,
-        power: PowerLaw,
         price: float,
         settings: Settings,
+        power: PowerLaw = NO_POWER,
     ) -> None:
         self._lp, self._law, self._price, self._settings = lp, law, price, settings
         self._cost, self.gas_flow, self._power = lp.costs(), GasFlow(program, law, power), power
@@ -105,7 +107,7 @@ class SLP:
         program, and says whether x must wait for that. `repair()` says whether it has changed a
         program that had no solution.
         """
-        previous, waited, stuck = INF, 0, 0
+        previous, waited, stuck, was_shorted = INF, 0, 0, np.zeros(self._law.size, bool)
         for step in range(self._settings.most_steps):
             if not (found := self.solve()).optimal:
                 if repair():
@@ -114,11 +116,12 @@ class SLP:
             x = self.last = self.gas_flow.solve(found.x[: len(self._cost)])
             violation, value = self.gas_flow.violation(x), float(self._cost @ x)
             logger.debug("SLP step %d: cost %.2f, violation %.2g", step, value, violation)
+            shorted = self._shorted(found.x)
             if refine(x):
                 self._step_cost = self._settings.step_cost
             else:
                 steady = min(abs(value - previous), value - floor) <= tolerance(value)
-                if steady and violation <= tolerance_factor:
+                if steady and violation <= tolerance_factor and not (shorted & ~was_shorted).any():
                     yield x
                     self._step_cost = self._settings.step_cost
                 else:
@@ -131,9 +134,17 @@ class SLP:
                 return
             if slack > SLACK_TOLERANCE:
                 self._penalty = min(10 * self._penalty, LARGEST_PENALTY)
-            previous = value
+            previous, was_shorted = value, was_shorted | shorted
             self._resize_radii(x, shrink=waited > self._settings.patience)
-            self._move_to(x)
+            self._move_to(x, shorted)
+
+    def _shorted(self, x: np.ndarray) -> np.ndarray:
+        """Flags for the pipes with a flow but no drop, as beside an open valve.
+
+        Tangents would only halve that flow in each step, so these get their secants through 0.
+        """
+        law = self._law
+        return (np.abs(law.d(x)) < NO_DROP) & (np.abs(x[law.flow]) > FLOW_TOLERANCE)
 
     def local_optimum(self, start: np.ndarray) -> np.ndarray | None:
         """For a cost that cannot be below 0. None if no flow within the limits was found."""
@@ -178,9 +189,13 @@ class SLP:
             self._radius_penalty = min(2 * self._radius_penalty, 1e3)
         self._last_step = step
 
-    def _move_to(self, x: np.ndarray) -> None:
+    def _move_to(self, x: np.ndarray, shorted: Any = False) -> None:
         lp, law = self._lp, self._law
         slope, level = law.tangent(x)
+        slope, level = (
+            np.where(shorted, np.maximum(slope / 2, LEAST_SLOPE), slope),
+            np.where(shorted, 0, level),
+        )
         self._flow = self._weights * x[self._steered]
         lp.set_entries(self._tangents, law.flow, -slope * law.weight)
         lp.set_row_bounds(self._tangents, level, level)

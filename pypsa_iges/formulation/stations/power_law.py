@@ -56,10 +56,6 @@ class PowerLaw:
     level: np.ndarray
     exponent: np.ndarray
 
-    @classmethod
-    def none(cls) -> "PowerLaw":
-        return cls(*[np.zeros(0, int)] * len(fields(cls)))
-
     @property
     def size(self) -> int:
         return len(self.result)
@@ -153,6 +149,9 @@ class PowerLaw:
         return self.repeated().planes(*self.envelope(lower, upper, middle), width)
 
 
+NO_POWER = PowerLaw(*[np.zeros(0, int)] * len(fields(PowerLaw)))
+
+
 def pooled_pressures(m: Matrices) -> tuple[np.ndarray, np.ndarray]:
     """Columns that stand for pressures in the second stage's law, and those pressures.
 
@@ -166,7 +165,7 @@ def pooled_pressures(m: Matrices) -> tuple[np.ndarray, np.ndarray]:
 def power_law(m: Matrices, scale: np.ndarray | None) -> PowerLaw:
     """In the squares, which are the model's times `scale`, or without one in plain pressures."""
     if (names := stations.powered(m.n)).empty:
-        return PowerLaw.none()
+        return NO_POWER
     flow, head, power, slack = (
         m.columns_along(each, "way", names) for each in (COMPRESSED, HEAD, POWER, SLACK)
     )

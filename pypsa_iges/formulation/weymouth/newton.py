@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pypsa_iges.formulation.stations.power_law import PowerLaw
+from pypsa_iges.formulation.stations.power_law import NO_POWER, PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_root, signed_square
 from pypsa_iges.lp.live import MOST_ITERATIONS
 from pypsa_iges.lp.program import Program, entries, picker, scaled
@@ -21,7 +21,7 @@ BALANCE_WEIGHT = 1e-4  # of 1 MW against 1 bar^2, in the test of convergence
 class GasFlow:
     """Puts a solution of `program` on the pipe law, and says whether it then still holds."""
 
-    def __init__(self, program: Program, law: PipeLaw, power: PowerLaw) -> None:
+    def __init__(self, program: Program, law: PipeLaw, power: PowerLaw = NO_POWER) -> None:
         self._power = power
         self._pipes, self._plain = law.pipes, law.take(law.elevation == 0)
         pipes, self._program = self._pipes, program
