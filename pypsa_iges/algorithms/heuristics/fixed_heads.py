@@ -21,7 +21,7 @@ from pypsa_iges.lp.outer_approximation import SQUARE_TOLERANCE, WithinLimits
 from pypsa_iges.lp.program import resized
 from pypsa_iges.twostage import verification
 from pypsa_iges.twostage.benders import BendersCuts, Evaluation
-from pypsa_iges.twostage.subproblem import NO_COST, Subproblem, SubproblemLP
+from pypsa_iges.twostage.subproblem import NO_COST, Cut, Subproblem, SubproblemLP
 from pypsa_iges.twostage.verification import Coefficients, RuleVerification, Verification
 
 SPARE = 1.02  # times the least head that a scenario needs, so that a rule has room
@@ -51,13 +51,15 @@ class RulesAtFixedHeads(RuleVerification):
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[Coefficients]]:
         check = self.verification(k, x)
         power = in_subproblem(self._power, check.subproblem)
-        return partial(_Task(check, power, self._price, self._slp).run, self.clock)
+        working = np.isin(check.subproblem.linking, self._power.working)
+        return partial(_Task(check, power, working, self._price, self._slp).run, self.clock)
 
 
 @dataclass(frozen=True)
 class _Task:
     check: Verification
     power: PowerLaw
+    working: np.ndarray  # flags for the linking variables that switch a compressor on
     price: float
     settings: slp.Settings
 
@@ -73,9 +75,19 @@ class _Task:
             best = found if best is None or found.cost < best.cost else best
             if best.cost <= enough:
                 break
-        best, size = cast(Evaluation[Coefficients], best), check.subproblem.program.rows.size
-        cuts = [cut._replace(sensitivity=cut.sensitivity[:size]) for cut in best.cuts]
-        return best._replace(cuts=cuts)
+        best = cast(Evaluation[Coefficients], best)
+        return best._replace(cuts=[self._for_these_modes(cut) for cut in best.cuts])
+
+    def _for_these_modes(self, cut: Cut) -> Cut:
+        """The heads were chosen for the compressors that work now, so any switch lifts the cut."""
+        subproblem = self.check.subproblem
+        x = self.check.start[: len(subproblem.linking)]
+        weight, on = max(cut.constant + cut.gradient @ x, 0) * self.working, x > 0.5
+        return cut._replace(
+            constant=cut.constant - weight @ on,
+            gradient=cut.gradient + weight * np.where(on, 1, -1),
+            sensitivity=cut.sensitivity[: subproblem.program.rows.size],
+        )
 
     def _proposals(self, clock: Clock | None) -> Iterator[np.ndarray]:
         subproblem, base = self.check.subproblem, self.check.start[self.power.head]
