@@ -8,6 +8,7 @@ markdown_extensions: [tables, fenced_code]
 nav:
   - Quick start: index.md
   - Building a network: building.md
+  - Valves and stations: stations.md
   - Your own grids: own-grids.md
   - GasLib, matgas and MATPOWER: formats.md
   - Files and tables: files.md
