@@ -7,16 +7,14 @@ from pypsa_iges.components.demand import add_demand_response, add_load_shedding
 from pypsa_iges.components.fuel import add_gas_unit, make_gas_fired, set_fuel_curve
 from pypsa_iges.components.gas import (
     Gas,
-    add_compressor,
     add_gas_node,
     add_gas_supplier,
     add_pipeline,
-    add_regulator,
-    add_valve,
     weymouth_constant,
 )
 from pypsa_iges.components.linepack import add_linepack
 from pypsa_iges.components.splitting import split_pipes
+from pypsa_iges.components.station_builders import add_compressor, add_regulator, add_valve
 from pypsa_iges.components.uncertainty import clear_uncertainty, has_uncertainty, set_uncertainty
 from pypsa_iges.errors import InputError, NotSolvedError, TooLargeError, UnsupportedError
 from pypsa_iges.formulation.readiness import check

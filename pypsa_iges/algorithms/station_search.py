@@ -10,6 +10,7 @@ import numpy as np
 from pypsa_iges.algorithms.bounds import whole_horizon
 from pypsa_iges.algorithms.heuristics.fix_and_optimise import fix_and_optimise
 from pypsa_iges.algorithms.heuristics.hourly_modes import with_hourly_modes
+from pypsa_iges.algorithms.heuristics.local_search import MOST_MODES
 from pypsa_iges.algorithms.heuristics.window_search import Part, Patchwork, WindowSearch
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
@@ -20,8 +21,6 @@ from pypsa_iges.algorithms.windowed_search import WindowedSearch, for_one_window
 from pypsa_iges.algorithms.windows import Horizon
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.mip import MipSolver
-
-MOST_MODES = 200  # binaries in several snapshots, for which a short MILP still finds something
 
 
 def search_for(

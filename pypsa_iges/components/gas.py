@@ -1,4 +1,4 @@
-"""Builders for the gas grid."""
+"""Gases, and builders for nodes, pipes and suppliers."""
 
 import logging
 from dataclasses import dataclass
@@ -20,8 +20,6 @@ logger = logging.getLogger(__name__)
 
 UNLIMITED_FLOW = 1e6  # MW; above any real station, and finite so that PyPSA's rows stay finite
 WIDEST_PIPE = 5.0  # m
-MOTOR_EFFICIENCY = 0.95
-MWH_PER_BAR_M3 = 0.1 / units.MJ_PER_MWH
 
 
 @dataclass(frozen=True)
@@ -93,22 +91,6 @@ def weymouth_constant(
     state = units.NORMAL_PRESSURE * gas.temperature * gas.compressibility / units.NORMAL_TEMPERATURE
     resistance = friction * length * 1e3 / diameter * state / (gas.normal_density * area**2 * 1e5)
     return gas.hhv / np.sqrt(resistance)
-
-
-def power_coefficient(n: Network, names: pd.Index) -> pd.Series:
-    """MW of shaft power for each MW of gas at a head of 1: Z R T k / (k - 1) / HHV / efficiency."""
-    density, ratio, efficiency = (
-        lookup.static(n, "Link", column)[names]
-        for column in ("energy_density", "heat_capacity_ratio", "isentropic_efficiency")
-    )
-    density = density.fillna(GASES["natural gas"].energy_density)
-    return MWH_PER_BAR_M3 / density * ratio / (ratio - 1) / efficiency
-
-
-def isentropic_head(n: Network, ratios: pd.DataFrame) -> pd.DataFrame:
-    """ratio^((k - 1) / k) - 1, by snapshot and compressor; 0 where the pressure falls."""
-    k = lookup.static(n, "Link", "heat_capacity_ratio")[ratios.columns]
-    return ratios.clip(lower=1) ** ((k - 1) / k) - 1
 
 
 def add_gas_node(
@@ -186,84 +168,6 @@ def _pipe_size(names: pd.Index, **given: Any) -> dict[str, pd.Series]:
     rough = size["roughness"] >= size["diameter"] * 1e3
     refuse("Link", rough, "`roughness` exceeds the bore. Give it in mm.")
     return size
-
-
-def add_compressor(
-    n: Network,
-    name: Names,
-    bus0: Any,
-    bus1: Any,
-    ratio_min: Any = 1.0,
-    ratio_max: Any = 1.5,
-    *,
-    switchable: Any = False,
-    bypass: Any = False,
-    reversible: Any = False,
-    gas: str | Gas | None = None,
-    **kwargs: Any,
-) -> pd.Index:
-    """Add compressors, which work from `bus0` to `bus1`. Without `p_nom` the flow has no limit.
-
-    In each snapshot a `switchable` one may close, one with a `bypass` may let gas pass either way,
-    and a `reversible` one may work backwards. `switching_cost` is paid for each change.
-
-    The shaft power follows the flow and the ratio, for natural gas unless `gas` is given.
-    `power_max` limits it, in MW. With `drive_efficiency=0.35` a turbine draws it as gas, and with
-    `bus2` beside either of the two a motor draws it as electricity.
-
-    For a constant share instead, `efficiency=0.98` burns 2 % of the intake, and
-    `bus2="B1", efficiency2=-0.01` draws 0.01 MW of electricity for each MW of gas.
-    """
-    names = as_names(name)
-    defaults: dict[str, Any] = {"carrier": "compressor", "p_nom": UNLIMITED_FLOW}
-    for key, value in {
-        "switchable": switchable,
-        "bypass": bypass,
-        "reversible": reversible,
-    }.items():
-        if value is not False or key in n.c.links.static:
-            kwargs[key] = lookup.as_flags(per_name(value, names, key))
-    if gas is not None:
-        defaults["energy_density"] = as_gas(gas).energy_density
-    follows_law = kwargs.keys() & {"power_max", "drive_efficiency"}
-    if follows_law and "bus2" in kwargs and not np.any(kwargs.get("efficiency2", 0)):
-        defaults |= {"efficiency2": 0.0, "drive_efficiency": MOTOR_EFFICIENCY}
-    ratios = {"ratio_min": ratio_min, "ratio_max": ratio_max}
-    with all_or_nothing(n):
-        add(n, "Link", names, bus0=bus0, bus1=bus1, **ratios, **(defaults | kwargs))
-        empty = lookup.static(n, "Link", "ratio_max")[names].isna()
-        refuse("Link", empty, "NaN in `ratio_min` and `ratio_max`. Give a number.")
-    return names
-
-
-def add_regulator(
-    n: Network,
-    name: Names,
-    bus0: Any,
-    bus1: Any,
-    ratio_min: Any = 0.0,
-    ratio_max: Any = 1.0,
-    *,
-    switchable: Any = False,
-    bypass: Any = False,
-    reversible: Any = False,
-    **kwargs: Any,
-) -> pd.Index:
-    """Add regulators, which lower the pressure from `bus0` to `bus1`. Modes as for compressors."""
-    modes = {"switchable": switchable, "bypass": bypass, "reversible": reversible}
-    kwargs = {"carrier": "regulator", **modes, **kwargs}
-    return add_compressor(n, name, bus0, bus1, ratio_min, ratio_max, **kwargs)
-
-
-def add_valve(
-    n: Network, name: Names, bus0: Any, bus1: Any, *, switchable: Any = False, **kwargs: Any
-) -> pd.Index:
-    """Add valves. An open one has equal pressures, and flow either way.
-
-    A `switchable` one may close in any snapshot, at `switching_cost` for each change.
-    """
-    kwargs = {"carrier": "valve", "p_min_pu": -1.0, "switchable": switchable, **kwargs}
-    return add_compressor(n, name, bus0, bus1, 1.0, 1.0, **kwargs)
 
 
 def require_gas_bus(n: Network, names: pd.Index, bus: Any, component: str, argument: str) -> None:

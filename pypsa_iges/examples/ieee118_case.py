@@ -10,7 +10,8 @@ from pypsa import Network
 from pypsa_iges import units
 from pypsa_iges.components.editing import add
 from pypsa_iges.components.fuel import add_gas_unit
-from pypsa_iges.components.gas import add_compressor, add_gas_node, add_gas_supplier, add_pipeline
+from pypsa_iges.components.gas import add_gas_node, add_gas_supplier, add_pipeline
+from pypsa_iges.components.station_builders import add_compressor
 from pypsa_iges.io import import_report
 from pypsa_iges.io.pandapower import from_pandapower
 from pypsa_iges.io.sources import quiet_simulators, require_extra

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components.gas import add_compressor, add_gas_node, add_gas_supplier, add_pipeline
+from pypsa_iges.components.gas import add_gas_node, add_gas_supplier, add_pipeline
+from pypsa_iges.components.station_builders import add_compressor
 
 _LOADS = {  # MW off-peak and at the peak
     "B2": [28.0, 52.0],

@@ -41,7 +41,7 @@ def iges_dro(n: Network, snapshots: pd.Index, **options: Any) -> None:
     - `ambiguity`: `"moments"`, or `"support"` to pay for the worst single deviation in full.
     - `exact_recourse`: also price each scenario with pipes that cannot throttle.
     - `prices`: `"paper"`, or `"robust"` for the marginal cost of load with its reserves.
-    - `keep`: a solved network whose commitment and pipe directions are kept.
+    - `keep`: a solved network whose commitment, modes and pipe directions are kept.
     - `executor`: a `concurrent.futures` executor for the hourly subproblems.
     """
     _extend(n, snapshots, Options.checked(options), robust=True)

@@ -22,6 +22,8 @@ from pypsa_iges.lp.program import INF, Program, entries
 MOST_ROUNDS = 8  # of MILPs, and of sweeps over the stations
 MOST_NODES = 50
 MOST_MISSES = 12  # proposals in a row that SLP rejects, after which a sweep ends
+MOST_MODES = 200  # binaries of several snapshots, among which a short MILP still finds something
+SWEEP_WORK = 2e6  # rows of all the LPs in one sweep
 MILP_GAP = 0.1  # of what is left to gain
 
 
@@ -117,7 +119,7 @@ class LocalSearch:
         lp, misses = self.model.lp, 0
         if cost <= self.floor + self.tolerance or not (here := self._solved_at(x)).optimal:
             return x, cost
-        for k in self._promising(x, here):
+        for k in self._promising(x, here)[: int(SWEEP_WORK / lp.height)]:
             if x[self.modes[k]] > 0.5:
                 continue
             own = self.modes[self._station == self._station[k]]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics.gas_columns import gas_columns, transport_columns
-from pypsa_iges.algorithms.heuristics.local_search import MOST_NODES, LocalSearch
+from pypsa_iges.algorithms.heuristics.local_search import MOST_MODES, MOST_NODES, LocalSearch
 from pypsa_iges.algorithms.heuristics.part import Part
 from pypsa_iges.algorithms.heuristics.second_objective import CHANGE_COST, SecondObjective
 from pypsa_iges.algorithms.schedule import DecisionRules
@@ -89,8 +89,9 @@ class Polishing:
     def run(self) -> Point | None:
         """None if nothing was gained. The modes get only the time that is left."""
         first = self._best
-        self._compress_least()
-        with suppress(OutOfTime):
+        # The schedule is valid after each step, so a solver's failure only ends the polishing.
+        with suppress(OutOfTime, ArithmeticError):
+            self._compress_least()
             for spans, weights in self._passes() if self._modes.any() else ():
                 before = self._best
                 for span in spans:
@@ -172,7 +173,8 @@ class Polishing:
         search.best, search.cost = x, value
         # Where the last MILPs gained nothing, others run only for changes of mode.
         changes = part.program.cost @ (x * goal.changes[part.columns]) > CHANGE_COST / 2
-        if search.one_opt() | changes or self._milp_pays:
+        few = len(span) == 1 or len(modes) <= MOST_MODES
+        if (search.one_opt() | changes or self._milp_pays) and few:
             self._milp_pays = search.by_milps(search.best)
 
     def _follow(self, part: Part, step: int) -> None:

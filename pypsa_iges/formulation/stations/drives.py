@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.components import lookup, stations
-from pypsa_iges.components.gas import isentropic_head, power_coefficient
+from pypsa_iges.components.compression import isentropic_head, power_coefficient
 from pypsa_iges.components.stations import ACTIVE, OPEN, REVERSED
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.stations.modes import along, in_mode

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.components import lookup, stations
-from pypsa_iges.components.gas import power_coefficient
+from pypsa_iges.components.compression import power_coefficient
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.stations.drives import COMPRESSED, HEAD, POWER, SLACK, WAYS
