@@ -39,6 +39,8 @@ def search_by_windows(
     count = problem.master.program.rows.size / settings.windows.rows
     if problem.robust and problem.law.packing.any():
         count *= settings.windows.linepack_weight
+    if problem.law.packing.any():
+        count = max(count, problem.law.size / settings.windows.curves)
     # Robust prices are the duals of the whole master.
     if count <= settings.windows.fewest or options.prices == "robust":
         return False

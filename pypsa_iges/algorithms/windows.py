@@ -30,6 +30,8 @@ class Settings:
     fewest: float = 4
     # Times as much a row counts where the second stage has linepack, for its scenarios' copies.
     linepack_weight: float = 2.5
+    # With linepack, the most pipes and nodes in a window, over all its snapshots.
+    curves: float = 1000
 
 
 class Window(NamedTuple):

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_iges.algorithms.heuristics.gas_columns import transport_columns
 from pypsa_iges.algorithms.heuristics.local_search import LocalSearch
 from pypsa_iges.algorithms.heuristics.part import Part
 from pypsa_iges.algorithms.outcome import Outcome
@@ -56,7 +57,7 @@ class _Hours:
         self._modes = m.columns_along(MODE, "mode", stations.with_modes(m.n))
         self._decided = np.zeros(len(m.snapshots), bool)
         self._due = outcome.clock.elapsed + TIME_SHARE * outcome.clock.remaining
-        self._milp_pays = True
+        self._transport, self._milp_pays = transport_columns(m), True
 
     def run(self) -> np.ndarray:
         timed, count = self._hour >= 0, len(self._decided)
@@ -77,6 +78,7 @@ class _Hours:
             part, part.program, part.integers, floor, tolerance, self._solver, clock
         )
         if beside != t:
+            self._copy_transport(t, beside)
             take_modes(self._x, own, self._modes[:, beside], self._problem.first_stage)
             search.offer(part.of(self._x))
         if not search.done and (clock.elapsed < self._due or search.cost == INF):
@@ -90,6 +92,12 @@ class _Hours:
         self._x[part.columns[kept]] = found[: len(kept)][kept]
         take_modes(self._x, own, own, self._problem.first_stage)
         self._decided[t] = True
+
+    def _copy_transport(self, t: int, beside: int) -> None:
+        """Real flows are the better start, and like pressures are what linepack will need."""
+        own, others = (np.flatnonzero(self._transport & (self._hour == k)) for k in (t, beside))
+        if len(own) == len(others):
+            self._x[own] = self._x[others]
 
     def _part(self, t: int, tolerance: float) -> Part:
         program, problem, known = self._program, self._problem, self._decided.copy()

@@ -13,8 +13,10 @@ from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import INF, Program
 
-MOST_STEPS = 30  # of SLP, after which a choice of modes is given up
 DENSE_FROM = 5000  # rows with linepack, from which an interior-point method is faster
+# A choice of modes is given up after so many steps. Where each is dear, flows move only for a clear
+# gain, so that a few are enough.
+_SPARSE, _DENSE = slp.Settings(most_steps=30), slp.Settings(most_steps=6, step_cost=1e-2)
 
 
 class Part:
@@ -40,11 +42,9 @@ class Part:
         law = law.take(free[law.flow]).relocated(position)
         power = power.take(free[power.head]).relocated(position)
         self.lp = LiveLP(program, clock)
-        if law.packing.any() and program.rows.size > DENSE_FROM:
+        if dense := law.packing.any() and program.rows.size > DENSE_FROM:
             self.lp.use_interior_point()
-        self._slp = slp.SLP(
-            self.lp, program, law, price, slp.Settings(most_steps=MOST_STEPS), power
-        )
+        self._slp = slp.SLP(self.lp, program, law, price, _DENSE if dense else _SPARSE, power)
 
     def of(self, x: np.ndarray) -> np.ndarray:
         """A point of the whole in these columns."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from pypsa_iges.algorithms.heuristics.gas_columns import gas_columns, transport_columns
 from pypsa_iges.algorithms.heuristics.local_search import MOST_MODES, MOST_NODES, LocalSearch
-from pypsa_iges.algorithms.heuristics.part import Part
+from pypsa_iges.algorithms.heuristics.part import DENSE_FROM, Part
 from pypsa_iges.algorithms.heuristics.second_objective import CHANGE_COST, SecondObjective
 from pypsa_iges.algorithms.schedule import DecisionRules
 from pypsa_iges.components import lookup
@@ -32,6 +32,8 @@ from pypsa_iges.twostage.subproblem import NO_COST
 
 LEAST_GAIN = 1e-4  # in the second objective
 PRECISION = 1e-3  # share of the second objective, to which SLP and a MILP go
+COARSE = 0.05  # the same where each of SLP's steps is dear
+OVERTIME, LEAST_SECONDS = 0.1, 5  # share of the time limit that compression may take beyond it
 ROUND_OFF = 1e-7  # in a value that a rule reads, and as a share of a rule's cost
 
 
@@ -127,11 +129,12 @@ class Polishing:
         """With the injections, the modes and the pipes' directions as they are."""
         cost, x = self._goal.program.cost * ~self._goal.changes, self._best.x
         whole, hours = range(self._length), self._goal.hour
+        clock = Clock(max(self._clock.remaining, OVERTIME * self._clock.limit, LEAST_SECONDS))
 
         def improved(span: range) -> bool:
             if (cost * x)[np.isin(hours, span)].sum() <= LEAST_GAIN:
                 return True
-            part = self._part(span, self._transport, cost, self._along_directions(), Clock())
+            part = self._part(span, self._transport, cost, self._along_directions(), clock)
             found, value = part.settled(part.of(self._best.x))
             if value < INF:
                 self._take(part, found)
@@ -157,6 +160,8 @@ class Polishing:
         if (cost * self._best.x)[counted].sum() < CHANGE_COST / 2:
             return
         part = self._part(span, self._all, cost, goal.program, self._clock)
+        if self._coupled and part.program.rows.size > DENSE_FROM:
+            return  # each proposal would take as long as the search did
         if len(span) == 1:
             self._follow(part, -1 if forward else 1)
         x, modes = part.of(self._best.x), np.flatnonzero(self._modes[part.columns])
@@ -198,7 +203,9 @@ class Polishing:
         program = whole.part(columns, np.flatnonzero(entries(whole.rows.matrix, free)), x)
         paid = self._cost[columns] / np.abs(self._cost[columns]).max(initial=1e-9)
         program = program.with_rows(rows(paid[None], upper=paid @ x[columns]))
-        return Part(program, free, (model.law, model.power), 1.0, _tolerance, clock)
+        share = COARSE if self._coupled and program.rows.size > DENSE_FROM else PRECISION
+        laws = model.law, model.power
+        return Part(program, free, laws, 1.0, lambda value: share * abs(value) + LEAST_GAIN, clock)
 
     def _take(self, part: Part, found: np.ndarray) -> bool:
         """If it is better, and every rule that reads a change has a new one that is as cheap."""
@@ -233,10 +240,6 @@ class Polishing:
         coefficients, penalties = list(rules.coefficients), rules.penalties.copy()
         coefficients[k], penalties[k] = found[1].found, max(each.cost for each in found[1:])
         return rules._replace(coefficients=coefficients, penalties=penalties)
-
-
-def _tolerance(cost: float) -> float:
-    return PRECISION * abs(cost) + LEAST_GAIN
 
 
 class _Checked:
