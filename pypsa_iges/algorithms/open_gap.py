@@ -33,6 +33,7 @@ class Evidence(NamedTuple):
     parts: GapParts
     fractional: int  # integers in the relaxation's point
     pipes: dict[str, float]
+    relaxed_power: bool = False  # whether compressors follow their power law in a second stage
 
 
 def gather(
@@ -79,7 +80,7 @@ def gather(
     to_blame = weymouth > NEGLIGIBLE * whole_gap
     pipes = _throttling(problem, relaxed, violation, savings) if to_blame else {}
     parts = np.array([commitment, weymouth, second_stage, left]) * gap / whole_gap
-    return Evidence(GapParts(*parts), fractional, pipes)
+    return Evidence(GapParts(*parts), fractional, pipes, robust and problem.power.size > 0)
 
 
 def _penalty(problem: WholeProblem, schedule: Schedule, relaxed: np.ndarray) -> float:

@@ -53,15 +53,18 @@ class StationSearch(Search):
     def improve(self) -> None:
         problem, outcome, small = self._problem, self.outcome, self.branching.affordable
         if outcome.schedule is None or outcome.done:
-            return super().improve()
+            super().improve()
+            return
         horizon, modes = Horizon(problem), problem.integers.modes
         apart = horizon.length > 1 and horizon.divisible and not problem.law.packing.any()
         if not apart or self._options.prices == "robust":
             with_milp = horizon.length == 1 or len(modes) <= MOST_MODES
             self.fix_and_solve.improve_modes(self.milp.solver, with_milp)
-            return super().improve()
+            super().improve()
+            return
         self._by_snapshots(horizon)
-        return super().improve() if small or len(problem.integers.branched) > len(modes) else None
+        if small or len(problem.integers.branched) > len(modes):
+            super().improve()
 
     def _by_snapshots(self, horizon: Horizon) -> None:
         """Fix and optimise where the schedule lies above its share of the gap, then a bound."""

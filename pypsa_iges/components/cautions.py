@@ -129,6 +129,13 @@ def _stations(n: Network) -> None:
         "it has one mode, so `switching_cost` is ignored. Set `switchable`, `bypass` or "
         "`reversible`.",
     )
+    valves = names[stations.is_valve(n, names, n.snapshots).all().to_numpy()]
+    for column in stations.WORKING_LIMITS:
+        problem = f"`{column}` is ignored on a valve. Add a regulator, or limit the node."
+        caution("Link", lookup.having(n, "Link", column).intersection(valves), problem)
+    driven = lookup.having(n, "Link", "power_max", "drive_efficiency")
+    problem = "it raises no pressure, so `power_max` and `drive_efficiency` are ignored."
+    caution("Link", driven.difference(stations.compressing(n)), problem)
     wired = powered.intersection(stations.drive_buses(n).index)
     undriven = lookup.static(n, "Link", "drive_efficiency")[wired].isna()
     caution(

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.checks import refuse
-from pypsa_iges.components.editing import add, all_or_nothing, per_name
+from pypsa_iges.components.editing import add, all_or_nothing, as_numbers, is_by_snapshot, per_name
 from pypsa_iges.components.gas import UNLIMITED_FLOW, Gas, as_gas
 from pypsa_iges.components.lookup import Names, as_names
 
@@ -52,9 +51,12 @@ def add_compressor(
             kwargs[key] = lookup.as_flags(per_name(value, names, key))
     if gas is not None:
         defaults["energy_density"] = as_gas(gas).energy_density
-    follows_law = kwargs.keys() & {"power_max", "drive_efficiency"}
-    if follows_law and "bus2" in kwargs and not np.any(kwargs.get("efficiency2", 0)):
-        defaults |= {"efficiency2": 0.0, "drive_efficiency": MOTOR_EFFICIENCY}
+    if "bus2" in kwargs and kwargs.keys() & {"power_max", "drive_efficiency"}:
+        wired = per_name(kwargs["bus2"], names, "bus2").fillna("") != ""
+        constant = kwargs.setdefault("efficiency2", 0.0)
+        if not isinstance(constant, pd.DataFrame) and not is_by_snapshot(n, constant):
+            motor = wired & (as_numbers(constant, names, "efficiency2") == 0)
+            defaults["drive_efficiency"] = (MOTOR_EFFICIENCY * motor).where(motor)
     ratios = {"ratio_min": ratio_min, "ratio_max": ratio_max}
     with all_or_nothing(n):
         add(n, "Link", names, bus0=bus0, bus1=bus1, **ratios, **(defaults | kwargs))

@@ -29,14 +29,22 @@ def two_way(n: Network, names: pd.Index) -> pd.Series:
     return flag(n, "bypass", names) | flag(n, "reversible", names)
 
 
+def _has_choice(n: Network, names: pd.Index) -> pd.Series:
+    return two_way(n, names) | flag(n, "switchable", names)
+
+
 def is_valve(n: Network, names: pd.Index, snapshots: pd.Index) -> pd.DataFrame:
-    """By snapshot and name: a fixed ratio near 1, at which gas may pass either way."""
+    """By snapshot and name: a fixed ratio near 1, at which gas may pass either way.
+
+    One with a choice of modes is a valve in all snapshots or in none, so that it need not switch.
+    """
     low, high, efficiency, least = (
-        lookup.series(n, "Link", column, names, snapshots)
+        lookup.series(n, "Link", column, names)
         for column in ("ratio_min", "ratio_max", "efficiency", "p_min_pu")
     )
     fixed = (low == high) & ((low - 1).abs() < VALVE_RATIO) & (efficiency == 1)
-    return fixed & ((low == 1) | ((least < 0) & ~two_way(n, names)))
+    valve = fixed & ((low == 1) | ((least < 0) & ~two_way(n, names)))
+    return (valve & (valve.all() | ~_has_choice(n, names))).loc[snapshots]
 
 
 def available_modes(n: Network, names: pd.Index, snapshots: pd.Index) -> dict[int, pd.DataFrame]:
@@ -46,14 +54,14 @@ def available_modes(n: Network, names: pd.Index, snapshots: pd.Index) -> dict[in
         ACTIVE: ~valve,
         REVERSED: ~valve & flag(n, "reversible", names),
         OPEN: valve | flag(n, "bypass", names),
-        CLOSED: (valve | ~valve) & flag(n, "switchable", names),
+        CLOSED: pd.DataFrame(True, valve.index, valve.columns) & flag(n, "switchable", names),
     }
 
 
 def with_modes(n: Network) -> pd.Index:
     """The active stations whose mode is a decision."""
     names = lookup.compressors(n)
-    return names[(two_way(n, names) | flag(n, "switchable", names)).to_numpy()]
+    return names[_has_choice(n, names).to_numpy()]
 
 
 def compressing(n: Network) -> pd.Index:

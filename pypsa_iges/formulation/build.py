@@ -1,9 +1,11 @@
 """The day-ahead problem, as the list of what we add to PyPSA's model."""
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components import accounting, lookup, stations
+from pypsa_iges.components.checks import refuse
 from pypsa_iges.formulation import (
     angles,
     commitment,
@@ -80,6 +82,11 @@ def _define_stations(a: Assembly, largest_load: pd.DataFrame) -> None:
     if switched.empty and powered.empty:
         return
     throughput = most_throughput(a, largest_load)
+    refuse(
+        "Link",
+        ~np.isfinite(throughput[switched.union(powered)]),
+        "its modes or its power need a limit on its flow. Give a finite `p_nom`, or `p_nom_max`.",
+    )
     if len(switched):
         modes.define_modes(a, throughput)
         pressure_limits.define_switched_stations(a)

@@ -67,6 +67,13 @@ def _refuse_on_gas_links(n: Network) -> None:
         "`p_nom_extendable` beside `switchable`, `bypass` or `reversible` is not supported. "
         "Give a fixed `p_nom`.",
     )
+    two_way = switched[stations.two_way(n, switched).to_numpy()]
+    _refuse(
+        "Link",
+        lookup.series(n, "Link", "marginal_cost", two_way) != 0,
+        "a `marginal_cost` beside `bypass` or `reversible` is not supported, since a backward flow "
+        "would earn it. Price the work with `drive_efficiency` or `efficiency`.",
+    )
     for port in lookup.further_ports(n):
         drawing = switched.union(stations.powered(n))
         _refuse("Link", _is_set(n, "Link", f"delay{port}", drawing), problem.format("a `delay`"))

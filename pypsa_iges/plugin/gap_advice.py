@@ -22,6 +22,10 @@ _REMEDIES = {
     "second_stage": "The bound allows any redispatch, and the schedule only an affine rule, which "
     "remembers little of earlier hours. Smaller deviations or fewer factors bring them closer.",
 }
+_RELAXED_POWER = (
+    "The bound also understates compressors' power under a deviation, which keeps a gap open "
+    "where that runs into `power_max`."
+)
 
 
 def explain(outcome: Outcome, evidence: Evidence | None) -> dict[str, Any]:
@@ -36,6 +40,7 @@ def explain(outcome: Outcome, evidence: Evidence | None) -> dict[str, Any]:
             f"{_ENDS[reason]}. The gap is {100 * outcome.gap:.3g} %, and "
             f"{100 * outcome.requested_gap:.3g} % was asked for.",
             *_causes(evidence),
+            *[_RELAXED_POWER] * evidence.relaxed_power,
             f"The schedule is valid, and `gap={_rounded_up(outcome.gap):g}` would accept it.",
         ]
     if reason == "time_limit":

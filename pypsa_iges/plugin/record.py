@@ -1,5 +1,6 @@
 """Results that PyPSA does not write itself: our table columns, and the summary in `n.meta`."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ def write(
 ) -> None:
     n, pipes = m.n, lookup.pipelines(m.n)
     _clear_ours(n, m.snapshots)
+    _stop_inactive(n, m.snapshots)
     _set(m, "Link", "direction", pipes, schedule.directions.reshape(len(m.snapshots), -1))
     _set_linepack(m, schedule.x)
     for column, table in station_tables(m, schedule.x).items():
@@ -133,6 +135,15 @@ def _clear_ours(n: Network, snapshots: pd.Index) -> None:
         for component in attribute.components:
             if attribute.name in n.c[component].dynamic:
                 _blank(n.c[component].dynamic, attribute.name, snapshots)
+
+
+def _stop_inactive(n: Network, snapshots: pd.Index) -> None:
+    """PyPSA would leave them the dispatch of an earlier solve."""
+    for c in n.components:
+        idle = c.static.index.difference(lookup.active(n, c.name))
+        for column in filter(re.compile(r"p\d*").fullmatch, c.dynamic) if len(idle) else ():
+            table = c.dynamic[column]
+            table.loc[table.index.isin(snapshots), table.columns.isin(idle)] = 0.0
 
 
 def _blank(tables: Any, column: str, snapshots: pd.Index) -> None:

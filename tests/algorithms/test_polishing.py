@@ -41,6 +41,18 @@ def test_linepack_is_kept_with_no_more_pressure_than_it_needs():
     close(n.buses_t.pressure["outlet"].mean(), 50, 1e-3)
 
 
+def test_of_two_compressors_in_a_row_the_first_does_the_work():
+    """Both must add as much to the squares. From the higher pressure, that is the lower ratio."""
+    n = booster([1000], dear=None, switchable=True)
+    iges.add_gas_node(n, ["middle", "second outlet"], 10, 80)
+    n.links.loc["pipe", "bus1"] = "middle"
+    iges.add_compressor(n, "second", "middle", "second outlet", ratio_max=5)
+    iges.add_pipeline(n, "onward", "second outlet", "town", weymouth=40)
+    solve(n)
+    close(n.links_t.power["second"], 0, 1e-3)
+    close(n.buses_t.pressure["outlet"], np.sqrt(40**2 + 50**2 + 25**2), 1e-3)
+
+
 def scrambled(monkeypatch, hours):
     """Let the search find a valve that is closed in these hours, before polishing frees it."""
 

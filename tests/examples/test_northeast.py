@@ -15,7 +15,7 @@ SCRIPT = Path(__file__).parents[2] / "examples" / "northeast.py"
 def test_three_files_become_a_robust_schedule_with_a_report(tmp_path):
     report = tmp_path / "day.html"
     main = runpy.run_path(str(SCRIPT))["main"]
-    n = main([str(shared("matgas")), "--hours", "2", "--report", str(report)])
+    n = main([str(shared("matgas")), "--hours", "8", "--report", str(report)])
     assert iges.has_uncertainty(n)
     assert not len(iges.validate(n))
     assert iges.summary(n).shedding_cost == pytest.approx(0, abs=1e-3)

@@ -116,6 +116,20 @@ def test_a_motor_s_reserve_is_what_the_highest_load_needs(linepack):
     close(found["energy_shed"], 0, 1e-3)
 
 
+def test_only_a_compressor_with_a_bus_and_no_constant_gets_a_motor():
+    n, names = booster([100]), ["motor", "constant", "none"]
+    drives = {"bus2": ["B", "B", ""], "efficiency2": [0, -0.01, 0], "power_max": 3}
+    iges.add_compressor(n, names, "well", "outlet", **drives)
+    close(n.links.drive_efficiency[names].fillna(0), [0.95, 0, 0])
+
+
+def test_a_drive_without_any_limit_on_its_flow_is_refused():
+    n = booster([100], drive_efficiency=0.3, p_nom_extendable=True, capital_cost=1)
+    n.generators.loc["cheap", "p_nom_extendable"] = True
+    with pytest.raises(iges.InputError, match=r"'station'.*finite `p_nom`"):
+        run(n)
+
+
 def random_product(rng):
     """The law of columns (result, slack, factor, head), and the result that meets it."""
     gain, exponent = rng.uniform(0.5, 2), rng.choice([1, rng.uniform(3, 9)])

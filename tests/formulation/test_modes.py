@@ -147,6 +147,24 @@ def test_a_control_valve_closes_if_the_drop_is_beyond_it(most, mode):
     close(n.links_t.mode["station"], mode)
 
 
+@pytest.mark.slow
+def test_a_compressor_that_is_held_at_a_ratio_of_1_is_still_no_valve():
+    n = booster([100, 600], switchable=True, switching_cost=50, bus2="B", efficiency2=-0.01)
+    n.links_t["ratio_max"] = hourly(n, [1, 2]).to_frame("station")
+    n.buses.loc["town", "pressure_min"] = 30
+    close(solve(n).objective, 700 * (10 + 0.01 * 50))
+    close(n.links_t.mode["station"], 1)
+
+
+@pytest.mark.slow
+def test_a_station_that_is_taken_out_keeps_no_flow_of_an_earlier_solve():
+    n = booster([600])
+    solve(n)
+    n.links.loc["station", "active"] = False
+    close(solve(n).objective, 600 * 30)
+    close(n.links_t.p0["station"], 0)
+
+
 def test_keep_holds_the_modes():
     earlier, n = valve_to_town([100, 300]), valve_to_town([300, 300])
     solve(earlier)
@@ -244,11 +262,12 @@ def test_flags_survive_pypsa_s_own_files(tmp_path):
         ("station", "isentropic_efficiency", 0, "`isentropic_efficiency` must lie"),
         ("station", "heat_capacity_ratio", 1, "`heat_capacity_ratio` must lie"),
         ("station", "ratio_min", 0.9, "need a `ratio_min` of 1 or more"),
+        ("station", "marginal_cost", 2, "a backward flow would earn it"),
         ("station", "p_nom_extendable", True, "`p_nom_extendable` beside"),
     ],
 )
 def test_bad_input_is_refused_by_name(link, column, value, words):
-    n = booster([100], switchable=True, power_max=5)
+    n = booster([100], bypass=True, power_max=5)
     values = n.links.get(column, pd.Series(np.nan, n.links.index)).astype(object)
     n.links[column] = values.mask(values.index == link, value).infer_objects()
     before = contents(n)

@@ -12,13 +12,14 @@ from scipy import sparse
 
 from pypsa_iges.algorithms.heuristics.gas_columns import transport_columns
 from pypsa_iges.algorithms.heuristics.local_search import LocalSearch
-from pypsa_iges.algorithms.heuristics.part import Part
+from pypsa_iges.algorithms.heuristics.subprogram import Subprogram
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.linepack import start_pressures
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.formulation.stations.modes import MODE, SWITCH, take_modes
+from pypsa_iges.formulation.stations.power_law import NO_POWER
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF, Program, entries, label_range
 from pypsa_iges.lp.slack_columns import Slacks
@@ -99,7 +100,7 @@ class _Hours:
         if len(own) == len(others):
             self._x[own] = self._x[others]
 
-    def _part(self, t: int, tolerance: float) -> Part:
+    def _part(self, t: int, tolerance: float) -> Subprogram:
         program, problem, known = self._program, self._problem, self._decided.copy()
         known[t] = True
         free = (self._hour == t) | (self._switches & (self._hour == t + 1))
@@ -112,8 +113,8 @@ class _Hours:
         own = program.part(np.flatnonzero(free), which, self._x)
         own = Slacks(SHORTFALL_COST * dearest * self._soft[which]).added_to(own)
         steady = replace(problem.law, packing=0 * problem.law.packing)
-        laws, clock = (steady, problem.power), self._outcome.clock
-        return Part(own, free, laws, problem.price, lambda _: tolerance, clock, ROUGH)
+        laws, clock = (steady, problem.power, NO_POWER), self._outcome.clock
+        return Subprogram(own, free, laws, problem.price, lambda _: tolerance, clock, ROUGH)
 
 
 def _in_steady_state(problem: WholeProblem) -> Program:

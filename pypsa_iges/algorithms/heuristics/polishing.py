@@ -15,8 +15,8 @@ import numpy as np
 
 from pypsa_iges.algorithms.heuristics.gas_columns import gas_columns, transport_columns
 from pypsa_iges.algorithms.heuristics.local_search import MOST_MODES, MOST_NODES, LocalSearch
-from pypsa_iges.algorithms.heuristics.part import DENSE_FROM, Part
 from pypsa_iges.algorithms.heuristics.second_objective import CHANGE_COST, SecondObjective
+from pypsa_iges.algorithms.heuristics.subprogram import DENSE_FROM, Subprogram
 from pypsa_iges.algorithms.schedule import DecisionRules
 from pypsa_iges.components import lookup
 from pypsa_iges.formulation.matrices import Matrices
@@ -162,32 +162,23 @@ class Polishing:
         part = self._part(span, self._all, cost, goal.program, self._clock)
         if self._coupled and part.program.rows.size > DENSE_FROM:
             return  # each proposal would take as long as the search did
-        if len(span) == 1:
-            self._follow(part, -1 if forward else 1)
-        x, modes = part.of(self._best.x), np.flatnonzero(self._modes[part.columns])
+        modes = np.flatnonzero(self._modes[part.columns])
+        checked = _Checked(part, self._take, modes, self._solver, self._clock)
+        # First the same modes with the directions and suppliers free, and then a neighbour's.
+        if forward:
+            checked.settled(part.of(self._best.x))
+        wanted = part.of(goal.completed(goal.modes_beside(self._best.x, -1 if forward else 1)))
+        if len(span) == 1 and (wanted != part.of(self._best.x))[modes].any():
+            checked.settled(wanted)
+        x = part.of(self._best.x)
         least = max(PRECISION * (value := float(part.program.cost @ x)), CHANGE_COST / 10)
-        search = LocalSearch(
-            _Checked(part, self._take, modes, self._solver, self._clock),
-            part.program,
-            modes,
-            0,
-            least,
-            self._solver,
-            self._clock,
-        )
+        search = LocalSearch(checked, part.program, modes, 0, least, self._solver, self._clock)
         search.best, search.cost = x, value
         # Where the last MILPs gained nothing, others run only for changes of mode.
         changes = part.program.cost @ (x * goal.changes[part.columns]) > CHANGE_COST / 2
         few = len(span) == 1 or len(modes) <= MOST_MODES
         if (search.one_opt() | changes or self._milp_pays) and few:
             self._milp_pays = search.by_milps(search.best)
-
-    def _follow(self, part: Part, step: int) -> None:
-        """Try all of a neighbour's modes."""
-        x, modes = part.of(self._best.x), np.flatnonzero(self._modes[part.columns])
-        wanted = part.of(self._goal.modes_beside(self._best.x, step))
-        if (wanted[modes] != x[modes]).any():
-            _Checked(part, self._take, modes, self._solver, self._clock).settled(wanted)
 
     def _inside(self, span: range) -> np.ndarray:
         """Flags for the span's columns, and for the changes of mode after it."""
@@ -196,7 +187,7 @@ class Polishing:
 
     def _part(
         self, span: range, free: np.ndarray, cost: np.ndarray, whole: Program, clock: Clock
-    ) -> Part:
+    ) -> Subprogram:
         x, model, free = self._best.x, self._model, free & self._inside(span)
         columns, held = np.flatnonzero(free), self._held
         whole = replace(whole, cost=cost).with_bounds(held, x[held], x[held])
@@ -204,32 +195,32 @@ class Polishing:
         paid = self._cost[columns] / np.abs(self._cost[columns]).max(initial=1e-9)
         program = program.with_rows(rows(paid[None], upper=paid @ x[columns]))
         share = COARSE if self._coupled and program.rows.size > DENSE_FROM else PRECISION
-        laws = model.law, model.power
-        return Part(program, free, laws, 1.0, lambda value: share * abs(value) + LEAST_GAIN, clock)
+        laws = model.law, model.power, self._goal.compression
+        return Subprogram(
+            program, free, laws, 1.0, lambda value: share * abs(value) + LEAST_GAIN, clock
+        )
 
-    def _take(self, part: Part, found: np.ndarray) -> bool:
-        """If it is better, and every rule that reads a change has a new one that is as cheap."""
-        best, x = self._best, self._best.x.copy()
+    def _take(self, part: Subprogram, found: np.ndarray) -> np.ndarray | None:
+        """The part's new best point, if `found` is better and the rules are no dearer for it."""
+        best, x, program = self._best, self._best.x.copy(), self._goal.program
         x[part.columns] = found
         x = self._goal.completed(x)
-        if part.program.cost @ (best.x - x)[part.columns] <= LEAST_GAIN:
-            return False
+        if part.program.cost @ part.of(best.x - x) <= LEAST_GAIN:
+            return None
         if (directions := self._model.directions) is not None:
             directions.follow(x)
             turned = np.isin(np.arange(len(x)), directions.binaries) & (x != best.x)
-            limits = self._goal.program.rows.take(
-                entries(self._goal.program.rows.matrix, turned) > 0
-            )
-            if limits.violation(x).max(initial=0) > NO_COST:
-                return False
-        rules = best.rules
-        for k, each in enumerate(rules.decomposition.subproblems if rules else ()):
-            if rules and not np.allclose(x[each.linking], best.x[each.linking], 0, ROUND_OFF):
-                rules = self._with_new_rule(rules, k, x)
-        if rules is None and best.rules is not None:
-            return False
+            if (
+                program.rows.violation(x)[entries(program.rows.matrix, turned) > 0] > NO_COST
+            ).any():
+                return None
+        if (rules := best.rules) is not None:
+            for k, each in enumerate(rules.decomposition.subproblems):
+                moved = not np.allclose(x[each.linking], best.x[each.linking], 0, ROUND_OFF)
+                if moved and (rules := self._with_new_rule(rules, k, x)) is None:
+                    return None
         self._best = Point(x, rules)
-        return True
+        return part.of(x)
 
     def _with_new_rule(self, rules: DecisionRules, k: int, x: np.ndarray) -> DecisionRules | None:
         found, most = [], rules.penalties[k] * (1 + ROUND_OFF) + NO_COST
@@ -247,8 +238,8 @@ class _Checked:
 
     def __init__(
         self,
-        part: Part,
-        take: Callable[[Part, np.ndarray], bool],
+        part: Subprogram,
+        take: Callable[[Subprogram, np.ndarray], np.ndarray | None],
         modes: np.ndarray,
         solver: MipSolver,
         clock: Clock,
@@ -272,4 +263,5 @@ class _Checked:
                 return x, INF
             x = found[: len(x)]
         x, cost = self._part.settled(x)
-        return x, cost if cost < INF and self._take(self._part, x) else INF
+        taken = self._take(self._part, x) if cost < INF else None
+        return (x, INF) if taken is None else (taken, float(self._part.program.cost @ taken))

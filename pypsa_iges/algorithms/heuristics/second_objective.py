@@ -1,16 +1,20 @@
 """What tells equally cheap schedules apart: compression, changes of mode, and gas that circles."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_iges.components import lookup, stations
+from pypsa_iges.components.compression import isentropic_head
 from pypsa_iges.components.zones import zones
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
+from pypsa_iges.formulation.pressure import SQUARED
+from pypsa_iges.formulation.stations.drives import WAYS
 from pypsa_iges.formulation.stations.modes import MODE, SWITCH, free_at_start, take_modes
-from pypsa_iges.lp.program import Program, Rows, picker, rows, stacked, widened
+from pypsa_iges.formulation.stations.power_law import PowerLaw, products
+from pypsa_iges.lp.program import INF, Program, Rows, picker, rows, stacked, widened
 
 # The unit is a rise of 1 % in pressure, at a compressor with the mean flow.
 CHANGE_COST = 2.0  # of one station's mode
@@ -29,37 +33,73 @@ class _Maxima(NamedTuple):
 
 
 class SecondObjective:
-    """`program` is the one given, with these costs and with columns for them."""
+    """`program` is the one given, with these costs and with columns for them.
+
+    Some of those columns are the products `compression`.
+    """
 
     def __init__(self, m: Matrices, scale: np.ndarray, program: Program, x: np.ndarray) -> None:
-        kinds = _lifts(m, scale, program, x), _circling(m, program, x), _changes(m, program)
-        starts = program.width + np.cumsum([0, *(len(each.cost) for each in kinds)])
-        self._limits = stacked(*(each.limits for each in kinds), width=int(starts[-1]))
-        self._columns = np.concatenate(
-            [k.column + at for k, at in zip(kinds, starts, strict=False)]
-        )
-        cost, own = np.zeros(program.width), np.flatnonzero(m.column_index.of(SWITCH))
-        cost[own] = PAID_CHANGE_COST
-        wider, self._added = program.with_columns(starts[-1] - starts[0], lower=0)
-        matrix = self._limits.matrix - picker(self._columns, wider.width)
-        self.program = Program(
-            wider.with_rows(self._limits._replace(matrix=matrix)).rows,
-            np.concatenate([cost, *(each.cost for each in kinds)]),
-            wider.lower,
-            wider.upper,
-            wider.integer,
-        )
+        self._m, self._width = m, program.width
         hour = np.pad(m.column_index.hour, (0, program.width - m.program.width), constant_values=-1)
-        self.hour = np.concatenate([hour, *(each.hour for each in kinds)])
-        self.added = np.arange(wider.width) >= program.width
-        self.changes = np.arange(wider.width) >= starts[2]
-        self.changes[own] = True
-        self._m = m
+        self.program, self.hour = replace(program, cost=0 * program.cost), hour
+        self._maxima: list[tuple[Rows, np.ndarray]] = []
+        self.compression = self._add_compression(scale, x)
+        self._add_maxima(_circling(m, program, x))
+        changes = self._add_maxima(_changes(m, program))
+        self.added = np.arange(self.program.width) >= program.width
+        paid = np.flatnonzero(m.column_index.of(SWITCH))
+        self.program.cost[paid] = PAID_CHANGE_COST
+        self.changes = np.isin(np.arange(self.program.width), np.r_[changes, paid])
+
+    def _add_columns(self, hour: np.ndarray, *bounds_and_cost: Any) -> np.ndarray:
+        self.program, columns = self.program.with_columns(len(hour), *bounds_and_cost)
+        self.hour = np.r_[self.hour, hour]
+        return columns
+
+    def _add_maxima(self, maxima: _Maxima) -> np.ndarray:
+        columns = self._add_columns(maxima.hour, 0, INF, maxima.cost)
+        limits, own = stacked(maxima.limits, width=self.program.width), columns[maxima.column]
+        self._maxima.append((limits, own))
+        matrix = limits.matrix - picker(own, self.program.width)
+        self.program = self.program.with_rows(limits._replace(matrix=matrix))
+        return columns
+
+    def _add_compression(self, scale: np.ndarray, x: np.ndarray) -> PowerLaw:
+        """Each compressor's power, whether or not the model has it, and a little for its head."""
+        m, names = self._m, stations.compressing(self._m.n)
+        available = stations.available_modes(m.n, names, m.snapshots)
+        used = np.array([available[way].to_numpy(bool) for way in WAYS])
+
+        def each(values: Any) -> np.ndarray:
+            return np.broadcast_to(values, used.shape)[used]
+
+        flows, hour = m.columns("Link-p", names), each(np.arange(len(m.snapshots))[:, None])
+        along = picker(each(flows), self._width, each(WAYS.to_numpy()[:, None, None]))
+        k = lookup.static(m.n, "Link", "heat_capacity_ratio")[names].to_numpy()
+        per_head = 100 * k / (k - 1)
+        highest = isentropic_head(m.n, m.assembly.series("Link", "ratio_max", names))
+        columns = np.full((4, *used.shape), -1)
+        columns[:, used] = [
+            self._add_maxima(_Maxima(rows(along, upper=0), np.arange(len(hour)), 0 * hour, hour)),
+            self._add_columns(hour, 0, 2 * each(highest), IDLE_WEIGHT * each(per_head)),
+            self._add_columns(hour, 0, INF, 1),
+            self._add_columns(hour),
+        ]
+        mean = max(np.abs(x[flows]).sum() / max(flows.size, 1), 1e-3)
+        in_squares = SQUARED in m.model.variables
+        law = products(m, names, scale if in_squares else None, list(columns), per_head / mean, 1.0)
+        # An idle compressor's pressures are free.
+        own, width = law.powers, self.program.width
+        idle = picker(own.slack, width) + picker(own.working.clip(min=0), width, own.working >= 0)
+        self.program = self.program.with_rows(rows(idle, upper=own.working >= 0))
+        return law
 
     def completed(self, x: np.ndarray) -> np.ndarray:
-        """With the new columns at their least."""
-        x = np.pad(x[: self.program.width - len(self._added)], (0, len(self._added)))
-        np.maximum.at(x, self._columns, self._limits.matrix @ x - self._limits.upper)
+        """With the new columns at their true values."""
+        x = np.pad(x[: self._width], (0, self.program.width - self._width))
+        for limits, columns in self._maxima:
+            np.maximum.at(x, columns, limits.matrix @ x[: limits.matrix.shape[1]] - limits.upper)
+        self.compression.satisfy(x)
         return x
 
     def modes_beside(self, x: np.ndarray, step: int) -> np.ndarray:
@@ -73,34 +113,6 @@ class SecondObjective:
 def _hours(columns: np.ndarray) -> np.ndarray:
     """For a table by snapshot and name, flattened."""
     return np.repeat(np.arange(len(columns)), columns.shape[1])
-
-
-def _lifts(m: Matrices, scale: np.ndarray, program: Program, x: np.ndarray) -> _Maxima:
-    """By how much each working compressor raises the pressure, weighted by its flow in x."""
-    names, width = stations.compressing(m.n), program.width
-    variable, exponent = (SQUARED, 2) if SQUARED in m.model.variables else (PRESSURE, 1)
-    ends = [
-        m.columns(variable, m.n.c.links.static.loc[names, bus]).ravel() for bus in ("bus0", "bus1")
-    ]
-    flows = m.columns("Link-p", names)
-    level = np.minimum(*(x[at] / scale[at] for at in ends)).clip(min=1e-2)
-    modes = np.full((2, flows.size), -1)
-    if MODE in m.model.variables:
-        modes = m.columns_along(MODE, "mode", names)[:2].reshape(2, -1)
-    parts, columns = [], []
-    for working, (suction, discharge), always in zip(
-        modes, (ends, ends[::-1]), (True, False), strict=True
-    ):
-        weights = [100 / exponent / level / scale[at] for at in (suction, discharge)]
-        rise = picker(discharge, width, weights[1]) - picker(suction, width, weights[0])
-        most = weights[1] * program.upper[discharge] - weights[0] * program.lower[suction]
-        most = most.clip(min=0) * (working >= 0)
-        which = np.flatnonzero((working >= 0) | always)
-        parts.append(rows(rise + picker(working.clip(min=0), width, most), upper=most).take(which))
-        columns.append(which)
-    flow = np.abs(x[flows]).ravel()
-    cost = IDLE_WEIGHT + flow / max(flow.sum() / max(flow.size, 1), 1e-3)
-    return _Maxima(stacked(*parts), np.concatenate(columns), cost, _hours(flows))
 
 
 def _circling(m: Matrices, program: Program, x: np.ndarray) -> _Maxima:

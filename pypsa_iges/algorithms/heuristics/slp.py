@@ -53,7 +53,7 @@ class SLP:
     gets a radius only once its flow swings back and forth.
 
     `program` has the limits that a point must meet. The balances may be left out of it, since
-    Newton's method keeps them.
+    Newton's method keeps them. The products `in_cost` need not be met exactly.
     """
 
     def __init__(
@@ -64,9 +64,11 @@ class SLP:
         price: float,
         settings: Settings,
         power: PowerLaw = NO_POWER,
+        in_cost: PowerLaw = NO_POWER,
     ) -> None:
         self._lp, self._law, self._price, self._settings = lp, law, price, settings
-        self._cost, self.gas_flow, self._power = lp.costs(), GasFlow(program, law, power), power
+        self._cost, self.gas_flow = lp.costs(), GasFlow(program, law, power)
+        self._power = power = power.joined(in_cost)
         self.solve: Callable[[], Solution] = lp.solve
         self._steered = np.r_[law.flow, power.powers.factor, power.powers.head]
         self._weights = np.where(np.isin(self._steered, power.head), HEAD_WEIGHT, 1.0)

@@ -29,7 +29,10 @@ def define_drives(a: Assembly, throughput: pd.Series) -> None:
     draws = (a.series("Link", "efficiency", every) != 1).any()
     draws |= every.isin([name for buses in ports.values() for name in buses.index])
     # PyPSA's constant efficiencies would also apply to a bypass, and make gas of a backward flow.
-    if (names := every[(draws & stations.two_way(n, every)) | every.isin(powered)]).empty:
+    passes = stations.two_way(n, every) | stations.is_valve(n, every, a.snapshots).all()
+    if (
+        names := every[(draws & passes & every.isin(stations.with_modes(n))) | every.isin(powered)]
+    ).empty:
         return
     _define_compressed_flow(a, names, throughput[names].to_numpy())
     if len(powered):

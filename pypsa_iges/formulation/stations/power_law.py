@@ -72,6 +72,10 @@ class PowerLaw:
     def take(self, which: np.ndarray) -> "PowerLaw":
         return PowerLaw(*(getattr(self, field.name)[which] for field in fields(self)))
 
+    def joined(self, more: "PowerLaw") -> "PowerLaw":
+        names = (field.name for field in fields(self))
+        return PowerLaw(*(np.r_[getattr(self, name), getattr(more, name)] for name in names))
+
     def relocated(self, position: np.ndarray) -> "PowerLaw":
         """The same products in a program where column j lies at `position[j]`."""
         position = np.append(position, -1)
@@ -89,6 +93,18 @@ class PowerLaw:
         result = self.result_weight * x[self.result] - self.reach * x[self.slack]
         idle = (self.level > 0) & (self.working >= 0) & (x[self.working] < 1e-9)
         return (result - x[self.factor] * self._curve(x[self.head])) * ~idle
+
+    def satisfy(self, x: np.ndarray) -> None:
+        """Set the heads, slacks and powers in x to those of its pressures, flows and modes."""
+        ratios, powers = self.take(self.level > 0), self.powers
+        discharge = ratios.result_weight * x[ratios.result]
+        ratio = (discharge / (ratios.gain * x[ratios.factor]).clip(min=1e-6)).clip(min=1)
+        works = (ratios.working < 0) | (x[ratios.working] > 0.5)
+        x[ratios.head] = (ratio ** (1 / ratios.exponent) - 1) * works
+        x[ratios.slack] = (
+            discharge - x[ratios.factor] * ratios._curve(x[ratios.head])
+        ) / ratios.reach
+        x[powers.result] = x[powers.factor] * powers._curve(x[powers.head]) / powers.result_weight
 
     def planes(self, along: Any, rise: Any, lower: Any, upper: Any, width: int) -> Rows:
         """lower <= the left side - along x[factor] - rise x[head] <= upper."""
@@ -166,16 +182,23 @@ def power_law(m: Matrices, scale: np.ndarray | None) -> PowerLaw:
     """In the squares, which are the model's times `scale`, or without one in plain pressures."""
     if (names := stations.powered(m.n)).empty:
         return NO_POWER
-    flow, head, power, slack = (
-        m.columns_along(each, "way", names) for each in (COMPRESSED, HEAD, POWER, SLACK)
-    )
+    columns = [m.columns_along(each, "way", names) for each in (COMPRESSED, HEAD, POWER, SLACK)]
+    coefficient = POWER_WEIGHT * power_coefficient(m.n, names)
+    return products(m, names, scale, columns, coefficient, POWER_WEIGHT)
+
+
+def products(
+    m: Matrices,
+    names: pd.Index,
+    scale: np.ndarray | None,
+    columns: list[np.ndarray],
+    coefficient: Any,
+    power_weight: float,
+) -> PowerLaw:
+    """`columns` are the flows, heads, powers and slacks, by way, snapshot and name."""
+    flow, head, power, slack = columns
     ends = [pd.Index(m.n.c.links.static.loc[names, end]) for end in ("bus0", "bus1")]
     suction = np.array([m.columns(PRESSURE if scale is None else SQUARED, each) for each in ends])
-    if scale is None:
-        own, pressures = pooled_pressures(m)
-        position = np.arange(m.program.width)
-        position[pressures] = own
-        suction = position[suction]
     top = np.array([m.assembly.series("Bus", "pressure_max", each) for each in ends[::-1]])
     discharge, working = suction[::-1], np.full(flow.shape, -1)
     if MODE in m.model.variables:
@@ -186,14 +209,13 @@ def power_law(m: Matrices, scale: np.ndarray | None) -> PowerLaw:
     if scale is not None:
         exponent, weight = 2 * exponent, 1.0
         reach, gain = top**2 * scale[discharge], scale[discharge] / scale[suction]
-    coefficient = POWER_WEIGHT * power_coefficient(m.n, names).to_numpy()
-    products: tuple[tuple[Any, ...], ...] = (
+    pair: tuple[tuple[Any, ...], ...] = (
         (discharge, slack, suction, head, working, weight, reach, gain, 1.0, exponent),
-        (power, slack, flow, head, working, POWER_WEIGHT, 0.0, coefficient, 0.0, 1.0),
+        (power, slack, flow, head, working, power_weight, 0.0, np.asarray(coefficient), 0.0, 1.0),
     )
     return PowerLaw(
         *(
-            np.concatenate([np.broadcast_to(each, flow.shape)[flow >= 0] for each in pair])
-            for pair in zip(*products, strict=True)
+            np.concatenate([np.broadcast_to(each, flow.shape)[flow >= 0] for each in field])
+            for field in zip(*pair, strict=True)
         )
     )

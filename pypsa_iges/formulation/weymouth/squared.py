@@ -16,7 +16,7 @@ from pypsa_iges.components.linepack import start_pressures
 from pypsa_iges.formulation.linepack import packing_rates
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE, SQUARED
-from pypsa_iges.formulation.stations.power_law import PowerLaw, power_law
+from pypsa_iges.formulation.stations.power_law import PowerLaw, pooled_pressures, power_law
 from pypsa_iges.formulation.weymouth.law import PipeLaw, signed_square
 from pypsa_iges.lp.program import INF, Program, Rows, entries, rows, scaled
 
@@ -54,7 +54,11 @@ class SquaredModel:
         return power_law(self.m, self.scale if len(self.squares) else None)
 
     def second_stage_power_law(self) -> PowerLaw:
-        return power_law(self.m, None) if self.in_pressures else self.power_law()
+        if len(self.squares) and not self.in_pressures:
+            return self.power_law()
+        (own, pressures), position = pooled_pressures(self.m), np.arange(self.m.program.width)
+        position[pressures] = own
+        return power_law(self.m, None).relocated(position)
 
     def to_model(self, x: np.ndarray) -> np.ndarray:
         x = x[: len(self.scale)] / self.scale

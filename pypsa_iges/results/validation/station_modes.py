@@ -28,9 +28,11 @@ def _two_way(links: Selection) -> pd.Series:
 def _is_valve(links: Selection, snapshots: pd.Index | None = None) -> pd.DataFrame:
     """Between two heights a valve's ratio is fixed, but not 1."""
     columns = ("ratio_min", "ratio_max", "efficiency", "p_min_pu")
-    low, high, efficiency, least = (links.series(column, snapshots) for column in columns)
+    low, high, efficiency, least = (links.series(c, links.solved.n.snapshots) for c in columns)
     level = (low == high) & ((low - 1).abs() < VALVE_RATIO)
-    return level & (efficiency == 1) & (((least < 0) & ~_two_way(links)) | (low == 1))
+    valve = level & (efficiency == 1) & (((least < 0) & ~_two_way(links)) | (low == 1))
+    valve &= valve.all() | ~links.names.isin(with_choice(links).names)
+    return valve.loc[links.solved.snapshots if snapshots is None else snapshots]
 
 
 def mode(links: Selection, snapshots: pd.Index | None = None) -> pd.DataFrame:

@@ -19,8 +19,8 @@ DENSE_FROM = 5000  # rows with linepack, from which an interior-point method is 
 _SPARSE, _DENSE = slp.Settings(most_steps=30), slp.Settings(most_steps=6, step_cost=1e-2)
 
 
-class Part:
-    """`program` begins with the `free` columns of the whole, in which the laws are given.
+class Subprogram:
+    """`program` begins with the `free` columns of the whole, in which SLP's `laws` are given.
 
     `roughness` widens SLP's tolerances on the limits.
     """
@@ -29,7 +29,7 @@ class Part:
         self,
         program: Program,
         free: np.ndarray,
-        laws: tuple[PipeLaw, PowerLaw],
+        laws: tuple[PipeLaw, PowerLaw, PowerLaw],
         price: float,
         tolerance: Callable[[float], float],
         clock: Clock,
@@ -38,13 +38,13 @@ class Part:
         self.program = program = fold_single_rows(program)[0]
         self.columns, self.integers = np.flatnonzero(free), np.flatnonzero(program.integer)
         self._tolerance, self._roughness = tolerance, roughness
-        position, (law, power) = np.where(free, free.cumsum() - 1, -1), laws
+        position, (law, *products) = np.where(free, free.cumsum() - 1, -1), laws
         law = law.take(free[law.flow]).relocated(position)
-        power = power.take(free[power.head]).relocated(position)
+        products = [each.take(free[each.head]).relocated(position) for each in products]
         self.lp = LiveLP(program, clock)
         if dense := law.packing.any() and program.rows.size > DENSE_FROM:
             self.lp.use_interior_point()
-        self._slp = slp.SLP(self.lp, program, law, price, _DENSE if dense else _SPARSE, power)
+        self._slp = slp.SLP(self.lp, program, law, price, _DENSE if dense else _SPARSE, *products)
 
     def of(self, x: np.ndarray) -> np.ndarray:
         """A point of the whole in these columns."""
