@@ -156,6 +156,15 @@ def test_any_network_comes_back_exactly(tmp_path, examples):
     check()
 
 
+def test_an_integer_too_long_for_a_float_comes_back_from_netcdf(tmp_path):
+    n, long = pypsa.Network(snapshots=range(2)), 2**60 + 1
+    n.add("Bus", ["A", "B"])
+    n.buses["meter"] = pd.Series({"A": long, "B": np.nan}, dtype=object)
+    n.buses_t["reading"] = pd.DataFrame({"A": [long, 1], "B": [0.5, 1.5]}, n.snapshots)
+    found = reopened(n, tmp_path / "network.nc")
+    assert int(found.buses.meter["A"]) == int(found.buses_t["reading"]["A"].iloc[0]) == long
+
+
 @pytest.mark.slow
 @every_format
 @pytest.mark.parametrize("snapshots", SNAPSHOTS, ids=lambda x: str(x[1]))

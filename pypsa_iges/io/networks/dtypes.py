@@ -20,7 +20,7 @@ _HOLDS = {
 }
 _FROM_TEXT: dict[str, Callable[[str], Any]] = {
     "number": float,
-    "integer": lambda cell: int(cell.removesuffix(".0")),
+    "integer": lambda cell: int(float(cell) if "e" in cell else cell.removesuffix(".0")),
     "flag": lambda cell: bool(["False", "True", "0.0", "1.0"].index(cell) % 2),
 }
 

@@ -49,7 +49,7 @@ def write(n: Network, path: Path) -> None:
         manifest["series"].append([*key, columns])
         if columns and len(set(table.dtypes)) + (table.dtypes.iloc[0].kind not in "biuf") > 1:
             table = _storable(table)
-            numeric = all(dtype.kind in "biuf" for dtype in table.dtypes)
+            numeric = all(x.dtype.kind in "biuf" and _fits_floats(x) for _, x in table.items())
             table = table.astype(float) if numeric else table.map(dtypes.text).astype(object)
         series[key[0], name] = table
     # netCDF has no attributes of type bool.
@@ -71,6 +71,13 @@ def _variables(names: list[str]) -> list[str]:
     return [name if is_plain(name) else f"column_{k}_" for k, name in enumerate(names)]
 
 
+def _fits_floats(column: pd.Series) -> bool:
+    """Not if it holds an integer with more digits than a float keeps."""
+    return dtypes.describe(column)["holds"] != "integer" or bool(
+        column.dropna().between(-(2**53), 2**53).all()
+    )
+
+
 def _storable(table: pd.DataFrame) -> pd.DataFrame:
     """Each column as numbers, times in UTC, or text."""
 
@@ -80,7 +87,7 @@ def _storable(table: pd.DataFrame) -> pd.DataFrame:
         holds = dtypes.describe(column)["holds"]
         if holds == "time":
             return column.dt.tz_convert(None)
-        if holds == "text":
+        if holds == "text" or not _fits_floats(column):
             return pd.Series(list(map(dtypes.text, column)), column.index, dtype=object)
         return column.astype(object).where(column.notna(), np.nan).astype(float)
 
