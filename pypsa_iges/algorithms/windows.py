@@ -10,9 +10,7 @@ from scipy import sparse
 
 from pypsa_iges.algorithms.integers import Integers
 from pypsa_iges.algorithms.problem import Problem, WholeProblem
-from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
-from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.presolve import without_redundant_rows
 from pypsa_iges.lp.program import Program, Rows, entries, label_range, picker, widened
 from pypsa_iges.lp.slack_columns import Slacks
@@ -166,12 +164,6 @@ def _restricted(
     def kept(some: np.ndarray) -> np.ndarray:
         return position[some[inside[some]]]
 
-    def curves(law: PipeLaw) -> PipeLaw:
-        return law.take(inside[law.flow]).relocated(position)
-
-    def products(power: PowerLaw) -> PowerLaw:
-        return power.take(inside[power.head]).relocated(position)
-
     subproblems = [
         replace(each, linking=position[each.linking], copied=position[each.copied])
         for each in (whole.master.subproblems[k] for k in which)
@@ -184,15 +176,15 @@ def _restricted(
     into = widened(picker(columns, len(inside)).T.tocsr()[:width], program.width)
     own = np.arange(len(modelled))
     return Problem(
-        law=curves(whole.law),
-        recourse_law=curves(whole.recourse_law),
-        power=products(whole.power),
-        recourse_power=products(whole.recourse_power),
+        law=whole.law.restricted(inside, position),
+        recourse_law=whole.recourse_law.restricted(inside, position),
+        power=whole.power.restricted(inside, position),
+        recourse_power=whole.recourse_power.restricted(inside, position),
         implied=program.with_bounds(
             own, whole.implied.lower[modelled], whole.implied.upper[modelled]
         ),
         directions=FlowDirections(
-            curves(ways.law),
+            ways.law.restricted(inside, position),
             ways.fixed[pipes],
             kept(ways.binaries),
             ways.least[pipes],

@@ -74,8 +74,8 @@ def _refuse_on_gas_links(n: Network) -> None:
         "a `marginal_cost` beside `bypass` or `reversible` is not supported, since a backward flow "
         "would earn it. Price the work with `drive_efficiency` or `efficiency`.",
     )
+    drawing = switched.union(stations.powered(n))
     for port in lookup.further_ports(n):
-        drawing = switched.union(stations.powered(n))
         _refuse("Link", _is_set(n, "Link", f"delay{port}", drawing), problem.format("a `delay`"))
     curved = gas_links.intersection(lookup.piecewise(n, "Link", "efficiency"))
     _refuse("Link", curved, problem.format("a piecewise `efficiency`"))

@@ -22,8 +22,9 @@ LEAST_PRICE = 1e-4
 def binding_table(m: Matrices, schedule: Schedule, duals: Duals) -> pd.DataFrame:
     """Each shadow price is the saving from one more unit of room."""
     row_duals = duals.rows[: m.program.rows.size]
-    parts = [_pipes(m, row_duals), *_flows(m, schedule, row_duals), *_pressures(m, schedule, duals)]
-    parts += _stations(m, schedule, row_duals)
+    per_bar = _per_bar(m, schedule)
+    parts = [_pipes(m, row_duals), *_flows(m, schedule, row_duals), *_pressures(m, duals, per_bar)]
+    parts += _stations(m, schedule, row_duals, per_bar)
     table = pd.concat(parts, ignore_index=True)
     # One branch may be at its limit under several outages.
     keys = ["hour", "component", "name", "limit", "unit"]
@@ -49,12 +50,11 @@ def _flows(m: Matrices, schedule: Schedule, row_duals: np.ndarray) -> Iterator[p
         yield _table(rows, angles, component, "v_ang_max", per_mw, PER_MWH)
 
 
-def _pressures(m: Matrices, schedule: Schedule, duals: Duals) -> Iterator[pd.DataFrame]:
+def _pressures(m: Matrices, duals: Duals, per_bar: np.ndarray) -> Iterator[pd.DataFrame]:
     columns, column_duals = m.column_index, duals.columns[: m.program.width]
     for end, sign in (("min", 1), ("max", -1)):
         held = columns.of(PRESSURE, SQUARED) & (sign * column_duals > 0)
-        value = column_duals * _per_bar(m, schedule)
-        yield _table(columns, held, "Bus", f"pressure_{end}", value, PER_BAR)
+        yield _table(columns, held, "Bus", f"pressure_{end}", column_duals * per_bar, PER_BAR)
 
 
 def _per_bar(m: Matrices, schedule: Schedule) -> np.ndarray:
@@ -66,9 +66,11 @@ def _per_bar(m: Matrices, schedule: Schedule) -> np.ndarray:
     return per_bar
 
 
-def _stations(m: Matrices, schedule: Schedule, row_duals: np.ndarray) -> Iterator[pd.DataFrame]:
+def _stations(
+    m: Matrices, schedule: Schedule, row_duals: np.ndarray, per_bar: np.ndarray
+) -> Iterator[pd.DataFrame]:
     """A ratio's price is for 1 bar at the outlet."""
-    rows, columns, per_bar = m.row_index, m.column_index, _per_bar(m, schedule)
+    rows, columns = m.row_index, m.column_index
     yield _table(rows, rows.of("Link-power_max"), "Link", "power_max", row_duals, PER_MWH)
     limits = {"ratio-lower": "ratio_min", "ratio-upper": "ratio_max"}
     for key, limit in (limits | dict(zip(WORKING_LIMITS, WORKING_LIMITS, strict=True))).items():

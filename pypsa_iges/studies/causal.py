@@ -71,8 +71,8 @@ def _ahead(stage: Redispatch, t: int) -> tuple[Redispatch, np.ndarray]:
         program=own,
         uncertain_rhs=resized(moved, own.rows.size),
         convex=stage.convex.take(curved).mapped(picker(columns, width).T.tocsr()),
-        law=law and law.take(inside[law.flow]).relocated(position),
-        power=stage.power.take(inside[stage.power.head]).relocated(position),
+        law=law and law.restricted(inside, position),
+        power=stage.power.restricted(inside, position),
         base=np.pad(stage.base[columns], (0, own.width - len(columns))),
     )
     return plan, columns

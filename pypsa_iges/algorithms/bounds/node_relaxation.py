@@ -30,10 +30,10 @@ _SIDES = np.array([1, -1])[:, None, None]  # the upper side is the lower one wit
 def off_law(problem: Problem, x: np.ndarray) -> np.ndarray:
     """For each of `spatial_columns`, how far x is from its law, or 0 within the tolerance."""
     law, power = problem.law, problem.power
-    products = np.abs(power.residual(x))
-    distance = np.r_[np.abs(signed_square(law.g(x)) - law.d(x)), np.zeros(len(_factors(power)))]
+    products, factors = np.abs(power.residual(x)), _factors(power)
+    distance = np.r_[np.abs(signed_square(law.g(x)) - law.d(x)), np.zeros(len(factors))]
     for columns in (power.factor, power.head):
-        np.maximum.at(distance, law.size + np.searchsorted(_factors(power), columns), products)
+        np.maximum.at(distance, law.size + np.searchsorted(factors, columns), products)
     return distance * (distance > LAW_TOLERANCE)
 
 
@@ -105,6 +105,8 @@ class NodeRelaxation:
     def _move_planes(self, heads: np.ndarray) -> None:
         """The compressors' envelopes within the box, which touch their curves at these heads."""
         products, self._heads = self._products, heads
+        if not products.size:
+            return
         *entries, lower, upper = self.problem.power.envelope(
             self._bounds[0], self._bounds[1], heads
         )

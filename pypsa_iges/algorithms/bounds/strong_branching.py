@@ -24,14 +24,12 @@ def children(
 ) -> list[tuple[float, Box]]:
     """Two parts of the box with their bounds, or none if its point x is integral and on the law."""
     first, size = len(lp.spatial), max(abs(value), 1.0)
-    integers, flows = (
-        largest(fractions(x, lp.integers), most),
-        largest(off_law(lp.problem, x) * _widths(lp, box), most),
-    )
-    if fractions(x, lp.problem.integers.modes).any():
-        flows = flows[:0]  # until the modes are whole, the flows are far from real ones
+    candidates = (first + largest(fractions(x, lp.integers), most)).tolist()
+    # Until the modes are whole, the flows are far from real ones.
+    if not fractions(x, lp.problem.integers.modes).any():
+        candidates += largest(off_law(lp.problem, x) * _widths(lp, box), most).tolist()
     best, chosen = -INF, []
-    for k in np.r_[first + integers, flows].tolist():
+    for k in candidates:
         low, high, at = box.lower[k], box.upper[k], x[lp.columns[k]]
         below, above = (np.floor(at), np.ceil(at)) if k >= first else [_cut(low, high, at)] * 2
         parts = box.with_range(k, low, below), box.with_range(k, above, high)

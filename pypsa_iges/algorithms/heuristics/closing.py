@@ -12,6 +12,8 @@ from pypsa_iges.algorithms.heuristics.window_search import Part, Patchwork, Wind
 from pypsa_iges.algorithms.integers import Integers
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.windows import Window
+from pypsa_iges.formulation.stations.power_law import NO_POWER
+from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.lp.program import Program, entries, picker, rows, stacked
 from pypsa_iges.lp.slack_columns import Slacks
 
@@ -84,8 +86,7 @@ def _new_rules(
     aim, none = horizon.share(span, x), np.zeros(0, int)
     constant = aim - program.cost @ (x * horizon.within(span))
     window = horizon.window(span, x, limits, program.cost, constant, ~free, slacks)
-    law, power = problem.law.take(none), problem.power.take(none)
     integers = Integers(*[none] * len(problem.integers))
-    settled = replace(window.problem, law=law, power=power, integers=integers)
+    settled = replace(window.problem, law=PipeLaw.none(), power=NO_POWER, integers=integers)
     part = search.first(settled, x[window.columns], aim, outcome.clock, None)
     return None if part is None else (window, part)

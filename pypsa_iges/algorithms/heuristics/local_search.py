@@ -56,13 +56,17 @@ class LocalSearch:
         matrix, lower, upper = self.program.rows
         others = entries(matrix, ~np.isin(np.arange(self.program.width), self.modes))
         choices = matrix[(others == 0) & (lower == 1) & (upper == 1)][:, self.modes].tocoo()
-        self._station = -1 - np.arange(len(self.modes))  # alone, unless a row says otherwise
-        self._station[choices.col] = choices.row
+        group = -1 - np.arange(len(self.modes))  # alone, unless a row says otherwise
+        group[choices.col] = choices.row
+        _, self._station = np.unique(group, return_inverse=True)
         self.best, self.cost = np.zeros(0), INF
 
     @property
     def done(self) -> bool:
-        return self.cost <= self.floor + self.tolerance
+        return self._at_floor(self.cost)
+
+    def _at_floor(self, cost: float) -> bool:
+        return cost <= self.floor + self.tolerance
 
     def offer(self, x: np.ndarray) -> bool:
         """Settle x, and say whether it is the new best."""
@@ -110,14 +114,14 @@ class LocalSearch:
     def _descended(self, x: np.ndarray, cost: float) -> tuple[np.ndarray, float]:
         for _ in range(MOST_ROUNDS):
             before, (x, cost) = cost, self._sweep(x, cost)
-            if cost == before or cost <= self.floor + self.tolerance:
+            if cost == before or self._at_floor(cost):
                 break
         return x, cost
 
     def _sweep(self, x: np.ndarray, cost: float) -> tuple[np.ndarray, float]:
         """Each other mode whose reduced cost promises a gain, the most promising first."""
         lp, misses = self.model.lp, 0
-        if cost <= self.floor + self.tolerance or not (here := self._solved_at(x)).optimal:
+        if self._at_floor(cost) or not (here := self._solved_at(x)).optimal:
             return x, cost
         for k in self._promising(x, here)[: int(SWEEP_WORK / lp.height)]:
             if x[self.modes[k]] > 0.5:
@@ -131,7 +135,7 @@ class LocalSearch:
             misses += 1
             if value < cost - self.tolerance:
                 x, cost, misses = point, value, 0
-            ended = misses > MOST_MISSES or cost <= self.floor + self.tolerance
+            ended = misses > MOST_MISSES or self._at_floor(cost)
             if ended or not (here := self._solved_at(x)).optimal:
                 break
         return x, cost
@@ -142,7 +146,7 @@ class LocalSearch:
 
     def _promising(self, x: np.ndarray, found: Solution) -> list[int]:
         reduced, chosen = found.column_duals[self.modes], x[self.modes] > 0.5
-        _, station = np.unique(self._station, return_inverse=True)
+        station = self._station
         change = reduced - np.bincount(station, reduced * chosen)[station]
         lower, upper = self.program.lower[self.modes], self.program.upper[self.modes]
         forced = np.bincount(station, lower > INTEGER_TOLERANCE)[station] > 0

@@ -211,6 +211,8 @@ class SLP:
     def _move_planes(self, x: np.ndarray) -> None:
         """A working compressor's level goes with its binary, so that a MILP can switch it off."""
         lp, power, planes = self._lp, self._power, self._planes
+        if not power.size:
+            return
         along, rise, level = power.tangent(x)
         lp.set_entries(planes, power.factor, -along)
         lp.set_entries(planes, power.head, -rise)

@@ -39,8 +39,8 @@ class Subprogram:
         self.columns, self.integers = np.flatnonzero(free), np.flatnonzero(program.integer)
         self._tolerance, self._roughness = tolerance, roughness
         position, (law, *products) = np.where(free, free.cumsum() - 1, -1), laws
-        law = law.take(free[law.flow]).relocated(position)
-        products = [each.take(free[each.head]).relocated(position) for each in products]
+        law = law.restricted(free, position)
+        products = [each.restricted(free, position) for each in products]
         self.lp = LiveLP(program, clock)
         if dense := law.packing.any() and program.rows.size > DENSE_FROM:
             self.lp.use_interior_point()

@@ -15,6 +15,7 @@ from pypsa_iges.twostage.recourse import Declaration
 
 MODE, SWITCH = "station_mode", "station_switch"
 MODES = pd.Index([ACTIVE, REVERSED, OPEN, CLOSED], name="mode")
+_PLAY = 1e-3  # in a bound on a binary, which presolve may have derived from a row
 
 
 def along(a: Assembly, names: pd.Index, dim: pd.Index, values: dict[int, Any]) -> xr.DataArray:
@@ -83,6 +84,6 @@ def _define_switching_cost(a: Assembly, names: pd.Index, available: xr.DataArray
 
 def take_modes(x: np.ndarray, at: np.ndarray, source: np.ndarray, limits: Program) -> None:
     """Give the stations `at`, by mode first, the modes at `source`, or else their largest own."""
-    wish = 2 * x[source] * (source >= 0) + x[at] + 4 * (limits.lower[at] > 0.001)
-    chosen = np.where((at >= 0) & (limits.upper[at] > 0.999), wish, -1).argmax(axis=0)
+    wish = 2 * x[source] * (source >= 0) + x[at] + 4 * (limits.lower[at] > _PLAY)
+    chosen = np.where((at >= 0) & (limits.upper[at] > 1 - _PLAY), wish, -1).argmax(axis=0)
     x[at[at >= 0]] = np.array([chosen == k for k in range(len(at))])[at >= 0]

@@ -82,6 +82,10 @@ class PowerLaw:
         moved: dict[str, Any] = {key: position[getattr(self, key)] for key in _COLUMNS}
         return replace(self, **moved)
 
+    def restricted(self, inside: np.ndarray, position: np.ndarray) -> "PowerLaw":
+        """The products in the flagged columns, relocated."""
+        return self.take(inside[self.head]).relocated(position)
+
     def _curve(self, head: np.ndarray) -> np.ndarray:
         return self.gain * (self.level + head.clip(min=0)) ** self.exponent
 

@@ -77,6 +77,7 @@ def define_switched_stations(a: Assembly) -> None:
     # An open bypass keeps a ratio of 1, so the rows of a working mode may say the same.
     turns = available[REVERSED]
     repeated = [(low == 1) | (turns & (high == 1)), (high == 1) | (turns & (low == 1))]
+    ranges = _ranges(a, names)
     for mode, suffix in SUFFIX.items():
         for k, limit in enumerate(own[mode]):
             mask = available[mode] & ~np.isnan(limit.level)
@@ -85,9 +86,18 @@ def define_switched_stations(a: Assembly) -> None:
             if not mask.any():
                 continue
             name = f"Link-mode-{limit.name}{suffix}"
-            _add(a, name, names, limit, mode, ratios, mask, squared=False)
+            _add(a, name, names, limit, mode, ratios, ranges, mask, squared=False)
             if SQUARED in a.model.variables and "drop" not in limit.name:
-                _add(a, name + IN_SQUARES, names, limit, mode, ratios, mask, squared=True)
+                _add(a, name + IN_SQUARES, names, limit, mode, ratios, ranges, mask, squared=True)
+
+
+def _ranges(a: Assembly, names: pd.Index) -> list[list[np.ndarray]]:
+    """The lowest and the highest pressure at each end."""
+    ends = (pd.Index(a.n.c.links.static.loc[names, end]) for end in ("bus0", "bus1"))
+    return [
+        [a.series("Bus", f"pressure_{side}", nodes).to_numpy() for side in ("min", "max")]
+        for nodes in ends
+    ]
 
 
 def _ratios(low: np.ndarray, high: np.ndarray) -> list[Limit]:
@@ -109,18 +119,12 @@ def _add(
     limit: Limit,
     mode: int,
     ratios: dict[int, list[Limit]],
+    ranges: list[list[np.ndarray]],
     mask: np.ndarray,
     squared: bool,
 ) -> None:
-    ends = [pd.Index(a.n.c.links.static.loc[names, end]) for end in ("bus0", "bus1")]
-    ranges = [
-        [
-            a.series("Bus", f"pressure_{side}", nodes).to_numpy() ** (1 + squared)
-            for side in ("min", "max")
-        ]
-        for nodes in ends
-    ]
     if squared:
+        ranges = [[low**2, high**2] for low, high in ranges]
         limit, ratios = limit.squared(), {k: [x.squared() for x in v] for k, v in ratios.items()}
     wider = [[low / WIDENING, high * WIDENING] for low, high in ranges]
     level, levels = np.nan_to_num(limit.level), {}

@@ -69,6 +69,10 @@ class PipeLaw:
         before = np.append(position, -1)[np.where(self.before < len(position), self.before, -1)]
         return replace(self, before=before, **moved)
 
+    def restricted(self, inside: np.ndarray, position: np.ndarray) -> "PipeLaw":
+        """The curves in the flagged columns, relocated."""
+        return self.take(inside[self.flow]).relocated(position)
+
     def g(self, x: np.ndarray) -> np.ndarray:
         return self.weight * x[self.flow]
 
