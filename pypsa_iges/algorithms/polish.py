@@ -51,9 +51,7 @@ def _of_auto(
     problem: WholeProblem, options: Options, settings: Settings, clock: Clock
 ) -> tuple[Model, list[Separator]]:
     benders = BendersCuts(Separation(problem.master, clock, None, settings.benders))
-    rules = settings.verification
-    if options.foresight:
-        rules = replace(rules, full_rule_up_to=INF)
+    rules = settings.for_rules(options)
     _, checks = verifiers(problem, benders, settings.slp, rules, options.exact_recourse)
     laws = problem.law, problem.power, problem.directions
     return Model(problem.staged, problem.squared.scale, problem.first_stage, *laws), [

@@ -1,7 +1,5 @@
 """`method="auto"`: the top-level loop. Each part runs only while the gap calls for it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pypsa_iges.algorithms.bounds.branch_and_bound import BranchAndBound
@@ -37,9 +35,7 @@ class Search:
         settings: Settings,
     ) -> None:
         self.outcome, self.milp = outcome, LimitedMilp(solver, outcome, settings.milp)
-        for_prices, rules = options.prices == "robust", settings.verification
-        if for_prices or options.foresight:
-            rules = replace(rules, full_rule_up_to=INF)
+        for_prices, rules = options.prices == "robust", settings.for_rules(options)
         benders = BendersCuts(
             Separation(
                 problem.master, outcome.clock, options.executor, settings.benders, for_prices

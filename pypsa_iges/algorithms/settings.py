@@ -10,7 +10,11 @@ from typing import Any
 from pypsa_iges.algorithms import limited_milp, windows
 from pypsa_iges.algorithms.bounds import any_policy, branch_and_bound, spatial_branching
 from pypsa_iges.algorithms.heuristics import fix_and_solve, rens, slp
+from pypsa_iges.algorithms.options import Options
+from pypsa_iges.lp.program import INF
 from pypsa_iges.twostage import benders, tie_breaks, verification
+
+RuleSettings = verification.Settings  # in the class below, a field hides that module
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,12 @@ class Settings:
     benders: benders.Settings
     tie_breaks: tie_breaks.Settings
     verification: verification.Settings
+
+    def for_rules(self, options: Options) -> RuleSettings:
+        """Robust prices and foresight need the full rule, however large."""
+        if options.prices == "robust" or options.foresight:
+            return replace(self.verification, full_rule_up_to=INF)
+        return self.verification
 
     def changed(self, method: str, **values: Any) -> "Settings":
         return replace(self, **{method: replace(getattr(self, method), **values)})

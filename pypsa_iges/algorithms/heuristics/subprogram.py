@@ -1,6 +1,7 @@
 """Some of a program's columns in an LP of their own, for trying modes of valves and stations."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import INF, Program
 
 DENSE_FROM = 5000  # rows with linepack, from which an interior-point method is faster
-# A choice of modes is given up after so many steps. Where each is dear, flows move only for a clear
-# gain, so that a few are enough.
-_SPARSE, _DENSE = slp.Settings(most_steps=30), slp.Settings(most_steps=6, step_cost=1e-2)
+_STEADY = slp.Settings(most_steps=30)  # after which a choice of modes is given up
+# With linepack, flows can trade between hours, and nearly free steps overshoot.
+_PACKED = replace(_STEADY, step_cost=1e-4)
+# Where each step is dear, flows move only for a clear gain, so that a few are enough.
+_DENSE = slp.Settings(most_steps=6, step_cost=1e-2)
 
 
 class Subprogram:
@@ -42,9 +45,15 @@ class Subprogram:
         law = law.restricted(free, position)
         products = [each.restricted(free, position) for each in products]
         self.lp = LiveLP(program, clock)
-        if dense := law.packing.any() and program.rows.size > DENSE_FROM:
+        if not law.packing.any():
+            settings = _STEADY
+        elif program.rows.size <= DENSE_FROM:
+            settings = _PACKED
+            self.lp.use_devex()
+        else:
+            settings = _DENSE
             self.lp.use_interior_point()
-        self._slp = slp.SLP(self.lp, program, law, price, _DENSE if dense else _SPARSE, *products)
+        self._slp = slp.SLP(self.lp, program, law, price, settings, *products)
 
     def of(self, x: np.ndarray) -> np.ndarray:
         """A point of the whole in these columns."""
