@@ -104,3 +104,12 @@ def test_no_gas_circles_through_a_ring_of_valves():
     n.add("Load", "town", bus="B", p_set=hourly(n, [100]))
     solve(n)
     close(n.links_t.p0[["AB", "BC", "CA"]], [[100, 0, 0]])
+
+
+@pytest.mark.slow
+def test_a_rolling_horizon_keeps_the_last_mode_where_that_costs_nothing():
+    n = valve_to_town([300] * 4)
+    n.generators_t.marginal_cost["dear"] = hourly(n, [30, 5, 10, 10])
+    options = {"extra_functionality": iges.iges_deterministic, "log_to_console": False}
+    n.optimize.optimize_with_rolling_horizon(horizon=2, **options)
+    close(n.links_t.mode["valve"], [2, 0, 0, 0])

@@ -104,9 +104,13 @@ class SecondObjective:
 
     def modes_beside(self, x: np.ndarray, step: int) -> np.ndarray:
         """With each snapshot's modes taken from the one so many later, if there is one."""
-        at = self._m.columns_along(MODE, "mode", stations.with_modes(self._m.n))
+        at = self._m.columns_along(MODE, "mode", names := stations.with_modes(self._m.n))
         beside, x = at[:, (np.arange(at.shape[1]) + step).clip(0, at.shape[1] - 1)], x.copy()
         take_modes(x, at, beside, self.program)
+        if step < 0:  # an earlier solve may have left one before the first
+            first, unchanged = at[:, 0], free_at_start(self._m.assembly, names)
+            x[first[first >= 0]] = ((x[first] + 2 * unchanged) / 3)[first >= 0]
+            take_modes(x, first, first, self.program)
         return x
 
 
