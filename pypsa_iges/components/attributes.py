@@ -55,6 +55,7 @@ INPUTS = (
             ("reversible", "Whether a station can also work from `bus1` to `bus0`."),
         )
     ),
+    Attribute(LINK, "bypass_forward_max", "MW", "The most that a bypass passes towards `bus1`."),
     Attribute(LINK, "switching_cost", "currency", "For each change of mode.", default=0.0),
     *(
         Attribute(LINK, name, "bar", f"{meaning}, while a station works.", varying=True)

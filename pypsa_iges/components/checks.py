@@ -11,7 +11,13 @@ from pypsa_iges.components.attributes import find_input
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.lp.live import LARGEST_COEFFICIENT
 
-_MAY_BE_INFINITE = ("corrective_ramp", "v_ang_limit", "dr_max_curtailed", "power_max")
+_MAY_BE_INFINITE = (
+    "corrective_ramp",
+    "v_ang_limit",
+    "dr_max_curtailed",
+    "power_max",
+    "bypass_forward_max",
+)
 
 
 def flagged(flags: Any) -> str:

@@ -24,12 +24,16 @@ WIDEST_PIPE = 5.0  # m
 
 @dataclass(frozen=True)
 class Gas:
-    """A gas: higher heating value in MJ/kg, normal density in kg/m3, temperature in K."""
+    """A gas: higher heating value in MJ/kg, normal density in kg/m3, temperature in K.
+
+    Only a compressor's power depends on `heat_capacity_ratio`.
+    """
 
     hhv: float
     normal_density: float
     compressibility: float = 1.0
     temperature: float = 283.15
+    heat_capacity_ratio: float = 1.3
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -55,7 +59,9 @@ class Gas:
 GASES = {
     "natural gas": Gas(hhv=52.2, normal_density=0.79, compressibility=0.9),
     "methane": Gas(hhv=55.5, normal_density=0.7175, compressibility=0.9),
-    "hydrogen": Gas(hhv=141.8, normal_density=0.0899, compressibility=1.03),
+    "hydrogen": Gas(
+        hhv=141.8, normal_density=0.0899, compressibility=1.03, heat_capacity_ratio=1.41
+    ),
 }
 
 
@@ -156,8 +162,15 @@ def add_pipeline(
             highest = lookup.series(n, "Bus", "pressure_max", ends).max().max()
             climb = np.sqrt(lookup.series(n, "Link", "elevation_factor", names).max().clip(lower=1))
             constant = lookup.series(n, "Link", "weymouth", names).max()
-            n.c.links.static.loc[names, "p_nom"] = constant * highest * climb
+            size = default_size(names, constant * highest * climb, kwargs)
+            n.c.links.static.loc[names, "p_nom"] = size
     return names
+
+
+def default_size(names: pd.Index, unlimited: Any, given: dict[str, Any]) -> pd.Series:
+    """The `p_nom` that limits nothing; 0 if extendable, as PyPSA would credit its capital cost."""
+    extendable = per_name(given.get("p_nom_extendable", False), names, "p_nom_extendable")
+    return pd.Series(unlimited, names, float).mask(extendable.astype(bool), 0.0)
 
 
 def _pipe_size(names: pd.Index, **given: Any) -> dict[str, pd.Series]:

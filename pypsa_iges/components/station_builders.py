@@ -8,7 +8,7 @@ from pypsa import Network
 from pypsa_iges.components import lookup
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.editing import add, all_or_nothing, as_numbers, is_by_snapshot, per_name
-from pypsa_iges.components.gas import UNLIMITED_FLOW, Gas, as_gas
+from pypsa_iges.components.gas import UNLIMITED_FLOW, Gas, as_gas, default_size
 from pypsa_iges.components.lookup import Names, as_names
 
 MOTOR_EFFICIENCY = 0.95
@@ -41,7 +41,10 @@ def add_compressor(
     `bus2="B1", efficiency2=-0.01` draws 0.01 MW of electricity for each MW of gas.
     """
     names = as_names(name)
-    defaults: dict[str, Any] = {"carrier": "compressor", "p_nom": UNLIMITED_FLOW}
+    defaults: dict[str, Any] = {
+        "carrier": "compressor",
+        "p_nom": default_size(names, UNLIMITED_FLOW, kwargs),
+    }
     for key, value in {
         "switchable": switchable,
         "bypass": bypass,
@@ -50,7 +53,9 @@ def add_compressor(
         if value is not False or key in n.c.links.static:
             kwargs[key] = lookup.as_flags(per_name(value, names, key))
     if gas is not None:
-        defaults["energy_density"] = as_gas(gas).energy_density
+        gas = as_gas(gas)
+        defaults["energy_density"] = gas.energy_density
+        defaults["heat_capacity_ratio"] = gas.heat_capacity_ratio
     if "bus2" in kwargs and kwargs.keys() & {"power_max", "drive_efficiency"}:
         wired = per_name(kwargs["bus2"], names, "bus2").fillna("") != ""
         constant = kwargs.setdefault("efficiency2", 0.0)

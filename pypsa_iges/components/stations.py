@@ -16,7 +16,7 @@ WORKING_LIMITS = (
 # These mean nothing on any other link.
 COLUMNS = (
     *("switchable", "bypass", "reversible", "switching_cost", "power_max", "drive_efficiency"),
-    *WORKING_LIMITS,
+    *("bypass_forward_max", *WORKING_LIMITS),
 )
 
 

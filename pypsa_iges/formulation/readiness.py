@@ -15,7 +15,11 @@ from pypsa_iges.components.uncertainty import (
     log_suspect_shares,
 )
 from pypsa_iges.errors import InputError
-from pypsa_iges.formulation.unsupported import refuse_in_second_stage, refuse_unsupported
+from pypsa_iges.formulation.unsupported import (
+    refuse_in_second_stage,
+    refuse_unsupported,
+    refuse_what_stops_pypsa,
+)
 
 
 def check(n: Network, robust: bool | None = None) -> None:
@@ -26,6 +30,7 @@ def check(n: Network, robust: bool | None = None) -> None:
     `robust` says which hook is meant; by default `iges_dro` if the network has an uncertainty.
     """
     check_network(n, n.snapshots)
+    refuse_what_stops_pypsa(n)
     log_cautions(n)
     if has_uncertainty(n) if robust is None else robust:
         checked_uncertainty(n, n.snapshots)

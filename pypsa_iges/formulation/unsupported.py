@@ -1,6 +1,8 @@
 """PyPSA's features that we cannot honour, each refused by name."""
 
 import pandas as pd
+import pypsa
+from packaging.version import Version
 from pypsa import Network
 
 from pypsa_iges.components import accounting, lookup, stations
@@ -124,6 +126,34 @@ def _refuse_what_this_pypsa_ignores(n: Network) -> None:
             for end in ("min", "max")
         )
         _refuse("Transformer", low < high, problem.format("phase_shift_max"))
+
+
+def inactive_that_stop_pypsa(n: Network) -> dict[str, pd.Index]:
+    """By component. Early releases fail on those with a status, or beside any quadratic cost."""
+    release, found = Version(pypsa.__version__), {}
+    for component in (*lookup.COMMITTABLE, "StorageUnit", "Store"):
+        every = n.c[component].static.index
+        if (names := every.difference(lookup.active(n, component))).empty:
+            continue
+        quadratic = lookup.series(n, component, "marginal_cost_quadratic", every) != 0
+        if release < Version("1.4") and quadratic.any(axis=None):
+            found[component] = names
+        elif release < Version("1.3"):
+            found[component] = names[_is_set(n, component, "committable", names).to_numpy()]
+    return found
+
+
+def refuse_what_stops_pypsa(n: Network) -> None:
+    """PyPSA would fail on these before any hook runs, without naming the cause."""
+    for component, names in inactive_that_stop_pypsa(n).items():
+        _refuse(
+            component,
+            names,
+            "inactive while `committable` or beside any `marginal_cost_quadratic`, it stops this "
+            "release of PyPSA. Remove it, or upgrade to 1.4.",
+        )
+    for column, buses in n.c.links.static.filter(regex=r"^bus([2-9]|\d\d+)$").items():
+        refuse("Link", buses.isna(), f'`{column}` is NaN. Give "" where a link has no such bus.')
 
 
 def refuse_in_second_stage(n: Network) -> None:

@@ -163,3 +163,26 @@ def test_a_tangent_misses_the_law_by_second_order(seed):
     plane = law.tangents(on_law(*at), 4)
     near, far = (plane.violation(on_law(*(at + size * step)))[0] for size in (0.01, 0.02))
     close(far / near, 4, 1e-2)
+
+
+def test_hydrogen_brings_its_own_ratio_of_specific_heats():
+    n = booster([600], gas="hydrogen")
+    solve(n)
+    work = 1.03 * 101_325 / 273.15 / 0.0899 * 283.15 * 1.41 / 0.41 * (1.25 ** (0.41 / 1.41) - 1)
+    close(n.links_t.power["station"], 600 / 141.8 * work / 0.8 / 1e6, 1e-4)
+
+
+@pytest.mark.slow
+def test_an_extendable_station_or_pipe_pays_for_all_of_its_size():
+    n = booster([600], p_nom_extendable=True, capital_cost=0.5)
+    n.remove("Link", "pipe")
+    size = {"p_nom_extendable": True, "capital_cost": 2}
+    iges.add_pipeline(n, "pipe", "outlet", "town", weymouth=20, **size)
+    close(solve(n).objective, 600 * (10 + 0.5 + 2))
+
+
+def test_a_motor_that_leaves_other_links_without_a_bus_is_named():
+    n = booster([600])
+    n.links.loc["station", ["bus2", "efficiency2", "drive_efficiency"]] = "B", 0.0, 0.9
+    with pytest.raises(iges.InputError, match="'pipe': `bus2` is NaN"):
+        iges.check(n)

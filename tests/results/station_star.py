@@ -30,7 +30,8 @@ def star():
     iges.add_compressor(n, "turbine", "hub", "a", switchable=True, **turbine, **least)
     motor = {"bus2": "B", "efficiency2": -0.01, "drive_efficiency": 0.9, "power_max": 5}
     iges.add_compressor(n, "motor", "b", "hub", reversible=True, **motor, **least)
-    iges.add_compressor(n, "bypassed", "c", "hub", bypass=True, efficiency=0.98, **least)
+    way_back = {"bypass": True, "bypass_forward_max": 0}
+    iges.add_compressor(n, "bypassed", "c", "hub", efficiency=0.98, **way_back, **least)
     iges.add_regulator(n, "regulator", "hub", "d")
     iges.add_valve(n, "shut", "hub", "e", switchable=True)
     iges.add_valve(n, "valve", "hub", "f", switchable=True, **least)

@@ -37,6 +37,7 @@ FAULTS = [
     (link("p_min_pu", "turbine", 0.3), "turbine", "flow below the minimum of its mode"),
     (link("p_min_pu", "motor", 0.3), "motor", "flow below the minimum of its mode"),
     (link("p_min_pu", "valve", 0.3), "valve", "flow below the minimum of its mode"),
+    (result("links", "p0", "bypassed", becomes(60)), "bypassed", "above the bypass's maximum"),
     (link("p_max_pu", "turbine", 0.15), "turbine", "dispatch above maximum"),
     (link("p_max_pu", "bypassed", 0.15), "bypassed", "dispatch below minimum"),
     (link("p_min_pu", "motor", -0.15), "motor", "dispatch below minimum"),

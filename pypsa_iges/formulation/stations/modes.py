@@ -51,7 +51,8 @@ def _define_flows(a: Assembly, names: pd.Index, most: np.ndarray) -> None:
     least, flow = lower.clip(min=0), Terms.of(a, "Link-p", names)
     valve = stations.is_valve(a.n, names, a.snapshots).to_numpy()
     while_open = np.where(valve & (least > 0), least, -most * (backward < 0))
-    highest = {ACTIVE: most, REVERSED: -least, OPEN: most}
+    forward = np.where(valve, np.nan, lookup.static(a.n, "Link", "bypass_forward_max")[names])
+    highest = {ACTIVE: most, REVERSED: -least, OPEN: np.fmin(most, forward)}
     lowest = {ACTIVE: least, REVERSED: -most, OPEN: while_open}
     add_rows(a, "Link-mode-flow-upper", names, flow - in_mode(a, names, highest), "<=")
     add_rows(a, "Link-mode-flow-lower", names, flow - in_mode(a, names, lowest), ">=")

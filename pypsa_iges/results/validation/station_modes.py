@@ -94,6 +94,9 @@ def station_flows(solved: Solved) -> Checks:
         applies = (least > 0) & (_running(links) | (_is_valve(links) & (chosen == OPEN)))
         short = least - flow.mask(chosen == REVERSED, -flow)
         yield links.check("flow below the minimum of its mode", short.where(applies), flow)
+        excess = flow - links.series("bypass_forward_max")
+        bypassed = (chosen == OPEN) & ~_is_valve(links)
+        yield links.check("forward flow above the bypass's maximum", excess.where(bypassed), flow)
 
 
 def station_pressures(solved: Solved) -> Checks:
