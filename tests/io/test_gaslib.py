@@ -133,6 +133,11 @@ def test_a_zip_and_a_choice_of_scenarios(tmp_path, plain):
         iges.from_gaslib(path, "b")
 
 
+def test_a_further_section_is_reported(read):
+    n = read(GASLIB.replace("</network>", "<speedLimits/></network>"))
+    assert "network: its <speedLimits>" in reported(n, "left out")
+
+
 def test_without_a_scenario_nothing_is_drawn(tmp_path):
     saved(tmp_path, "grid.net", GASLIB)
     n = iges.from_gaslib(tmp_path)
@@ -154,6 +159,7 @@ def test_without_a_scenario_nothing_is_drawn(tmp_path):
         ('to="town"', 'to="towm"', "net, line 19: .* is no node.* Did you mean 'town'"),
         ('id="last"', 'id="main"', "net, line 19: .* comes twice"),
         ("shortPipe", "pump", "net, line 19: pump last: this kind is unknown"),
+        (":connections", ":conections", "net, line 15: conections: this section is unknown"),
         ("</pipe>", "", "net, line 20: mismatched tag"),
         ("<network ", '<!DOCTYPE n [<!ENTITY a "b">]>\n<network ', "net, line 2: it has a DOCTYPE"),
         ('type="exit" id="town"', 'type="exit" id="city"', "scn, line 7: .* no such node"),

@@ -13,8 +13,8 @@ GAS = edited(MATGAS, "'si';", "'si'; mgc.energy_factor = 2.5e-8; mgc.standard_de
 
 @pytest.fixture
 def read(tmp_path):
-    def read(link, gas=GAS, **options):
-        files = {"gas.m": gas, "power.m": MATPOWER, "link.json": link}
+    def read(link, gas=GAS, power=MATPOWER, **options):
+        files = {"gas.m": gas, "power.m": power, "link.json": link}
         return iges.from_gaspowermodels(*(saved(tmp_path, *x) for x in files.items()), **options)
 
     return read
@@ -44,6 +44,13 @@ def test_a_dispatchable_delivery_limits_its_unit_and_a_fixed_one_does_not(read):
     assert list(units.p_nom * units.efficiency) == approx([200, 200])
     assert list(n.loads.index) == ["bus 2 load"]
     assert "their own cost goes" in reported(n, "assumed")
+
+
+def test_a_unit_stays_off_if_its_delivery_cannot_fuel_its_least_output(read):
+    power = edited(MATPOWER, "1 0 0 99 -99 1 100 1 200 0;", "1 0 0 99 -99 1 100 1 200 60;")
+    gas = edited(GAS, "0 200 0 1 1", "0 2 0 1 1")  # 100 MW, of the 120 that it needs
+    n = read(link_file((2, 1, [0, 2e6, 0])), gas, power, marginal_cost=5, committable=True)
+    assert solved(n).objective == approx(5 * 10 * 50 + 40 * 150)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from math import pi, sqrt
 import pypsa
 import pytest
 from format_files import MATGAS, assert_same, edited, reported, saved, shared, solved
+from networks import slow
 from pytest import approx
 from scipy.integrate import solve_ivp
 
@@ -175,6 +176,31 @@ def test_a_file_cut_anywhere_is_refused(read):
     for size in random.Random(0).sample(range(MATGAS.rindex("]")), 60):
         with pytest.raises(iges.InputError, match=r"grid.m, line \d+"):
             read(MATGAS[:size])
+
+
+def test_a_file_with_transfers_alone_is_doubted(read):
+    n = read(MATGAS[: MATGAS.index("%% receipt")] + "mgc.transfer = [1 3 -4 6 0 1 1 2 3];\n")
+    assert "receipt: the file has only transfers" in reported(n, "assumed")
+
+
+@pytest.mark.parametrize(
+    "station",
+    [
+        "mgc.regulator = [1 1 2 0 0.8 -99 99 1];",
+        slow("mgc.compressor = [1 1 2 1.2 2 1e9 -99 99 3e6 7e6 3e6 7e6 1 10 2];"),
+    ],
+)
+def test_the_way_back_through_a_station_is_no_way_forward(read, station):
+    """From 50 bar, the station cannot give the 45 to 55 that junction 2 needs."""
+    n = read(f"""mgc.units = 'si';
+        mgc.junction = [1 3e6 7e6 5e6 1 1; 2 4.5e6 5.5e6 5e6 0 1];
+        mgc.receipt = [1 1 0 80 0 1 1 1; 2 2 0 80 0 1 1 3];
+        mgc.delivery = [1 1 0 10 10 0 1; 2 2 0 40 40 0 1];
+        {station}
+    """)
+    assert solved(n).objective == approx(10 * 1 + 40 * 3)
+    n.generators.loc["receipt 1", "marginal_cost"] = 5 / HHV
+    assert solved(n).objective == approx(50 * 3)
 
 
 def nominated(receipts, deliveries):

@@ -174,3 +174,31 @@ def test_the_cases_of_pglib(buses, published):
     )
     expected = published or optimal_cost(*tables)
     assert solved(iges.from_matpower(path)).objective == approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("committable", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_unit_out_of_service_stops_no_release_of_pypsa(read, committable):
+    text = edited(MATPOWER, "0 10 0;", "0.01 10 0;", "100 1 200 0;\n]", "100 0 200 0;\n]")
+    n = read(edited(text, "150 30", "50 30"), committable=committable)
+    assert solved(n).objective == approx(0.01 * 50**2 + 10 * 50)
+    assert ("gen 2" in n.generators.index) != ("needs PyPSA 1.4" in reported(n, "left out"))
+
+
+def test_check_refuses_an_inactive_unit_only_where_pypsa_fails_on_it(read):
+    n = read(edited(MATPOWER, "0 10 0;", "0.01 10 0;"))
+    n.generators.loc["gen 1", "active"] = False
+    try:
+        n.optimize.create_model()
+    except KeyError:
+        with pytest.raises(iges.UnsupportedError, match=r"'gen 1': inactive .* Remove it"):
+            iges.check(n)
+    else:
+        iges.check(n)
+        assert solved(n).objective == approx(150 * 40)
+
+
+@pytest.mark.parametrize(
+    "start", ["old.gencost", "gencost", "return;\nmpc.gencost", "function mpc = b\nmpc.gencost"]
+)
+def test_what_matlab_would_not_return_is_not_read(read, start):
+    assert_same(read(f"{MATPOWER}{start} = [2 0 0 2 99 0; 2 0 0 2 99 0];\n"), read())

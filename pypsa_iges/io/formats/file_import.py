@@ -1,20 +1,41 @@
 """A file's tables on their way into a network, with errors that name the line."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pypsa import Network
 
-from pypsa_iges.errors import InputError
-from pypsa_iges.io.conversion import Conversion
+from pypsa_iges.components.lookup import FUEL
+from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.formulation.unsupported import inactive_that_stop_pypsa
+from pypsa_iges.io.conversion import Conversion, importing
+from pypsa_iges.io.import_report import LEFT_OUT, Note
 
 
 def as_path(given: Any, argument: str = "path") -> Path:
     if not isinstance(given, str | PathLike):
         raise InputError(f"`{argument}` is a {type(given).__name__}. Give the path of a file.")
     return Path(given).expanduser()
+
+
+@contextmanager
+def importing_files(n: Network | None) -> Iterator[tuple[Network, list[Note]]]:
+    """As `importing`. What is out of service is left out where PyPSA would fail on it."""
+    with importing(n) as (n, notes):
+        yield n, notes
+        nets = {note.net for note in notes}
+        for component, names in inactive_that_stop_pypsa(n).items():
+            rows = n.c[component].static.loc[names].reindex(columns=["source_net", "source_table"])
+            for (net, table), own in rows[rows.source_net.isin(nets)].groupby(list(rows)):
+                n.remove(component, own.index)
+                n.remove("Generator", n.c.generators.static.index.intersection(own.index + FUEL))
+                why = "out of service, which with a status or a quadratic cost needs PyPSA 1.4"
+                notes.append(Note(net, LEFT_OUT, table, len(own), f"{why}: {name_list(own.index)}"))
 
 
 def error_at(

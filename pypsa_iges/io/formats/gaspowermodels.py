@@ -10,8 +10,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.errors import InputError, UnsupportedError
-from pypsa_iges.io.conversion import free_net_name, importing
-from pypsa_iges.io.formats.file_import import FileImport, as_path, error_at
+from pypsa_iges.io.conversion import free_net_name
+from pypsa_iges.io.formats.file_import import FileImport, as_path, error_at, importing_files
 from pypsa_iges.io.formats.gas_grid import GasFileImport
 from pypsa_iges.io.formats.linked_units import TABLE, TERMS, add_linked_units
 from pypsa_iges.io.formats.matgas.importer import convert_matgas, open_matgas
@@ -45,7 +45,7 @@ def from_gaspowermodels(
     header = Globals(read_struct(as_path(gas, "gas")))
     case = read_struct(as_path(power, "power"))
     net, couplings = read_tables(case), _read_couplings(as_path(link, "link"))
-    with importing(n) as (n, notes):
+    with importing_files(n) as (n, notes):
         pipes = open_matgas(n, header, hhv, free_net_name(n, None, "gas"), notes)
         grid = CaseImport(
             n, net, free_net_name(n, None, "power"), notes, case, committable, segments

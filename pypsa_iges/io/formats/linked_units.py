@@ -72,6 +72,11 @@ def _follow_deliveries(pipes: GasFileImport, rows: pd.DataFrame, curves: dict[in
     for row, unit, delivery, capacity in rows[["unit", "delivery", "capacity"]].itertuples():
         powers = [0.0, *curves[row].kinks, capacity]
         power = float(np.interp(most[delivery], [curves[row](x) for x in powers], powers))
+        if units.committable[unit] and most[delivery] < curves[row](
+            capacity * units.p_min_pu[unit]
+        ):
+            units.loc[unit, "p_max_pu"] = 0.0
+            continue
         if power < capacity:
             units.loc[unit, "p_max_pu"] = max(power / capacity, units.p_min_pu[unit])
         drawn[delivery] += curves[row](capacity * units.p_max_pu[unit])

@@ -49,9 +49,10 @@ class Table:
 
 @dataclass
 class Struct:
-    """The fields that a file assigns, without the name of its struct."""
+    """The fields that a file assigns to its first struct, which has this `name`."""
 
     path: Path
+    name: str | None = None
     values: dict[str, Cell] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     lines: dict[str, int] = field(default_factory=dict)
@@ -88,9 +89,11 @@ def read_struct(path: Path) -> Struct:
     for line, token in tokens:
         if token[0] in "%#":
             comments.append(token)
+        elif token == "return" or (token == "function" and struct.lines):
+            return struct  # MATLAB would run nothing below
         elif token == "function":
             next((None for _, word in tokens if word == _LINE_END), None)
-        elif token not in (_LINE_END, ";", ",", "end", "endfunction", "return"):
+        elif token not in (_LINE_END, ";", ",", "end", "endfunction"):
             _assign(struct, line, token, tokens, comments)
             comments = []
     if any(map(_HEADING.fullmatch, comments)) and not any("=" in each for each in comments):
@@ -129,7 +132,7 @@ def _assign(
     )
     if not _TARGET.fullmatch(target) or following() != "=":
         raise code
-    name = target.partition(".")[2] or target
+    name = _field(struct, target)
     struct.lines[name] = line
     struct.tables.pop(name, None)
     struct.values.pop(name, None)
@@ -145,6 +148,16 @@ def _assign(
         raise code
     if end[0] not in ";,%#\n":
         raise code
+
+
+def _field(struct: Struct, target: str) -> str:
+    """Early MATPOWER cases have plain variables. Beside a struct, no other variable is a field."""
+    owner, _, name = target.partition(".")
+    if name and struct.name is None:
+        struct.name = owner
+    if struct.name is None:
+        return target
+    return name if name and owner == struct.name else f"variable {target}"
 
 
 def _read_rows(struct: Struct, name: str, closing: str, tokens: Iterator[tuple[int, str]]) -> None:

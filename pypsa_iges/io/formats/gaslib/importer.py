@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.io.conversion import free_net_name, importing
+from pypsa_iges.io.conversion import free_net_name
 from pypsa_iges.io.formats import gas_grid, nominations
-from pypsa_iges.io.formats.file_import import as_path
+from pypsa_iges.io.formats.file_import import as_path, importing_files
 from pypsa_iges.io.formats.gas_grid import GasFileImport
 from pypsa_iges.io.formats.gaslib import stations
 from pypsa_iges.io.formats.gaslib.archive import Instance, find_instance
-from pypsa_iges.io.formats.gaslib.elements import read_xml
+from pypsa_iges.io.formats.gaslib.elements import Element, read_xml
 from pypsa_iges.io.formats.gaslib.mixture import mixed_gas
-from pypsa_iges.io.formats.gaslib.network_tables import LINKS, NODES, read_tables
+from pypsa_iges.io.formats.gaslib.network_tables import LINKS, NODES, further_sections, read_tables
 from pypsa_iges.io.formats.gaslib.scenario import Scenario, read_scenario
 from pypsa_iges.io.import_report import ASSUMED, CONVERTED, LEFT_OUT
 from pypsa_iges.io.pandapipes.fluid import store_fluid
@@ -41,18 +41,19 @@ def from_gaslib(
     files = find_instance(
         as_path(path), None if scenario is None else as_path(scenario, "scenario")
     )
-    net = read_tables(read_xml(files.network, "network"))
+    root = read_xml(files.network, "network")
+    net = read_tables(root)
     nodes = pd.concat([net[kind].assign(kind=kind) for kind in NODES if len(net[kind])])
     nominated = read_scenario(files.scenario, nodes)
     flows = nominated.bounds.flow_max.fillna(nominated.bounds.power_max)[net["source"].index]
     fluid, assumptions, doubts = mixed_gas(net["source"], flows, hhv)
-    with importing(n) as (n, notes):
+    with importing_files(n) as (n, notes):
         source = GasFileImport(n, net, free_net_name(n, name, "gas"), notes, fluid)
         for detail in assumptions:
             source.note(ASSUMED, "fluid", 1, detail)
         for detail in doubts:
             source.caution("fluid", detail)
-        _note_unread(source, files, nominated)
+        _note_unread(source, root, files, nominated)
         _add_nodes(source, nominated.bounds)
         _add_passive_links(source)
         stations.add_compressor_stations(source, files.has_station_file)
@@ -64,7 +65,11 @@ def from_gaslib(
     return n
 
 
-def _note_unread(source: GasFileImport, files: Instance, nominated: Scenario) -> None:
+def _note_unread(
+    source: GasFileImport, root: Element, files: Instance, nominated: Scenario
+) -> None:
+    for part in further_sections(root):
+        source.note(LEFT_OUT, "network", 1, f"its <{part.tag}>")
     for table, rows in source.net.items():
         for tag, count in Counter(tag for tags in rows.get("unread", []) for tag in tags).items():
             source.note(LEFT_OUT, table, count, f"their <{tag}>")

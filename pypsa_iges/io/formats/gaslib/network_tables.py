@@ -10,6 +10,7 @@ from pypsa_iges.io.formats.file_import import refuse_first
 from pypsa_iges.io.formats.gaslib import elements as xml
 from pypsa_iges.io.formats.gaslib.elements import Element, Units
 
+_SECTIONS = ("information", "nodes", "connections")
 NODES = ("source", "sink", "innode")
 # The children that are read for each kind of element. A star marks those that are required.
 _NODE = {"height": xml.HEIGHT, "*pressureMin": xml.PRESSURE, "*pressureMax": xml.PRESSURE}
@@ -55,6 +56,9 @@ def read_tables(root: Element) -> dict[str, pd.DataFrame]:
     """A table for each kind. Nodes are numbered through, in the order of the file."""
     found: dict[str, dict[int, dict]] = {kind: {} for kind in _CHILDREN}
     numbers: dict[str, int] = {}
+    for part in further_sections(root):
+        if not root.find("connections"):
+            raise part.error("this section is unknown, and <connections> is missing. Correct that.")
     for section, kinds in (("nodes", NODES), ("connections", LINKS)):
         listed = [element for part in root.find(section) for element in part.children]
         seen = set()
@@ -75,6 +79,10 @@ def read_tables(root: Element) -> dict[str, pd.DataFrame]:
         refuse_first(tables["source"], "source", odd, f"<{column}> must be above 0. Correct it.")
     _choose_coordinates([tables[kind] for kind in NODES if len(tables[kind])])
     return tables
+
+
+def further_sections(root: Element) -> list[Element]:
+    return [part for part in root.children if part.tag not in _SECTIONS]
 
 
 def _row(element: Element, numbers: dict[str, int]) -> dict:

@@ -8,9 +8,9 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_iges.components.heating_value import check_heating_value
-from pypsa_iges.io.conversion import free_net_name, importing
+from pypsa_iges.io.conversion import free_net_name
 from pypsa_iges.io.formats import gas_grid, nominations
-from pypsa_iges.io.formats.file_import import as_path
+from pypsa_iges.io.formats.file_import import as_path, importing_files
 from pypsa_iges.io.formats.gas_grid import GasFileImport
 from pypsa_iges.io.formats.matgas import matgas_tables, stations
 from pypsa_iges.io.formats.matgas.scales import Globals
@@ -42,7 +42,7 @@ def from_matgas(
     each MWh: a number, or a mapping by id. See `import_report(n)`.
     """
     header = Globals(read_struct(as_path(path)))
-    with importing(n) as (n, notes):
+    with importing_files(n) as (n, notes):
         source = open_matgas(n, header, hhv, free_net_name(n, name, "gas"), notes)
         convert_matgas(source, header, marginal_cost)
     return n
@@ -92,6 +92,8 @@ def convert_matgas(source: GasFileImport, header: Globals, marginal_cost: Any) -
         priced = source.table(table)[["offer", "bid"]].notna().any(axis=1)
         detail = f"a price counts for 1 kg/s over an hour, which is {source.fluid.hhv:.5g} MWh"
         source.assume(table, priced, detail)
+    for table in sorted({"receipt", "delivery"} - header.struct.tables.keys()):
+        source.caution(table, "the file has only transfers in its place; check that it is whole")
     for table, content in header.struct.tables.items():
         if table.removesuffix(matgas_tables.EXTENSION) not in (*matgas_tables.TABLES, "sources"):
             why = _REASONS.get(table, "has no counterpart in a schedule")

@@ -39,7 +39,7 @@ def add_compressors(source: GasFileImport, header: Globals) -> None:
         heat_capacity_ratio=k,
         isentropic_efficiency=1.0,
     )
-    values = with_bypass(values, (kind == BACK_UNCOMPRESSED) & (rows.flow_min < 0))
+    values = _with_way_back(values, (kind == BACK_UNCOMPRESSED) & (rows.flow_min < 0))
     source.add_links("compressor", rows, values, carrier="compressor")
 
 
@@ -56,7 +56,16 @@ def add_regulators(source: GasFileImport) -> None:
         "regulator", rows.flow_min < 0, "gas flows back through a bypass, as in GasModels"
     )
     values = source.flow_limits(rows).assign(ratio_min=low, ratio_max=high, switchable=1.0)
-    source.add_links("regulator", rows, with_bypass(values, rows.flow_min < 0), carrier="regulator")
+    source.add_links(
+        "regulator", rows, _with_way_back(values, rows.flow_min < 0), carrier="regulator"
+    )
+
+
+def _with_way_back(values: pd.DataFrame, wanted: pd.Series) -> pd.DataFrame:
+    """A bypass that passes gas forward only where the station's own ratios would."""
+    values = with_bypass(values, wanted)
+    barred = (values.bypass == 1) & ((values.ratio_min > 1) | (values.ratio_max < 1))
+    return values.assign(bypass_forward_max=np.where(barred, 0.0, np.nan))
 
 
 def _check_ratios(source: GasFileImport, table: str, low: pd.Series, high: pd.Series) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.io.conversion import free_net_name, importing
+from pypsa_iges.io.conversion import free_net_name
 from pypsa_iges.io.cost_curves import add_constants
-from pypsa_iges.io.formats.file_import import as_path
+from pypsa_iges.io.formats.file_import import as_path, importing_files
 from pypsa_iges.io.formats.matlab import read_struct
 from pypsa_iges.io.formats.matpower import branches
 from pypsa_iges.io.formats.matpower.case_import import CaseImport
@@ -41,7 +41,7 @@ def from_matpower(
     """
     struct = read_struct(as_path(path))
     net, options = read_tables(struct), (struct, committable, segments, marginal_cost)
-    with importing(n) as (n, notes):
+    with importing_files(n) as (n, notes):
         convert_case(CaseImport(n, net, free_net_name(n, name, "power"), notes, *options))
     return n
 
