@@ -12,6 +12,7 @@ from pypsa import Network
 
 from pypsa_iges.components import editing
 from pypsa_iges.errors import InputError, name_list
+from pypsa_iges.formulation.unsupported import inactive_that_stop_pypsa
 from pypsa_iges.io.import_report import ASSUMED, CONVERTED, LEFT_OUT, Note, import_report, record
 from pypsa_iges.io.sources import flags, quiet_simulators, refuse_rows
 
@@ -44,6 +45,14 @@ def importing(n: Network | None) -> Iterator[tuple[Network, list[Note]]]:
         with quiet_simulators():
             yield n, notes
         record(n, notes)
+    for component, names in inactive_that_stop_pypsa(n).items():
+        if len(names):
+            logger.warning(
+                "%s %s: out of service, which with a status or a quadratic cost stops this release "
+                "of PyPSA. Remove it before solving, or upgrade to 1.4.",
+                component,
+                name_list(names),
+            )
 
 
 def free_net_name(n: Network, name: str | None, default: str) -> str:

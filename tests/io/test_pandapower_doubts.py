@@ -1,7 +1,9 @@
 """Where from_pandapower follows pandapower's corners, and where it says that it does not."""
 
 import pandas as pd
+import pypsa
 import pytest
+from packaging.version import Version
 
 import pypsa_iges as iges
 
@@ -66,6 +68,18 @@ def test_it_is_stated_with_a_warning(change, message, caplog):
     change(net)
     assert message in "\n".join(iges.import_report(iges.from_pandapower(net)).detail)
     assert any(message in r.getMessage() for r in caplog.records if r.levelname == "WARNING")
+
+
+@pytest.mark.skipif(Version(pypsa.__version__) >= Version("1.4"), reason="PyPSA 1.4 solves it")
+def test_a_unit_that_would_stop_pypsa_is_named_and_the_remedy_works(caplog):
+    net = priced(power_net())
+    idle = pp.create_gen(net, 1, 0.0, min_p_mw=0.0, max_p_mw=9.0, in_service=False, name="idle")
+    pp.create_poly_cost(net, idle, "gen", 10.0, cp2_eur_per_mw2=0.1)
+    n = iges.from_pandapower(net)
+    assert "Generator 'idle': out of service" in caplog.text
+    n.remove("Generator", "idle")
+    pp.rundcopp(net)
+    assert solve(n).objective == pytest.approx(net.res_cost, rel=1e-5)
 
 
 def test_a_plain_net_gets_no_warning(caplog):
