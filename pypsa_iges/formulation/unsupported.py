@@ -140,7 +140,7 @@ def inactive_that_stop_pypsa(n: Network) -> dict[str, pd.Index]:
             found[component] = names
         elif release < Version("1.3"):
             found[component] = names[_is_set(n, component, "committable", names).to_numpy()]
-    return found
+    return {component: names for component, names in found.items() if len(names)}
 
 
 def refuse_what_stops_pypsa(n: Network) -> None:

@@ -46,13 +46,12 @@ def importing(n: Network | None) -> Iterator[tuple[Network, list[Note]]]:
             yield n, notes
         record(n, notes)
     for component, names in inactive_that_stop_pypsa(n).items():
-        if len(names):
-            logger.warning(
-                "%s %s: out of service, which with a status or a quadratic cost stops this release "
-                "of PyPSA. Remove it before solving, or upgrade to 1.4.",
-                component,
-                name_list(names),
-            )
+        logger.warning(
+            "%s %s: out of service, which with a status or a quadratic cost stops this release "
+            "of PyPSA. Remove it before solving, or upgrade to 1.4.",
+            component,
+            name_list(names),
+        )
 
 
 def free_net_name(n: Network, name: str | None, default: str) -> str:

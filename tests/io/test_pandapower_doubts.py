@@ -1,9 +1,8 @@
 """Where from_pandapower follows pandapower's corners, and where it says that it does not."""
 
 import pandas as pd
-import pypsa
 import pytest
-from packaging.version import Version
+from networks import HAS_PYPSA_14
 
 import pypsa_iges as iges
 
@@ -70,7 +69,7 @@ def test_it_is_stated_with_a_warning(change, message, caplog):
     assert any(message in r.getMessage() for r in caplog.records if r.levelname == "WARNING")
 
 
-@pytest.mark.skipif(Version(pypsa.__version__) >= Version("1.4"), reason="PyPSA 1.4 solves it")
+@pytest.mark.skipif(HAS_PYPSA_14, reason="PyPSA 1.4 solves it")
 def test_a_unit_that_would_stop_pypsa_is_named_and_the_remedy_works(caplog):
     net = priced(power_net())
     idle = pp.create_gen(net, 1, 0.0, min_p_mw=0.0, max_p_mw=9.0, in_service=False, name="idle")
