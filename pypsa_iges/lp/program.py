@@ -116,6 +116,14 @@ class Program:
     def with_rows(self, *more: Rows) -> "Program":
         return replace(self, rows=stacked(self.rows, *more, width=self.width))
 
+    def admitting(self, x: np.ndarray) -> "Program":
+        """With each limit that x misses moved out to x."""
+        matrix, lower, upper = self.rows
+        limits = Rows(matrix, np.minimum(lower, matrix @ x), np.maximum(upper, matrix @ x))
+        return replace(
+            self, rows=limits, lower=np.minimum(self.lower, x), upper=np.maximum(self.upper, x)
+        )
+
     def with_columns(
         self, count: int, lower: Any = -INF, upper: Any = INF, cost: Any = 0, integer: Any = False
     ) -> tuple["Program", np.ndarray]:

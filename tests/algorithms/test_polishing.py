@@ -6,6 +6,7 @@ from networks import booster, both_methods, close, empty, hourly, slow, solve, v
 
 import pypsa_iges as iges
 from pypsa_iges.algorithms import polish, station_search
+from pypsa_iges.algorithms.heuristics import polishing, subprogram
 
 
 def uncertain(n):
@@ -39,6 +40,34 @@ def test_linepack_is_kept_with_no_more_pressure_than_it_needs():
     iges.add_linepack(n, per_bar=5)
     solve(n)
     close(n.buses_t.pressure["outlet"].mean(), 50, 1e-3)
+
+
+def fed_through_a_pipe():
+    """Two nodes before the compressor and three behind it, all with linepack."""
+    n = booster([600, 600], dear=None)
+    iges.add_gas_node(n, ["field", "suburb"], 20, [45, 80])
+    n.buses.loc["well", ["pressure_min", "pressure_max"]] = 20.0, 45.0
+    iges.add_pipeline(n, ["feeder", "branch"], ["field", "town"], ["well", "suburb"], weymouth=60)
+    n.generators.loc["cheap", "bus"] = "field"
+    iges.add_linepack(n, per_bar=5)
+    return n
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("whole", [False, True], ids=["small zones", "the whole grid"])
+def test_a_grid_too_large_for_many_steps_still_gets_the_highest_suction(monkeypatch, whole):
+    with monkeypatch.context() as patch:
+        patch.setattr(polish.Polishing, "run", lambda _: None)
+        solve(before := fed_through_a_pipe())
+    assert before.buses_t.pressure["field"].max() < 44
+    monkeypatch.setattr(subprogram, "DENSE_FROM", 0)
+    if not whole:  # room for two nodes in both hours, and no step on the whole grid
+        monkeypatch.setattr(polishing, "DENSE_FROM", 2 * 2 * polishing.NODE_ROWS)
+        monkeypatch.setattr(subprogram.Subprogram, "promises", lambda *_: False)
+    solve(n := fed_through_a_pipe())
+    close(n.buses_t.pressure["field"].max(), 45, 1e-3)
+    close(n.objective, before.objective)
+    assert iges.validate(n).empty
 
 
 def test_of_two_compressors_in_a_row_the_first_does_the_work():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.zones import zones
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
 from pypsa_iges.formulation.response import SEGMENT
@@ -17,6 +18,20 @@ def transport_columns(m: Matrices) -> np.ndarray:
     flows = index.of("Link-p", *(f"Link-p{port}" for port in m.assembly.ports))
     flags = index.of(PRESSURE, SQUARED, COMPRESSED, HEAD, POWER, SLACK)
     return (flags | (flows & pd.Index(index.name).isin(between))) & (m.declared.stage == 2)
+
+
+def large_zone_columns(m: Matrices, most_nodes: float) -> np.ndarray:
+    """Flags for the pressures and pipes of all pressure zones but the smallest.
+
+    Those have no more than `most_nodes` between them.
+    """
+    index, pipes = m.column_index, m.n.c.links.static.loc[lookup.pipelines(m.n)]
+    zone, names = zones(lookup.gas_nodes(m.n), pipes), pd.Index(index.name)
+    counted = zone.value_counts(ascending=True).cumsum()
+    nodes = zone.index[zone.map(counted) > most_nodes]
+    inside = pipes.index[pipes["bus0"].isin(nodes)]
+    pressures = index.of(PRESSURE, SQUARED) & names.isin(nodes)
+    return pressures | (index.of("Link-p") & names.isin(inside))
 
 
 def gas_columns(m: Matrices) -> np.ndarray:

@@ -13,7 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_iges.algorithms.heuristics.gas_columns import gas_columns, transport_columns
+from pypsa_iges.algorithms.heuristics.gas_columns import (
+    gas_columns,
+    large_zone_columns,
+    transport_columns,
+)
 from pypsa_iges.algorithms.heuristics.local_search import MOST_MODES, MOST_NODES, LocalSearch
 from pypsa_iges.algorithms.heuristics.second_objective import CHANGE_COST, SecondObjective
 from pypsa_iges.algorithms.heuristics.subprogram import DENSE_FROM, Subprogram
@@ -33,6 +37,7 @@ from pypsa_iges.twostage.subproblem import NO_COST
 LEAST_GAIN = 1e-4  # in the second objective
 PRECISION = 1e-3  # share of the second objective, to which SLP and a MILP go
 COARSE = 0.05  # the same where each of SLP's steps is dear
+NODE_ROWS = 2  # roughly, for a gas node and its pipes in one snapshot
 OVERTIME, LEAST_SECONDS = 0.1, 5  # share of the time limit that compression may take beyond it
 ROUND_OFF = 1e-7  # in a value that a rule reads, and as a share of a rule's cost
 
@@ -86,6 +91,7 @@ class Polishing:
         self._held = wide(m.quadratic != 0)
         for each in start.rules.decomposition.subproblems if start.rules else ():
             self._held[each.linking] |= ~program.integer[each.linking]
+        self._large_zones = wide(large_zone_columns(m, DENSE_FROM / NODE_ROWS / self._length))
         self._cost, self._milp_pays = wide(program.cost), True
 
     def run(self) -> Point | None:
@@ -127,28 +133,41 @@ class Polishing:
 
     def _compress_least(self) -> None:
         """With the injections, the modes and the pipes' directions as they are."""
-        cost, x = self._goal.program.cost * ~self._goal.changes, self._best.x
+        cost = self._goal.program.cost * ~self._goal.changes
         whole, hours = range(self._length), self._goal.hour
         clock = Clock(max(self._clock.remaining, OVERTIME * self._clock.limit, LEAST_SECONDS))
 
-        def improved(span: range) -> bool:
-            if (cost * x)[np.isin(hours, span)].sum() <= LEAST_GAIN:
+        def improved(span: range, resting: np.ndarray | None = None) -> bool:
+            if (cost * self._best.x)[np.isin(hours, span)].sum() <= LEAST_GAIN:
                 return True
-            part = self._part(span, self._transport, cost, self._along_directions(), clock)
+            part = self._part(span, self._transport, cost, self._along_directions(), clock, resting)
+            if part.dense and resting is None and not self._worth_dear_steps(part):
+                return True
             found, value = part.settled(part.of(self._best.x))
             if value < INF:
                 self._take(part, found)
             return value < INF
 
+        if self._coupled and self._large_zones.any():  # the small ones take cheap steps
+            improved(whole, self._large_zones)
         if not improved(whole) and not self._coupled and self._length > 1:
             for t in whole:
                 improved(range(t, t + 1))
 
+    def _worth_dear_steps(self, part: Subprogram) -> bool:
+        """Pipes that may not turn round keep SLP from settling in the few steps that it gets."""
+        return self._held_directions is None and part.promises(part.of(self._best.x))
+
+    @property
+    def _held_directions(self) -> FlowDirections | None:
+        """Those that the rules were made for, if any were open."""
+        directions = self._model.directions
+        read = directions is not None and len(directions.binaries) and self._best.rules
+        return directions if read else None
+
     def _along_directions(self) -> Program:
-        program, directions = self._goal.program, self._model.directions
-        if directions is None or self._best.rules is None:
-            return program
-        return directions.along(program, self._best.x)
+        program, directions = self._goal.program, self._held_directions
+        return program if directions is None else directions.along(program, self._best.x)
 
     def _choose_modes(self, span: range, weights: tuple[int, int]) -> None:
         goal = self._goal
@@ -160,7 +179,7 @@ class Polishing:
         if (cost * self._best.x)[counted].sum() < CHANGE_COST / 2:
             return
         part = self._part(span, self._all, cost, goal.program, self._clock)
-        if self._coupled and part.program.rows.size > DENSE_FROM:
+        if part.dense:
             return  # each proposal would take as long as the search did
         modes = np.flatnonzero(self._modes[part.columns])
         checked = _Checked(part, self._take, modes, self._solver, self._clock)
@@ -186,18 +205,36 @@ class Polishing:
         return np.isin(hour, span) | (self._goal.changes & (hour == span.stop))
 
     def _part(
-        self, span: range, free: np.ndarray, cost: np.ndarray, whole: Program, clock: Clock
+        self,
+        span: range,
+        free: np.ndarray,
+        cost: np.ndarray,
+        whole: Program,
+        clock: Clock,
+        resting: np.ndarray | None = None,
     ) -> Subprogram:
+        """The `resting` ones among the `free` columns are there only for the laws to read."""
         x, model, free = self._best.x, self._model, free & self._inside(span)
-        columns, held = np.flatnonzero(free), self._held
+        columns = np.flatnonzero(free)
+        held, moving = self._held, free
+        if resting is not None:
+            held, moving = held | resting, free & ~resting
         whole = replace(whole, cost=cost).with_bounds(held, x[held], x[held])
-        program = whole.part(columns, np.flatnonzero(entries(whole.rows.matrix, free)), x)
+        program = whole.part(columns, np.flatnonzero(entries(whole.rows.matrix, moving)), x)
+        if resting is not None:  # too little is left free to mend round-off
+            program = program.admitting(x[columns])
         paid = self._cost[columns] / np.abs(self._cost[columns]).max(initial=1e-9)
         program = program.with_rows(rows(paid[None], upper=paid @ x[columns]))
         share = COARSE if self._coupled and program.rows.size > DENSE_FROM else PRECISION
         laws = model.law, model.power, self._goal.compression
         return Subprogram(
-            program, free, laws, 1.0, lambda value: share * abs(value) + LEAST_GAIN, clock
+            program,
+            free,
+            laws,
+            1.0,
+            lambda value: share * abs(value) + LEAST_GAIN,
+            clock,
+            few_steps=resting is not None,
         )
 
     def _take(self, part: Subprogram, found: np.ndarray) -> np.ndarray | None:

@@ -9,6 +9,7 @@ from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.integers import nearest
 from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.lp import interior_point
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.presolve import fold_single_rows
@@ -20,12 +21,14 @@ _STEADY = slp.Settings(most_steps=30)  # after which a choice of modes is given 
 _PACKED = replace(_STEADY, step_cost=1e-4)
 # Where each step is dear, flows move only for a clear gain, so that a few are enough.
 _DENSE = slp.Settings(most_steps=6, step_cost=1e-2)
+_ROUGH_GAP = 1e-2  # of an LP that only says whether those steps are worth taking
 
 
 class Subprogram:
     """`program` begins with the `free` columns of the whole, in which SLP's `laws` are given.
 
-    `roughness` widens SLP's tolerances on the limits.
+    `roughness` widens SLP's tolerances on the limits. With linepack, `few_steps` lets flows move
+    only for a clear gain, as they always do in a `dense` program.
     """
 
     def __init__(
@@ -37,18 +40,20 @@ class Subprogram:
         tolerance: Callable[[float], float],
         clock: Clock,
         roughness: float = 1,
+        few_steps: bool = False,
     ) -> None:
         self.program = program = fold_single_rows(program)[0]
         self.columns, self.integers = np.flatnonzero(free), np.flatnonzero(program.integer)
-        self._tolerance, self._roughness = tolerance, roughness
+        self._tolerance, self._roughness, self._clock = tolerance, roughness, clock
         position, (law, *products) = np.where(free, free.cumsum() - 1, -1), laws
         law = law.restricted(free, position)
         products = [each.restricted(free, position) for each in products]
         self.lp = LiveLP(program, clock)
+        self.dense = bool(law.packing.any()) and program.rows.size > DENSE_FROM
         if not law.packing.any():
             settings = _STEADY
-        elif program.rows.size <= DENSE_FROM:
-            settings = _PACKED
+        elif not self.dense:
+            settings = _DENSE if few_steps else _PACKED
             self.lp.use_devex()
         else:
             settings = _DENSE
@@ -62,6 +67,13 @@ class Subprogram:
     def on_tangents(self, x: np.ndarray) -> None:
         self._linearise(x)
         self._slp.drop_trust_region()
+
+    def promises(self, x: np.ndarray) -> bool:
+        """Whether SLP's first step would gain more than the tolerance, by a rough solve."""
+        self._linearise(x)
+        cost = self.program.cost
+        found = interior_point.solve(self.lp.program(), _ROUGH_GAP, self._clock)
+        return found is None or cost @ (x - found.x[: len(x)]) > self._tolerance(float(cost @ x))
 
     def settled(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         self._linearise(x)
