@@ -119,7 +119,8 @@ class Program:
     def admitting(self, x: np.ndarray) -> "Program":
         """With each limit that x misses moved out to x."""
         matrix, lower, upper = self.rows
-        limits = Rows(matrix, np.minimum(lower, matrix @ x), np.maximum(upper, matrix @ x))
+        activity = matrix @ x
+        limits = Rows(matrix, np.minimum(lower, activity), np.maximum(upper, activity))
         return replace(
             self, rows=limits, lower=np.minimum(self.lower, x), upper=np.maximum(self.upper, x)
         )

@@ -20,20 +20,6 @@ def transport_columns(m: Matrices) -> np.ndarray:
     return (flags | (flows & pd.Index(index.name).isin(between))) & (m.declared.stage == 2)
 
 
-def large_zone_columns(m: Matrices, most_nodes: float) -> np.ndarray:
-    """Flags for the pressures and pipes of all pressure zones but the smallest.
-
-    Those have no more than `most_nodes` between them.
-    """
-    index, pipes = m.column_index, m.n.c.links.static.loc[lookup.pipelines(m.n)]
-    zone, names = zones(lookup.gas_nodes(m.n), pipes), pd.Index(index.name)
-    counted = zone.value_counts(ascending=True).cumsum()
-    nodes = zone.index[zone.map(counted) > most_nodes]
-    inside = pipes.index[pipes["bus0"].isin(nodes)]
-    pressures = index.of(PRESSURE, SQUARED) & names.isin(nodes)
-    return pressures | (index.of("Link-p") & names.isin(inside))
-
-
 def gas_columns(m: Matrices) -> np.ndarray:
     """The same with what feeds the gas nodes: suppliers, shedding, response and storage."""
     n, index, flags = m.n, m.column_index, transport_columns(m)
@@ -47,3 +33,17 @@ def gas_columns(m: Matrices) -> np.ndarray:
         here = table.index[table["bus"].isin(nodes)].difference(lookup.fuel_generators(n))
         flags |= index.of(*families) & names.isin(here)
     return flags & (m.declared.stage == 2)
+
+
+def large_zone_columns(m: Matrices, most_nodes: float) -> np.ndarray:
+    """Flags for the pressures and pipes of all pressure zones but the smallest.
+
+    Those have no more than `most_nodes` between them.
+    """
+    index, pipes = m.column_index, m.n.c.links.static.loc[lookup.pipelines(m.n)]
+    zone, names = zones(lookup.gas_nodes(m.n), pipes), pd.Index(index.name)
+    counted = zone.value_counts(ascending=True).cumsum()
+    nodes = zone.index[zone.map(counted) > most_nodes]
+    inside = pipes.index[pipes["bus0"].isin(nodes)]
+    pressures = index.of(PRESSURE, SQUARED) & names.isin(nodes)
+    return pressures | (index.of("Link-p") & names.isin(inside))

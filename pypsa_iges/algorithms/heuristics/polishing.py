@@ -91,7 +91,6 @@ class Polishing:
         self._held = wide(m.quadratic != 0)
         for each in start.rules.decomposition.subproblems if start.rules else ():
             self._held[each.linking] |= ~program.integer[each.linking]
-        self._large_zones = wide(large_zone_columns(m, DENSE_FROM / NODE_ROWS / self._length))
         self._cost, self._milp_pays = wide(program.cost), True
 
     def run(self) -> Point | None:
@@ -148,8 +147,10 @@ class Polishing:
                 self._take(part, found)
             return value < INF
 
-        if self._coupled and self._large_zones.any():  # the small ones take cheap steps
-            improved(whole, self._large_zones)
+        if self._coupled:
+            large = large_zone_columns(self._model.m, DENSE_FROM / NODE_ROWS / self._length)
+            if large.any():  # the small ones take cheap steps
+                improved(whole, np.pad(large, (0, len(cost) - len(large))))
         if not improved(whole) and not self._coupled and self._length > 1:
             for t in whole:
                 improved(range(t, t + 1))
@@ -162,8 +163,9 @@ class Polishing:
     def _held_directions(self) -> FlowDirections | None:
         """Those that the rules were made for, if any were open."""
         directions = self._model.directions
-        read = directions is not None and len(directions.binaries) and self._best.rules
-        return directions if read else None
+        if self._best.rules is None or directions is None or not len(directions.binaries):
+            return None
+        return directions
 
     def _along_directions(self) -> Program:
         program, directions = self._goal.program, self._held_directions
