@@ -9,13 +9,11 @@ from pypsa import Network
 
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
-from pypsa_iges.components import lookup
 from pypsa_iges.components.cautions import (
     caution_frozen_delays,
     caution_useful_emissions,
     log_cautions,
 )
-from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.formulation.assembly import Assembly
@@ -39,7 +37,6 @@ def iges_dro(n: Network, snapshots: pd.Index, **options: Any) -> None:
       for its first schedule and its prices.
     - `foresight`: let each hour's rule see every hour's deviations.
     - `ambiguity`: `"moments"`, or `"support"` to pay for the worst single deviation in full.
-    - `exact_recourse`: also price each scenario with pipes that cannot throttle.
     - `prices`: `"paper"`, or `"robust"` for the marginal cost of load with its reserves.
     - `keep`: a solved network whose commitment, modes and pipe directions are kept.
     - `executor`: a `concurrent.futures` executor for the hourly subproblems.
@@ -83,14 +80,6 @@ def _prepare(
         hours = [replace(h, ambiguity=replace(h.ambiguity, support_only=True)) for h in hours]
     if robust:
         caution_useful_emissions(n)
-    if robust and options.exact_recourse and not options.foresight and len(snapshots) > 1:
-        refuse(
-            "Link",
-            lookup.pipe_linepack(n).index,
-            "`exact_recourse` is not supported with linepack, whose decision rule needs pipes "
-            'that throttle. Leave it out, and check the schedule with evaluate(flow="exact").',
-            UnsupportedError,
-        )
     refuse_too_large(n, snapshots, hours, options)
     assembly = build(
         n,

@@ -231,11 +231,6 @@ def test_a_sample_can_take_no_more_than_the_pipe_holds(redispatch, flow):
     close(table.energy_shed, 400, 1e-3)
 
 
-def test_exact_recourse_is_refused_with_linepack(packed):
-    with pytest.raises(iges.UnsupportedError, match=r"'pipe'.*`exact_recourse`"):
-        run(clone(packed), exact_recourse=True)
-
-
 def test_deviations_that_no_policy_can_absorb_are_proven_so_and_explained():
     n = with_batteries(4, 0, 20, 30)
     iges.set_uncertainty(n, 0.25, 0.4)
