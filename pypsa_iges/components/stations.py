@@ -1,5 +1,9 @@
-"""Valves, regulators and compressors: the modes that each can take, and which have a power law."""
+"""Valves, regulators and compressors: the modes that each can take, and which have a power law.
 
+Also when they, and pipes, are shut.
+"""
+
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
@@ -38,23 +42,41 @@ def is_valve(n: Network, names: pd.Index, snapshots: pd.Index) -> pd.DataFrame:
 
     One with a choice of modes is a valve in all snapshots or in none, so that it need not switch.
     """
-    low, high, efficiency, least = (
+    low, high, efficiency, least, most = (
         lookup.series(n, "Link", column, names)
-        for column in ("ratio_min", "ratio_max", "efficiency", "p_min_pu")
+        for column in ("ratio_min", "ratio_max", "efficiency", "p_min_pu", "p_max_pu")
     )
+    lets_back = (least < 0) | ((most == 0) & (least < 0).any())  # it stays a valve while shut
     fixed = (low == high) & ((low - 1).abs() < VALVE_RATIO) & (efficiency == 1)
-    valve = fixed & ((low == 1) | ((least < 0) & ~two_way(n, names)))
+    valve = fixed & ((low == 1) | (lets_back & ~two_way(n, names)))
     return (valve & (valve.all() | ~_has_choice(n, names))).loc[snapshots]
+
+
+def is_shut(n: Network, names: pd.Index, snapshots: pd.Index) -> pd.DataFrame:
+    """By snapshot and name: whether the limits of a pipe or a station leave it no flow."""
+    least, most = (lookup.series(n, "Link", f"p_{e}_pu", names, snapshots) for e in ("min", "max"))
+    stopped = (most == 0) & (least == 0)
+    if (backward := (most == 0) & (least < 0)).any(axis=None):
+        one_way = ~two_way(n, names) & names.isin(lookup.compressors(n))
+        stopped |= backward & ~is_valve(n, names, snapshots) & one_way
+    links = n.c.links.static
+    size = links["p_nom_max"].where(links["p_nom_extendable"], links["p_nom"])
+    return stopped | (size[names] == 0).to_numpy()
+
+
+def open_pipes(n: Network, snapshots: pd.Index) -> np.ndarray:
+    """Flags by snapshot and pipe. Only these have a law and a direction, in this order."""
+    return ~is_shut(n, lookup.pipelines(n), snapshots).to_numpy(bool)
 
 
 def available_modes(n: Network, names: pd.Index, snapshots: pd.Index) -> dict[int, pd.DataFrame]:
     """For each mode, flags by snapshot and name."""
-    valve = is_valve(n, names, snapshots)
+    valve, shut = is_valve(n, names, snapshots), is_shut(n, names, snapshots)
     return {
-        ACTIVE: ~valve,
-        REVERSED: ~valve & flag(n, "reversible", names),
-        OPEN: valve | flag(n, "bypass", names),
-        CLOSED: pd.DataFrame(True, valve.index, valve.columns) & flag(n, "switchable", names),
+        ACTIVE: ~valve & ~shut,
+        REVERSED: ~valve & ~shut & flag(n, "reversible", names),
+        OPEN: (valve | flag(n, "bypass", names)) & ~shut,
+        CLOSED: shut | flag(n, "switchable", names),
     }
 
 

@@ -6,7 +6,7 @@ from pypsa import Network
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 
 
 def zones(nodes: pd.Index, *branches: pd.DataFrame) -> pd.Series:
@@ -17,7 +17,10 @@ def zones(nodes: pd.Index, *branches: pd.DataFrame) -> pd.Series:
 
 
 def gas_systems(n: Network) -> pd.Series:
-    """For each gas node, the first of the nodes that links of any kind join it to."""
+    """For each gas node, the first of the nodes that links of any kind join it to, unless
+    they are shut throughout.
+    """
     nodes, links = lookup.gas_nodes(n), lookup.active_table(n, "Link")
     between = links[links["bus0"].isin(nodes) & links["bus1"].isin(nodes)]
+    between = between[~stations.is_shut(n, between.index, n.snapshots).all().to_numpy(bool)]
     return nodes.to_series().groupby(zones(nodes, between)).transform("first")

@@ -1,5 +1,6 @@
 """Commitment, pipe directions and modes kept from an earlier result (the paper's study 2)."""
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
@@ -51,9 +52,10 @@ def keep_directions(a: Assembly, earlier: Network) -> None:
         return
     direction = a.array(_earlier(a, earlier, "Link", "direction", pipes).round(), pipes)
     if FORWARD in a.model.variables:
-        a.add("Link-direction-kept", a.variable(FORWARD, pipes) == (direction + 1) / 2)
+        kept = a.variable(FORWARD, pipes) == (direction + 1) / 2
     else:
-        a.add("Link-direction-kept", a.variable("Link-p", pipes) * direction >= 0)
+        kept = a.variable("Link-p", pipes) * direction >= 0
+    a.add("Link-direction-kept", kept, a.array(_open_in_both(a, earlier, pipes), pipes))
 
 
 def keep_modes(a: Assembly, earlier: Network) -> None:
@@ -61,11 +63,17 @@ def keep_modes(a: Assembly, earlier: Network) -> None:
         return
     kept = _earlier(a, earlier, "Link", "mode", names).round()
     available = stations.available_modes(a.n, names, a.snapshots)
+    chosen = _open_in_both(a, earlier, names)
     refuse(
         "Link",
-        sum((kept == mode) & available[mode] for mode in MODES) == 0,
+        (sum((kept == mode) & available[mode] for mode in MODES) == 0) & chosen,
         "its `mode` in `keep` is one that it cannot take here. Give both networks the same "
         "`switchable`, `bypass` and `reversible`.",
     )
     same = in_mode(a, names, {mode: kept == mode for mode in MODES})
-    add_rows(a, "Link-mode-kept", names, same - 1, "=")
+    add_rows(a, "Link-mode-kept", names, same - 1, "=", chosen)
+
+
+def _open_in_both(a: Assembly, earlier: Network, names: pd.Index) -> np.ndarray:
+    """What is shut has no choice to keep, and leaves none."""
+    return ~np.any([stations.is_shut(n, names, a.snapshots) for n in (a.n, earlier)], axis=0)

@@ -62,6 +62,12 @@ def _refuse_on_gas_links(n: Network) -> None:
     problem = "{} on a pipeline, compressor or valve is not supported. Reset it."
     for column in ("committable", "maintainable", "delay"):
         _refuse("Link", _is_set(n, "Link", column, gas_links), problem.format(f"`{column}`"))
+    _refuse(
+        "Link",
+        _is_set(n, "Link", "p_nom_extendable", lookup.pipelines(n)),
+        "`p_nom_extendable` on a pipeline is not supported, since one that is not built would "
+        "still tie the pressures at its ends. Set it to False, and solve with and without it.",
+    )
     switched = stations.with_modes(n)
     _refuse(
         "Link",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pypsa_iges.algorithms.prices import Duals
 from pypsa_iges.algorithms.schedule import Schedule
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.stations import WORKING_LIMITS
 from pypsa_iges.formulation.matrices import Index, Matrices
 from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE, SQUARED
@@ -95,6 +95,7 @@ def _pipes(m: Matrices, row_duals: np.ndarray) -> pd.DataFrame:
     for side in ("lower", "upper"):
         limit = m.rows(m.assembly.row_labels(f"Link-fix-p-{side}", pipes))
         spread[flows] -= np.where(limit >= 0, row_duals[limit], 0.0)
+    spread[flows] *= stations.open_pipes(m.n, m.snapshots)
     return _table(m.column_index, spread != 0, "Link", "pipe law", spread, PER_MWH)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.compression import isentropic_head, power_coefficient
-from pypsa_iges.components.stations import ACTIVE, OPEN, REVERSED
+from pypsa_iges.components.stations import ACTIVE, CLOSED, OPEN, REVERSED
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.formulation.stations.modes import MODE, MODES
@@ -19,6 +19,7 @@ def station_tables(m: Matrices, x: np.ndarray) -> dict[str, pd.DataFrame]:
 def _modes(m: Matrices, x: np.ndarray) -> pd.DataFrame:
     valve = stations.is_valve(m.n, lookup.compressors(m.n), m.snapshots)
     modes = pd.DataFrame(np.where(valve, OPEN, ACTIVE), valve.index, valve.columns)
+    modes = modes.mask(stations.is_shut(m.n, valve.columns, m.snapshots), CLOSED)
     if len(names := stations.with_modes(m.n)):
         at = m.columns_along(MODE, "mode", names)
         modes[names] = MODES.to_numpy()[(x[at] * (at >= 0)).argmax(axis=0)]

@@ -115,4 +115,5 @@ def _define_power(a: Assembly, names: pd.Index) -> None:
             mask, base_only = flow.labels[k] >= 0, key == "discharge-lower"
             add_rows(a, f"Link-{key}{way:+d}", names, excess, "<=", mask, base_only)
     limit = a.series("Link", "power_max", names).to_numpy()
-    add_rows(a, "Link-power_max", names, power - limit, "<=", np.isfinite(limit))
+    mask = np.isfinite(limit) & (power.labels >= 0).any(axis=0)
+    add_rows(a, "Link-power_max", names, power - limit, "<=", mask)

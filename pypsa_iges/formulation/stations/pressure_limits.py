@@ -44,16 +44,18 @@ def define_fixed_stations(a: Assembly) -> None:
     if names.empty:
         return
     valve = stations.is_valve(a.n, names, a.snapshots).to_numpy()
+    in_use = ~stations.is_shut(a.n, names, a.snapshots).to_numpy()
     low, high = (a.series("Link", f"ratio_{end}", names).to_numpy() for end in ("min", "max"))
     inlet, outlet = _pressures(a, names, PRESSURE)
-    add_rows(a, "Link-ratio-lower", names, outlet - inlet * low, ">=")
-    add_rows(a, "Link-ratio-upper", names, outlet - inlet * high, "<=")
+    add_rows(a, "Link-ratio-lower", names, outlet - inlet * low, ">=", in_use)
+    add_rows(a, "Link-ratio-upper", names, outlet - inlet * high, "<=", in_use)
     # A row that repeated PyPSA's own would take its dual, `mu_lower`.
     repeated = a.series("Link", "p_min_pu", names).to_numpy() == 0
     add_rows(a, "Link-one_way", names, Terms.of(a, "Link-p", names), ">=", ~valve & ~repeated)
     for limit in _working_limits(a, names):
         excess = inlet * limit.weight0 + outlet * limit.weight1 - limit.level
-        add_rows(a, f"Link-{limit.name}", names, excess, "<=", ~np.isnan(limit.level) & ~valve)
+        mask = ~np.isnan(limit.level) & ~valve & in_use
+        add_rows(a, f"Link-{limit.name}", names, excess, "<=", mask)
 
 
 def _pressures(a: Assembly, names: pd.Index, variable: str) -> list[Terms]:

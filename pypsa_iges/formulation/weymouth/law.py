@@ -22,7 +22,7 @@ def signed_root(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PipeLaw:
-    """g = weight x[flow] and d = x[inlet] - elevation x[outlet], for each pipe and hour.
+    """g = weight x[flow] and d = x[inlet] - elevation x[outlet], for each open pipe and hour.
 
     A curve with an `elevation` of 0 is a tie: its `flow` is a pressure, and `inlet` that squared.
     At a node with linepack, the tie's `packing` is the MW that go into store for each bar by which

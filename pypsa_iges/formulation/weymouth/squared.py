@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.linepack import start_pressures
 from pypsa_iges.formulation.linepack import packing_rates
 from pypsa_iges.formulation.matrices import Matrices
@@ -114,7 +114,8 @@ def _pipe_law(m: Matrices) -> PipeLaw:
         for column in ("weymouth", "elevation_factor")
     )
     parts = (m.columns("Link-p", pipes), 1 / constant, inlet, outlet, elevation)
-    return PipeLaw.of(*(part.ravel() for part in parts))
+    is_open = stations.open_pipes(m.n, m.snapshots)
+    return PipeLaw.of(*(part[is_open] for part in parts))
 
 
 def _ties(m: Matrices, pressures: np.ndarray, squares: np.ndarray, scale: np.ndarray) -> PipeLaw:

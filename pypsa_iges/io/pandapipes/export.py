@@ -12,7 +12,7 @@ from pypsa import Network
 from pypsa_iges import units
 from pypsa_iges.components import lookup
 from pypsa_iges.components.gas import Gas
-from pypsa_iges.components.stations import CLOSED
+from pypsa_iges.components.stations import CLOSED, is_shut
 from pypsa_iges.components.zones import zones
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.pandapipes import friction, pipe_law, stations
@@ -111,6 +111,8 @@ def _build_net(solved: SolvedSnapshot, grid: GasGrid, hold_loop_flows: bool) -> 
         names[n.c.links.static.bus0[names].isin(grid.nodes)]
         for names in (lookup.pipelines(n), lookup.compressors(n))
     )
+    grid_links = pipes.union(others)
+    pipes = pipes[~is_shut(n, pipes, pd.Index([solved.snapshot])).iloc[0].to_numpy(bool)]
     nodes = node_table(solved, fluid).loc[grid.nodes]
     nodes["height"] = _heights(
         solved, pipes.append(others[solved.modes(others) != CLOSED]), nodes, fluid
@@ -125,7 +127,7 @@ def _build_net(solved: SolvedSnapshot, grid: GasGrid, hold_loop_flows: bool) -> 
     create(pandapipes.create_junctions, net, nodes.index, *columns, geodata=places)
     pipe_state = _pipe_state(solved, pipes, nodes, fluid)
     _add_pipes(net, pipe_state, nodes.junction, fluid)
-    feeds = solved.injections(nodes.index, pipes.union(others))
+    feeds = solved.injections(nodes.index, grid_links)
     state = scheduled_state(solved, others, nodes, fluid)
     held = stations.add_stations(
         solved, net, state, pipe_state, nodes, feeds, fluid, hold_loop_flows

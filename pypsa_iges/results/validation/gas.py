@@ -22,6 +22,12 @@ def at_ends(links: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     return first.set_axis(links.names, axis=1), second.set_axis(links.names, axis=1)
 
 
+def shut(links: Selection, snapshots: pd.Index | None = None) -> pd.DataFrame:
+    """Whether both limits on the flow are 0."""
+    least, most = (links.series(f"p_{end}_pu", snapshots) for end in ("min", "max"))
+    return ((least == 0) & (most == 0)) | (links.capacity() == 0)
+
+
 def _levelled(pipes: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A pressure or its limit at both ends, with the height difference taken into the second."""
     first, second = at_ends(pipes, column)
@@ -35,11 +41,11 @@ def _along(pipes: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def flow_error(pipes: Selection) -> pd.DataFrame:
-    """MW between each flow and the one that its end pressures give."""
+    """MW between each flow and the one that its end pressures give, which is 0 if it is shut."""
     p0, p1 = _levelled(pipes, "pressure")
     drive = (p0 - p1) * (p0 + p1)
     implied = np.sign(drive) * pipes.series("weymouth") * np.sqrt(drive.abs())
-    return (pipes.series("p0") - implied).abs()
+    return (pipes.series("p0") - implied.mask(shut(pipes), 0.0)).abs()
 
 
 def pipe_law(solved: Solved) -> Checks:
@@ -57,7 +63,8 @@ def pipe_law(solved: Solved) -> Checks:
         yield pipes.check("Weymouth equation", error.where(error > rounding), size)
         return
     upstream, downstream = _along(pipes, "pressure")
-    yield pipes.check("pressure rises along the flow", downstream - upstream, upstream, "bar")
+    rise = (downstream - upstream).mask(shut(pipes))
+    yield pipes.check("pressure rises along the flow", rise, upstream, "bar")
     limit = constant * _taylor_limit(pipes, solved.result["options"]["breakpoints"])
     yield pipes.check("flow above the Taylor cuts", flow.abs() - limit, size)
 

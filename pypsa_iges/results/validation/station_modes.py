@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.results.validation.gas import at_ends
+from pypsa_iges.results.validation.gas import at_ends, shut
 from pypsa_iges.results.validation.selection import Selection, Solved
 from pypsa_iges.results.validation.violations import Checks
 
@@ -27,10 +27,13 @@ def _two_way(links: Selection) -> pd.Series:
 
 def _is_valve(links: Selection, snapshots: pd.Index | None = None) -> pd.DataFrame:
     """Between two heights a valve's ratio is fixed, but not 1."""
-    columns = ("ratio_min", "ratio_max", "efficiency", "p_min_pu")
-    low, high, efficiency, least = (links.series(c, links.solved.n.snapshots) for c in columns)
+    columns = ("ratio_min", "ratio_max", "efficiency", "p_min_pu", "p_max_pu")
+    low, high, efficiency, least, most = (
+        links.series(c, links.solved.n.snapshots) for c in columns
+    )
+    back = (least < 0) | ((most == 0) & (least < 0).any())
     level = (low == high) & ((low - 1).abs() < VALVE_RATIO)
-    valve = level & (efficiency == 1) & (((least < 0) & ~_two_way(links)) | (low == 1))
+    valve = level & (efficiency == 1) & ((back & ~_two_way(links)) | (low == 1))
     valve &= valve.all() | ~links.names.isin(with_choice(links).names)
     return valve.loc[links.solved.snapshots if snapshots is None else snapshots]
 
@@ -70,11 +73,12 @@ def possible_modes(solved: Solved) -> Checks:
     if not (links := stations(solved)):
         return
     chosen, valve = mode(links), _is_valve(links)
+    stopped = shut(links) | ((links.series("p_max_pu") == 0) & ~valve & ~_two_way(links))
     possible = (
         ((chosen == ACTIVE) & ~valve)
         | ((chosen == REVERSED) & ~valve & links.flags("reversible"))
         | ((chosen == OPEN) & (valve | links.flags("bypass")))
-        | ((chosen == CLOSED) & links.flags("switchable"))
+        | ((chosen == CLOSED) & (stopped | links.flags("switchable")))
     )
     yield links.check("no result for mode", chosen.isna(), unit="")
     yield links.check("mode that it does not have", chosen.notna() & ~possible, unit="")
@@ -121,7 +125,7 @@ def station_pressures(solved: Solved) -> Checks:
 
 def switching_cost(solved: Solved) -> float:
     """Over the last solve, and from the snapshot before it if that holds a mode."""
-    if not (links := stations(solved).having("switching_cost")):
+    if not (links := with_choice(stations(solved)).having("switching_cost")):
         return 0.0
     every = solved.n.snapshots
     before = every[: every.get_loc(solved.window[0])][-1:]
