@@ -33,6 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Namespace) -> Answer:
     try:
+        import_module(f"{__name__}.targets").require_safe(arguments)
         return import_module(f"{__name__}.{arguments.module}").run(arguments)
     except (InputError, OSError) as error:
         command = None if isinstance(error, ConfigError) else arguments.command

@@ -63,8 +63,11 @@ def show(answer: Answer, as_json: bool) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         print(text, end="\n" if text else "", flush=True)
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+    except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # The reader, such as `head`, has seen enough.
+            print(f"pypsa-iges: Cannot write standard output: {error.strerror}.", file=sys.stderr)
+            return Exit.BAD_INPUT.value
     return answer.code.value
 
 

@@ -12,7 +12,7 @@ from pypsa import Network
 
 from pypsa_iges import examples
 from pypsa_iges.algorithms.options import Options
-from pypsa_iges.cli import overrides, sections
+from pypsa_iges.cli import overrides, sections, targets
 from pypsa_iges.cli.config import Config, Entries, read_config
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.uncertainty import has_uncertainty
@@ -86,6 +86,7 @@ def open_result(arguments: Namespace) -> Network:
 def open_config(arguments: Namespace) -> Config:
     """The config; for a bundled example, with that example's study unless it states its own."""
     config = read_config(arguments.config, arguments.encoding) if arguments.config else Config()
+    targets.require_safe(arguments, config)
     if not is_example(arguments.network):
         return config
     if config.sections.keys().isdisjoint(EXAMPLE_STUDY):

@@ -8,7 +8,6 @@ from pypsa_iges.cli.console import Answer, Exit
 from pypsa_iges.cli.figure_units import units_of
 from pypsa_iges.cli.preparation import Study
 from pypsa_iges.cli.remedies import in_cli_terms
-from pypsa_iges.errors import InputError
 from pypsa_iges.files import replacing
 from pypsa_iges.formulation.readiness import check
 from pypsa_iges.io import networks
@@ -62,10 +61,6 @@ def _check_targets(arguments: Namespace) -> None:
         networks.require_target(output)
     targets.require_file(arguments.report, "--report", ".html", ".htm")
     targets.require_file(tables, "--tables", ".xlsx")
-    targets.require_apart(tables, arguments.network, arguments.errors)
-    targets.require_apart(output, arguments.errors)
-    if tables and output and tables.resolve() == output.resolve():
-        raise InputError(f"-o and --tables both name {tables}. Give each its own file.")
 
 
 def _answer(

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from pypsa_iges.cli import preparation
+from pypsa_iges.cli import preparation, targets
 from pypsa_iges.cli.console import Answer, Exit, quoted
 from pypsa_iges.cli.starter_config import starter_text
 from pypsa_iges.errors import InputError
@@ -21,6 +21,7 @@ def run(arguments: Namespace) -> Answer:
     path = path or Path("study.toml")
     if source and _is_network(str(path)):
         raise InputError(f"{path} is a name for a network. End the config's in .toml.")
+    targets.require_apart(path, source)
     if path.is_file() and not arguments.force:
         raise InputError(f"{path} exists. Give another name, or --force to replace it.")
     n = preparation.open_network(source, arguments) if source else None

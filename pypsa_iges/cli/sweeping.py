@@ -36,7 +36,6 @@ _PRINTED = ["objective", *COST_PARTS, "unit_hours", "gap", *_EVALUATED, "conditi
 
 def run(arguments: Namespace) -> Answer:
     targets.require_file(arguments.output, "-o", ".csv", ".xlsx")
-    targets.require_apart(arguments.output, arguments.errors, arguments.network)
     section, key = _place(arguments.key)
     values = [_value(typed) for typed in arguments.values]
     config = preparation.open_config(arguments)

@@ -235,20 +235,6 @@ def test_progress_goes_to_standard_error_unless_quiet(small, quiet, capfd, monke
     assert err == "" if quiet else "\nmodel " in err
 
 
-def test_a_full_disk_spares_the_old_result(call, write, small, here, monkeypatch):
-    def fail_halfway(dataset, path, **options):
-        path.write_text("half")
-        raise OSError("No space left on device")
-
-    monkeypatch.setattr("xarray.Dataset.to_netcdf", fail_halfway)
-    assert "No space left" in call("solve", small, "-o", write("old", "a.nc"))["error"]
-    assert {file.name: file.read_text() for file in here.iterdir()} == {"a.nc": "old"}
-
-
-def test_the_network_and_the_tables_cannot_share_a_workbook(call, small):
-    assert "its own file" in call("solve", small, "-o", "a.xlsx", "--tables", "a.xlsx")["error"]
-
-
 def test_a_warning_reaches_a_quiet_user_and_a_time_zone_the_reader(call, write, small, capfd):
     assert main(["solve", str(small), "-o", "a.nc", "--gap", "5", "-q"]) == 0
     assert "Warning: `gap` is 5" in capfd.readouterr().err

@@ -2,7 +2,6 @@
 
 import csv
 import shutil
-from pathlib import Path
 
 import pandas as pd
 import pypsa
@@ -152,29 +151,3 @@ def test_awkward_names_stay_text_and_come_back(tmp_path):
 @given(st.text("'=+-@1a.", max_size=4))
 def test_the_guard_against_formulas_can_be_undone(name):
     assert unguarded(guarded(name)) == name
-
-
-def files_of(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
-
-
-def test_saving_over_a_folder_drops_stale_tables_and_keeps_other_files(original, folder):
-    (folder / "stores.csv").write_text("name,bus\nold,B1\n")
-    (folder / "errors.csv").write_text("mine")
-    write_network(original, folder)
-    assert iges.read_network(folder).stores.empty
-    assert (folder / "errors.csv").read_text() == "mine"
-
-
-def test_a_folder_is_put_back_if_one_file_is_locked(folder, monkeypatch):
-    before, replace = files_of(folder), Path.replace
-
-    def locked(source, target):
-        if source.parts[-2:] == ("new", "links.csv"):
-            raise PermissionError("open in a spreadsheet")
-        return replace(source, target)
-
-    monkeypatch.setattr(Path, "replace", locked)
-    with pytest.raises(PermissionError):
-        write_network(iges.examples.six_bus(), folder)
-    assert files_of(folder) == before

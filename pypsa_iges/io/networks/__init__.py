@@ -8,7 +8,7 @@ from pypsa import Network
 
 from pypsa_iges.components import meta
 from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean
-from pypsa_iges.files import replacing, replacing_in_folder, require_writable
+from pypsa_iges.files import recover, replacing, replacing_in_folder, require_writable
 from pypsa_iges.io.networks import folder, netcdf, workbook
 from pypsa_iges.io.networks.catalogue import Catalogue
 from pypsa_iges.io.networks.contents import gather
@@ -65,6 +65,7 @@ def _read_local(
     if not path.exists():
         beside = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
         raise InputError(f"There is no file or folder {path}.{did_you_mean(path.name, beside)}")
+    recover(path)
     n, suffix = Network(), path.suffix.lower()
     if path.is_dir() or suffix in (".xlsx", ".xlsm"):
         store = folder.Folder(path, encoding) if path.is_dir() else workbook.Workbook(path)
@@ -90,12 +91,17 @@ def require_target(path: Path) -> None:
             "CSV files."
         )
     require_writable(path, folder=not is_file)
+    if not is_file:
+        folder.own_files(path)
+    elif path.suffix.lower() == ".xlsx":
+        workbook.require_own(path)
 
 
 def write_network(n: Network, target: str | os.PathLike[str]) -> None:
     """Save as netCDF (.nc), Excel (.xlsx) or a CSV folder, for `read_network` to open unchanged.
 
-    PyPSA opens these files too. If saving fails, what was there stays as it was.
+    PyPSA opens these files too. If saving fails, what was there stays as it was. In a folder or a
+    workbook, only the tables of an earlier save are replaced; any other in the way is refused.
     """
     require_target(path := Path(target).expanduser())
     if path.suffix.lower() == ".nc":
@@ -109,5 +115,5 @@ def write_network(n: Network, target: str | os.PathLike[str]) -> None:
         with replacing(path) as draft:
             workbook.write(gather(n), draft)
     else:
-        with replacing_in_folder(path, lambda file: folder.is_network_file(file, n)) as draft:
+        with replacing_in_folder(path, lambda: folder.own_files(path)) as draft:
             folder.write(gather(n), draft)

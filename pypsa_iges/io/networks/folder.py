@@ -2,26 +2,60 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.errors import InputError, name_key
+from pypsa_iges.errors import InputError, name_key, name_list
+from pypsa_iges.files import recover
 from pypsa_iges.io.networks import dtypes, manifest
 from pypsa_iges.io.networks.contents import Contents, table_names
 from pypsa_iges.io.tables.cells import Sheet, read_rows, read_sheet, read_text
 from pypsa_iges.io.tables.writing import guarded, unguarded, write_rows
 
+_TABLES = (".csv", ".xlsx")
+_SETTINGS = ("meta.json", "crs.json", f"{manifest.NAME}.json")
+
 
 def _is_table(file: Path) -> bool:
-    return file.is_file() and file.suffix.lower() in (".csv", ".xlsx")
+    return file.is_file() and file.suffix.lower() in _TABLES
 
 
-def is_network_file(file: Path, n: Network) -> bool:
-    """Whether this file would be read as one of a network's tables."""
-    return _is_table(file) and name_key(file.stem.partition("-")[0]) in table_names(n)
+@cache
+def _table_names() -> list[str]:
+    return table_names(Network())
+
+
+def is_network_name(file: Path) -> bool:
+    """Whether a file of this name would be read as part of its folder's network."""
+    if file.suffix.lower() in _TABLES:
+        return name_key(file.stem.partition("-")[0]) in _table_names()
+    return file.name.lower() in _SETTINGS
+
+
+def network_files(path: Path) -> list[Path]:
+    return list(filter(is_network_name, sorted(path.iterdir()))) if path.is_dir() else []
+
+
+def own_files(path: Path) -> list[Path]:
+    """The files of an earlier save. Refuses a folder where others would mix with the network's."""
+    recover(path)
+    try:
+        titles = manifest.listed(Folder(path, None).entries) if path.is_dir() else []
+    except InputError:
+        titles = []
+    listed = [*(f"{title}.csv" for title in titles), *_SETTINGS] if titles else []
+    files = network_files(path)
+    if others := [file.name for file in files if file.name not in listed or file.is_dir()]:
+        raise InputError(
+            f"Cannot save a network in {path}: it holds {name_list(others)}, which pypsa-iges did "
+            "not save there, and which would be replaced or read as the network's own. "
+            "Choose a new folder, or move those files."
+        )
+    return files
 
 
 def write(contents: Contents, path: Path) -> None:

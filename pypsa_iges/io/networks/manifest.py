@@ -24,6 +24,11 @@ def checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
+def listed(entries: dict[str, Any]) -> list[str]:
+    """The titles of the tables that were saved."""
+    return [title for title, x in entries.items() if isinstance(x, dict) and "checksum" in x]
+
+
 def tables(
     contents: Contents, curve_rows: Callable[[pd.DataFrame], Rows]
 ) -> Iterator[tuple[str, Rows, Entry]]:

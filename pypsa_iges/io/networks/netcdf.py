@@ -28,6 +28,13 @@ _MANIFEST = "iges_manifest"
 
 
 def write(n: Network, path: Path) -> None:
+    try:
+        _write(n, path)
+    except (RuntimeError, PermissionError) as error:  # The library's two words for a full disk.
+        raise OSError(f"the disk may be full ({getattr(error, 'strerror', error)})") from error
+
+
+def _write(n: Network, path: Path) -> None:
     if n.has_scenarios:
         logger.warning(
             "A network with scenarios is saved by PyPSA, which drops any series that equals its "

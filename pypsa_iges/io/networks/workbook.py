@@ -2,6 +2,7 @@
 
 import json
 import math
+import zipfile
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -10,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.errors import InputError
+from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.networks import dtypes, manifest
 from pypsa_iges.io.networks.contents import Contents
 from pypsa_iges.io.tables.cells import Sheet, as_sheet, filled, read_workbook
 
 _CELL, _TITLE, _ROWS, _COLUMNS = 32_767, 31, 1_048_576, 16_384  # Excel's limits
+_SETTINGS = ("meta", "crs", manifest.NAME)
 _REMEDY = "Save the network as .nc, or as a folder of CSV files."
 # PyPSA's names for sheets that would be too long.
 _SHORT = {
@@ -28,6 +30,26 @@ _SHORT = {
     },
 }
 _LONG = {short: long for long, short in _SHORT.items()}
+
+
+def require_own(path: Path) -> None:
+    """Refuse to replace a workbook that has other sheets than those of an earlier save."""
+    import openpyxl
+
+    if not zipfile.is_zipfile(path):
+        return
+    with path.open("rb") as file:
+        try:
+            book = openpyxl.load_workbook(file, read_only=True)
+            rows = list(book[manifest.NAME].values) if manifest.NAME in book else []
+        except Exception:  # It fails in zipfile, an XML parser or openpyxl.
+            raise InputError(f"{path} is damaged. Delete it, or choose another name.") from None
+    listed = [*_SETTINGS, *(row[0] for row in rows[1:] if row)] if rows else []
+    if others := [title for title in book.sheetnames if title not in listed]:
+        raise InputError(
+            f"Cannot save a network as {path}: it has the sheets {name_list(others)}, which "
+            "pypsa-iges did not save with a network, and which would be lost. Choose another name."
+        )
 
 
 def write(contents: Contents, path: Path) -> None:
@@ -116,8 +138,7 @@ class Workbook:
         self.path, self.sheets = path, read_workbook(path)
         entries = self.settings(manifest.NAME)
         self.entries = {title: x for title, x in entries.items() if isinstance(x, dict)}
-        others = ("meta", "crs", manifest.NAME)
-        self.stems = {x: _LONG.get(x, x) for x in self.sheets if x not in others}
+        self.stems = {x: _LONG.get(x, x) for x in self.sheets if x not in _SETTINGS}
         self.unreadable: dict[str, str] = {}
 
     def origin(self, title: str) -> str:
