@@ -117,7 +117,7 @@ def _at_schedule(
     base, stored = read_schedule(n, m), read_directions(n, m.snapshots)
     squared, directions, law = square_pressures(m), None, None
     if FORWARD in m.model.variables:
-        base[m.columns(FORWARD, lookup.pipelines(n)).ravel()] = stored > 0
+        base[m.column_index.of(FORWARD)] = stored > 0
     else:
         m, base = squared.m, squared.from_model(base)
         if exact:

@@ -76,7 +76,8 @@ def _callers_values(n: Network, families: np.ndarray) -> np.ndarray:
 
 
 def read_directions(n: Network, snapshots: pd.Index) -> np.ndarray:
-    """1 or -1 for each hour and pipe."""
+    """1 or -1 for each hour and open pipe."""
     pipes = lookup.pipelines(n)
     stored, flow = (lookup.result(n, "Link", key, pipes, snapshots) for key in ("direction", "p0"))
-    return np.where(np.isnan(stored), np.where(flow < 0, -1, 1), stored).ravel()
+    directions = np.where(np.isnan(stored), np.where(flow < 0, -1, 1), stored)
+    return directions[stations.open_pipes(n, snapshots)]
