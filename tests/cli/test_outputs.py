@@ -109,6 +109,7 @@ def test_a_full_disk_is_named_and_spares_the_old_file(files, monkeypatch, words)
 
     before, limits = files(), resource.getrlimit(resource.RLIMIT_FSIZE)
     monkeypatch.setattr("sys.stderr", told := io.StringIO())
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # Python would keep a file cut short.
     resource.setrlimit(resource.RLIMIT_FSIZE, (500, limits[1]))
     try:
         code = main(words.split())
