@@ -11,7 +11,7 @@ from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.prices import Duals
 from pypsa_iges.algorithms.schedule import Schedule
-from pypsa_iges.components import lookup, meta
+from pypsa_iges.components import lookup, meta, stations
 from pypsa_iges.components.attributes import OUTPUTS
 from pypsa_iges.components.linepack import update_stores
 from pypsa_iges.components.lookup import RESPONSE
@@ -25,7 +25,6 @@ from pypsa_iges.plugin import convergence, linepack, rule_tables
 from pypsa_iges.plugin.discretisation import linepack_error
 from pypsa_iges.plugin.readable_rules import period_rules, storage_reserves
 from pypsa_iges.plugin.shadow_prices import binding_table
-from pypsa_iges.plugin.simultaneous_charging import caution_burnt_energy
 from pypsa_iges.plugin.station_results import station_tables
 
 
@@ -42,7 +41,9 @@ def write(
     n, pipes = m.n, lookup.pipelines(m.n)
     _clear_ours(n, m.snapshots)
     _stop_inactive(n, m.snapshots)
-    _set(m, "Link", "direction", pipes, schedule.directions.reshape(len(m.snapshots), -1))
+    directions = np.ones((len(m.snapshots), len(pipes)))
+    directions[stations.open_pipes(n, m.snapshots)] = schedule.directions
+    _set(m, "Link", "direction", pipes, directions)
     _set_linepack(m, schedule.x)
     for column, table in station_tables(m, schedule.x).items():
         _set(m, "Link", column, table.columns, table.to_numpy())
@@ -59,10 +60,10 @@ def write(
         _set_reserves(
             m, rule_tables.reserves(schedule, rules), storage_reserves(m, schedule, readable)
         )
-        caution_burnt_energy(m, rules, readable)
     result = {
         "method": options.method,
         "robust": hours is not None,
+        "short": bool(m.column_index.of("further_shedding").any()),
         "uncertainty": None if hours is None else meta.digest(m.n, "uncertainty"),
         "condition": outcome.condition,
         "options": options.as_json(),
@@ -208,7 +209,7 @@ def _weymouth_error(m: Matrices, x: np.ndarray) -> float:
         for column in ("weymouth", "elevation_factor")
     )
     outlet = outlet * np.sqrt(elevation)
-    drop = (inlet - outlet) * (inlet + outlet)
+    drop = (inlet - outlet) * (inlet + outlet) * stations.open_pipes(m.n, m.snapshots)
     error = np.abs(flow - constant * np.sign(drop) * np.sqrt(np.abs(drop))).max(initial=0)
     largest = np.abs(flow).max(initial=0)
     # With every pipe idle there is no flow to compare with: the pressures agree, or they do not.

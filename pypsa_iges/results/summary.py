@@ -53,10 +53,11 @@ def run_info(n: Network) -> dict[str, Any]:
     """The last run's `method`, `robust`, `condition`, `options`, `snapshots` and `seconds`.
 
     `convergence` is a table of both bounds over time. `open_gap` says what kept the gap open, and
-    is None if it was closed.
+    is None if it was closed. `short` says that no robust schedule could serve the whole forecast.
     """
     result = stored_result(n)
     info = {key: result[key] for key in ("method", "robust", "condition")}
+    info["short"] = bool(result.get("short"))
     info |= {key: dict(result[key]) for key in ("options", "seconds")}
     info["snapshots"] = solved_snapshots(n, result["snapshots"])
     # A network from an earlier release has neither.

@@ -68,12 +68,12 @@ def response(solved: Solved) -> Checks:
 
 
 def shedding(solved: Solved) -> Checks:
-    """No more is shed than is scheduled, and nothing in a robust base schedule."""
+    """No more is shed than is scheduled, and nothing in a robust base unless the day is short."""
     ours, given_up = shedders(solved), responders(solved).series("p")
     shed, load = ours.series("p"), forecast(ours, " shed")
     twins = [name.removesuffix(" shed") + " DR" for name in ours.names]
     scheduled = load - given_up.reindex(columns=twins, fill_value=0.0).to_numpy()
     yield ours.check("negative shedding", -shed, load)
     yield ours.check("sheds more than its load", shed - scheduled.clip(lower=0), load)
-    if solved.result["robust"]:
+    if solved.result["robust"] and not solved.result.get("short"):
         yield ours.check("robust base schedule sheds", shed, load)
