@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -55,6 +56,8 @@ class Outcome:
     stalled: bool = False
     by_windows: bool = False  # whether the problem was too large for one simplex
     rule_bound: float = -INF  # with storage, a bound that holds for our kind of rule alone
+    # Called where a first pass has found no schedule, before the search spends more on one.
+    on_no_schedule: Callable[[], None] = field(default=lambda: None, repr=False)
 
     restricted: ClassVar[bool] = False
 
@@ -100,6 +103,10 @@ class Outcome:
         if schedule.objective < self.objective:
             self.schedule = schedule
         self.log(step)
+
+    def end_first_pass(self) -> None:
+        if self.schedule is None:
+            self.on_no_schedule()
 
     def keep_relaxed(self, point: np.ndarray, cost: float) -> None:
         """A point of the relaxation tells of the gap only if it is cheaper than the schedule."""
@@ -176,7 +183,7 @@ class RestrictedOutcome(Outcome):
     @classmethod
     def within(cls, whole: Outcome) -> "RestrictedOutcome":
         outcome = cls(whole.clock, whole.requested_gap, quiet=whole.quiet)
-        outcome.whole = whole
+        outcome.whole, outcome.on_no_schedule = whole, whole.on_no_schedule
         return outcome
 
     @property

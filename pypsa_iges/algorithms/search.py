@@ -69,6 +69,7 @@ class Search:
         # 2. SLP and RENS turn that point into a schedule. Most large runs end here.
         self.master.lp.start_from(relaxation.basis())
         self.relaxed_cost, self._started = self.first_schedule(relaxed), True
+        outcome.end_first_pass()
 
     def first_schedule(self, relaxed: np.ndarray) -> float:
         """Returns what one costs with its commitments relaxed."""

@@ -51,6 +51,7 @@ def search_by_windows(
         return False
     outcome.by_windows = True
     WindowedSearch(horizon, length, options, solver, outcome, settings).run()
+    outcome.end_first_pass()
     if outcome.done:
         return True
     if outcome.schedule is None or outcome.requested_gap < DEFAULT_GAP:
@@ -176,6 +177,7 @@ class WindowedSearch:
         found = heuristic.run(length, self.heuristics, self._executor, give_up)
         if (found := self._closed(found)) is not None:
             outcome.offer(found.schedule(), "schedule")
+        outcome.end_first_pass()
         return found if outcome.objective < before else None
 
     def _improve(self, best: Patchwork, spans: list[range], with_milp: bool) -> None:
