@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import stored_optima
 from scipy.optimize import linprog
 
 from pypsa_iges.components.uncertainty import has_uncertainty, hourly_uncertainty
@@ -379,6 +380,9 @@ class Scip:
     def minimise(self, cost):
         """The global optimum, or infinity if there is no solution."""
         self.model.setObjective(cost)
+        return stored_optima.recall(self.model, self._solve)
+
+    def _solve(self):
         self.model.optimize()
         if self.model.getStatus() == "infeasible":
             return np.inf
