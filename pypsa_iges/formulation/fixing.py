@@ -55,7 +55,12 @@ def keep_directions(a: Assembly, earlier: Network) -> None:
         kept = a.variable(FORWARD, pipes) == (direction + 1) / 2
     else:
         kept = a.variable("Link-p", pipes) * direction >= 0
-    a.add("Link-direction-kept", kept, a.array(_open_in_both(a, earlier, pipes), pipes))
+    a.add(
+        "Link-direction-kept",
+        kept,
+        a.array(_open_in_both(a, earlier, pipes), pipes),
+        base_only=True,
+    )
 
 
 def keep_modes(a: Assembly, earlier: Network) -> None:

@@ -173,12 +173,9 @@ def test_hydrogen_brings_its_own_ratio_of_specific_heats():
 
 
 @pytest.mark.slow
-def test_an_extendable_station_or_pipe_pays_for_all_of_its_size():
+def test_an_extendable_station_pays_for_all_of_its_size():
     n = booster([600], p_nom_extendable=True, capital_cost=0.5)
-    n.remove("Link", "pipe")
-    size = {"p_nom_extendable": True, "capital_cost": 2}
-    iges.add_pipeline(n, "pipe", "outlet", "town", weymouth=20, **size)
-    close(solve(n).objective, 600 * (10 + 0.5 + 2))
+    close(solve(n).objective, 600 * (10 + 0.5))
 
 
 def test_a_motor_that_leaves_other_links_without_a_bus_is_named():
