@@ -10,6 +10,7 @@ from pypsa_iges.components import lookup
 from pypsa_iges.components.attributes import GENERATOR_CARRIER
 
 PRIMARY_ENERGY, OPERATIONAL_LIMIT = "primary_energy", "operational_limit"
+FUEL_LIMITS = PRIMARY_ENERGY, OPERATIONAL_LIMIT
 
 
 def emission_ports(n: Network) -> dict[str, pd.Series]:
@@ -24,13 +25,21 @@ def emission_ports(n: Network) -> dict[str, pd.Series]:
     }
     if not any(len(buses) for buses in ports.values()):
         return {}
-    loads, carrier = lookup.active(n, "Load"), n.c.buses.static["carrier"]
-    drawing = n.c.loads.static["bus"][loads[(lookup.forecast(n, loads) > 0).any()]]
-    grid = _flow_graph(n)
+    grid, carrier = _flow_graph(n), n.c.buses.static["carrier"]
     grid.remove_edges_from([(a, b) for a, b in grid.edges if carrier[a] != carrier[b]])
-    serving = _upstream(grid, drawing)
+    serving = _upstream(grid, _drawing(n))
     ports = {port: buses[~buses.isin(serving)] for port, buses in ports.items()}
     return {port: buses for port, buses in ports.items() if len(buses)}
+
+
+def feeding_loads(n: Network) -> set[str]:
+    """The buses from which a load can be served, through any conversion."""
+    return _upstream(_flow_graph(n), _drawing(n))
+
+
+def _drawing(n: Network) -> pd.Series:
+    loads = lookup.active(n, "Load")
+    return n.c.loads.static["bus"][loads[(lookup.forecast(n, loads) > 0).any()]]
 
 
 def constraints(n: Network, *kinds: str) -> pd.DataFrame:

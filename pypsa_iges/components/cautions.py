@@ -52,8 +52,6 @@ def log_cautions(n: Network) -> None:
     _gas_links(n)
     _stations(n)
     _initial_pressures(n)
-    _loads(n)
-    _weightings(n)
     _modular_ramps(n)
     _uncounted_fuel(n)
     for c in n.components:
@@ -104,19 +102,12 @@ def _efficiencies(n: Network) -> None:
 
 
 def _gas_links(n: Network) -> None:
-    links, nodes = lookup.active_table(n, "Link"), lookup.gas_nodes(n)
+    links = lookup.active_table(n, "Link")
     with_law = links.index.isin([*lookup.pipelines(n), *lookup.compressors(n)])
     caution(
         "Link",
-        links["bus0"].isin(nodes) & links["bus1"].isin(nodes) & ~with_law,
-        "it joins two gas nodes, but `weymouth`, `ratio_min` and `ratio_max` are empty, so it "
-        "carries gas at any pressure. Fill in `weymouth` for a pipe, or the ratios for a station.",
-    )
-    caution(
-        "Link",
         (links["p_nom"] == 0) & ~links["p_nom_extendable"] & with_law,
-        "`p_nom` is 0, PyPSA's default, so it carries no gas. Give a limit, or set `active` to "
-        "False.",
+        "`p_nom` is 0, PyPSA's default, so it is shut. Give a limit, or set `active` to False.",
     )
 
 
@@ -129,10 +120,6 @@ def _stations(n: Network) -> None:
         "it has one mode, so `switching_cost` is ignored. Set `switchable`, `bypass` or "
         "`reversible`.",
     )
-    valves = names[stations.is_valve(n, names, n.snapshots).all().to_numpy()]
-    for column in stations.WORKING_LIMITS:
-        problem = f"`{column}` is ignored on a valve. Add a regulator, or limit the node."
-        caution("Link", lookup.having(n, "Link", column).intersection(valves), problem)
     driven = lookup.having(n, "Link", "power_max", "drive_efficiency")
     problem = "it raises no pressure, so `power_max` and `drive_efficiency` are ignored."
     caution("Link", driven.difference(stations.compressing(n)), problem)
@@ -165,32 +152,6 @@ def _initial_pressures(n: Network) -> None:
     )
 
 
-def _loads(n: Network) -> None:
-    loads = lookup.active_table(n, "Load")
-    has_series = loads.index.isin(n.c.loads.dynamic["p_set"].columns)
-    nothing = (loads["p_set"] == 0) & ~has_series
-    if has_series.any() or nothing.all():
-        caution(
-            "Load",
-            nothing,
-            "`p_set` is 0 and has no time series. If its column was lost or renamed, restore it; "
-            "if it draws nothing, set `active` to False.",
-        )
-
-
-def _weightings(n: Network) -> None:
-    if not isinstance(n.snapshots, pd.DatetimeIndex) or len(n.snapshots) < 2:
-        return
-    steps = (n.snapshots[1:] - n.snapshots[:-1]) / pd.Timedelta(hours=1)
-    even = steps.min() == steps.max() and 0 < steps[0] < 24
-    if even and steps[0] != 1 and (n.snapshot_weightings == 1).all(axis=None):
-        logger.warning(
-            "The snapshots are %g minutes apart, but each counts as one hour in costs and "
-            "energy. Set n.snapshot_weightings to %g.",
-            *(60 * steps[0], steps[0]),
-        )
-
-
 def _modular_ramps(n: Network) -> None:
     for component in lookup.COMMITTABLE:
         ramped = lookup.having(n, component, *_RAMPS[1:])
@@ -206,7 +167,7 @@ def _modular_ramps(n: Network) -> None:
 def _uncounted_fuel(n: Network) -> None:
     named = accounting.generator_carriers(n)
     own = n.c.links.static["carrier"][lookup.gas_units(n).difference(named.index)]
-    limits = accounting.constraints(n, accounting.PRIMARY_ENERGY, accounting.OPERATIONAL_LIMIT)
+    limits = accounting.constraints(n, *accounting.FUEL_LIMITS)
     if len(limits):
         unknown = ~named.isin([*n.c.carriers.static.index, *limits["carrier_attribute"]])
         caution("Link", unknown, "`generator_carrier` is no carrier of the network. Correct it.")
@@ -214,11 +175,6 @@ def _uncounted_fuel(n: Network) -> None:
         weights, it = accounting.carrier_weights(n, limit), f"the global constraint {name!r}"
         shares = accounting.counted_sources(n, weights, named.index[named.isin(weights.index)])
         suppliers = shares["suppliers"]
-        caution(
-            "Link",
-            (suppliers == 0) & (shares["stores"] > 0),
-            f"{it} counts both the unit and a store that feeds it. Give the store another carrier.",
-        )
         if limit["type"] == accounting.OPERATIONAL_LIMIT:
             caution(
                 "Link",

@@ -84,7 +84,7 @@ def _check_columns(n: Network, component: str, names: pd.Index) -> None:
         varying = c.dynamic.get(column, pd.DataFrame()).filter(items=names)
         if not attribute.varying:
             refuse(component, varying.notna(), f"`{column}` cannot vary in time. Give one value.")
-        gaps = varying.isna().any() & varying.notna().any()
+        gaps = varying.isna().any() & varying.notna().any() & (not column.endswith("_measured"))
         refuse(component, gaps, f"the time series `{column}` has NaN. Fill every snapshot.")
         values = lookup.series(n, component, column, names)
         if not attribute.signed:

@@ -26,9 +26,10 @@ def add_load_shedding(
     """Let every load, or the named `loads`, be shed at its value of lost load for each MWh.
 
     A second call changes the value, as does `marginal_cost` on the generator `<load> shed`.
-    Loads that are not gas take the value of electricity.
+    Loads that are not gas, such as heat, take the value of electricity. Those that are no energy,
+    such as CO2, are left out unless named.
     """
-    names = as_names(n.c.loads.static.index if loads is None else loads)
+    names = as_names(lookup.energy_loads(n) if loads is None else loads)
     require_existing(n, "Load", names)
     is_gas = lookup.load_carriers(n)[names] == lookup.GAS
     value = pd.Series(np.nan, index=names)

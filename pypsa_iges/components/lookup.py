@@ -13,6 +13,8 @@ RESPONSE, SHED, FUEL, LINEPACK = " DR", " shed", " fuel", " linepack"
 UNIT_COMPONENTS = ("Generator", "Link")  # which can have a fuel curve
 COMMITTABLE = (*UNIT_COMPONENTS, "Process")
 GAS, ELECTRICITY = "gas", "electricity"
+_EMISSIONS = r"co_?[2₂]|emission|atmosphere|carbon dioxide|^(?:carbon|ghg|nox|so2)$"
+_ENERGY_UNIT = r"^(?:|none)$|^(?:[kmgt]w|[kmgtp]j|mmbtu)"
 
 Names = str | Iterable[str]
 
@@ -191,6 +193,16 @@ def bus_carriers(n: Network) -> pd.Series:
 def load_carriers(n: Network) -> pd.Series:
     """For each load what `bus_carriers` says of its bus; NaN if there is no such bus."""
     return n.c.loads.static["bus"].map(bus_carriers(n))
+
+
+def energy_loads(n: Network) -> pd.Index:
+    """All loads but those on a bus of emissions, or on one whose `unit` is not of energy."""
+    buses = n.c.buses.static
+    unit = buses["unit"].fillna("").astype(str).str.strip()
+    other = ~unit.str.contains(_ENERGY_UNIT, case=False) & ~bus_carriers(n).isin([GAS, ELECTRICITY])
+    other |= buses["carrier"].fillna("").astype(str).str.contains(_EMISSIONS, case=False)
+    other |= buses.index.astype(str).str.lower() == "co2"
+    return n.c.loads.static.index[~n.c.loads.static["bus"].isin(buses.index[other])]
 
 
 def gas_units(n: Network) -> pd.Index:

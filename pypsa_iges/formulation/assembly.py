@@ -29,14 +29,15 @@ class UncertainRhs(NamedTuple):
 
 
 class Closing(NamedTuple):
-    """The terms that close a cyclic day: for each of `names`, a row of the first snapshot takes
-    `weight` times the last snapshot's `variable`.
+    """The terms that close a cyclic day: for each of `names`, an early row takes `weight` times
+    `variable` in a later `snapshot`, by default the last.
     """
 
     labels: np.ndarray
     variable: str
     names: pd.Index
     weight: np.ndarray
+    snapshot: Any = -1
 
 
 @dataclass

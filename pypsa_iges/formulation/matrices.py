@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pypsa_iges.components.omissions import lawless_links, refuse_lawless
 from pypsa_iges.errors import InputError, UnsupportedError, name_list
 from pypsa_iges.formulation.assembly import PREFIX, Assembly, by_name
 from pypsa_iges.lp.live import LARGEST_COEFFICIENT
@@ -71,6 +72,7 @@ class Matrices:
         self.base_only |= np.isin(raw.clabels, assembly.base_only_rows)
         self.pools: Pools | None = None  # see `pooling.py`
         self._refuse_huge_numbers()
+        self._refuse_lawless_links()
 
     def with_rows(self, more: Rows, index: Index, base_only: bool = False) -> "Matrices":
         """A copy with rows that the linopy model does not have."""
@@ -103,8 +105,9 @@ class Matrices:
     def closing(self) -> sparse.csr_array:
         """The terms by which the first snapshot of a cyclic day begins where the last one ends."""
         total = sparse.csr_array(self.program.rows.matrix.shape)
-        for labels, variable, names, weight in self.assembly.closings:
-            at = self.rows(labels)[weight != 0], self.columns(variable, names)[-1, weight != 0]
+        for labels, variable, names, weight, snapshot in self.assembly.closings:
+            columns = self.columns(variable, names)[snapshot, np.arange(len(names))]
+            at = self.rows(labels)[weight != 0], columns[weight != 0]
             total = total + sparse.csr_array((weight[weight != 0], at), total.shape)
         return total
 
@@ -176,6 +179,15 @@ class Matrices:
                     values = self.snapshots.get_indexer(values) if dim == "snapshot" else values
                     target[at[used]] = np.asarray(values)[np.nonzero(used)[labels.dims.index(dim)]]
         return index
+
+    def _refuse_lawless_links(self) -> None:
+        """Unless a constraint of the caller's gives them a law."""
+        if (links := lawless_links(self.n)).empty:
+            return
+        known = {*self.n.all_components, PREFIX.removesuffix("-")}
+        theirs = [name for name in self.model.constraints if name.partition("-")[0] not in known]
+        used = self.program.rows.matrix[self.row_index.of(*theirs)].indices
+        refuse_lawless(links[~np.isin(self.columns("Link-p", links), used).any(axis=0)])
 
     def _refuse_huge_numbers(self) -> None:
         program, (matrix, lower, upper) = self.program, self.program.rows

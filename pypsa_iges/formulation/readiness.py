@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup, meta
+from pypsa_iges.components import lookup, meta, omissions
 from pypsa_iges.components.cautions import log_cautions
 from pypsa_iges.components.checks import check_components, check_linepack, refuse
 from pypsa_iges.components.lookup import RESPONSE, SHED
@@ -31,6 +31,7 @@ def check(n: Network, robust: bool | None = None) -> None:
     """
     check_network(n, n.snapshots)
     refuse_what_stops_pypsa(n)
+    omissions.refuse_lawless(omissions.lawless_links(n))
     log_cautions(n)
     if has_uncertainty(n) if robust is None else robust:
         checked_uncertainty(n, n.snapshots)
@@ -45,6 +46,7 @@ def check_network(n: Network, snapshots: pd.Index) -> None:
     for component in ("Bus", "Load", *lookup.COMMITTABLE, "StorageUnit", "Store"):
         check_components(n, component, n.c[component].static.index)
     check_linepack(n, snapshots)
+    omissions.refuse_omissions(n)
 
 
 def checked_uncertainty(n: Network, snapshots: pd.Index) -> list[HourlyUncertainty]:

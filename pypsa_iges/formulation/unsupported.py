@@ -5,7 +5,7 @@ import pypsa
 from packaging.version import Version
 from pypsa import Network
 
-from pypsa_iges.components import accounting, lookup, stations
+from pypsa_iges.components import accounting, lookup, omissions, stations
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.errors import UnsupportedError
 
@@ -164,6 +164,7 @@ def refuse_what_stops_pypsa(n: Network) -> None:
 
 def refuse_in_second_stage(n: Network) -> None:
     """For `iges_dro` and `evaluate`."""
+    omissions.refuse_useful_emissions(n)
     capped = len(accounting.constraints(n, accounting.PRIMARY_ENERGY)) > 0
     for component in ("Link", "Process", *["Generator"] * capped):
         for column in getattr(n.c[component], "piecewise", ()):

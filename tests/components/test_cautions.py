@@ -1,6 +1,5 @@
 """Input that nobody means gets a warning that names the likely cause."""
 
-import numpy as np
 import pandas as pd
 import pytest
 from networks import clone, coupled, hourly, rising_by, run
@@ -29,15 +28,8 @@ def cell(component, name, column, value):
     return change
 
 
-def quarter_hours(n):
-    n.set_snapshots(pd.date_range("2026-01-15", periods=2, freq="15min"))
-    n.loads_t.p_set.loc[:, :] = 5.0
-
-
 SLIPS = {
-    "'pipe'.*`weymouth`.*empty": cell("Link", "pipe", "weymouth", np.nan),
     "'pipe'.*`p_nom` is 0": cell("Link", "pipe", "p_nom", 0),
-    "'L'.*no time series": lambda n: n.loads_t.p_set.pop("L"),
     "'u'.*`efficiency`.*0.33": cell("Link", "u", "efficiency", 33),
     "'cell'.*`rate`": lambda n: n.add("Process", "cell", bus0="Z", bus1="B", rate1=33),
     "'pump'.*`efficiency`": cell("Link", "pump", "efficiency", 350),
@@ -50,9 +42,8 @@ SLIPS = {
     "'station'.*`ratio_max`": cell("Link", "station", "ratio_max", 70),
     "'v'.*MMBtu": lambda n: iges.add_gas_unit(n, "v", "Z", "B", 100, 7.5),
     "'oil'.*MMBtu": lambda n: iges.set_fuel_curve(n, "oil", 10.2, 3),
-    "'oil'.*Did you mean `corrective_ramp`": cell("Generator", "oil", "corective_ramp", 0.1),
+    "'oil'.*Did you mean `corrective_ramp`": cell("Generator", "oil", "correct_ramp", 0.1),
     "'oil'.*`weymouth`.*no meaning": cell("Generator", "oil", "weymouth", 5),
-    "15 minutes apart.*0.25": quarter_hours,
 }
 
 

@@ -169,7 +169,6 @@ DOUBTS = {
     "no carrier of the network": lambda n: n.links.update(
         pd.Series({"u": "CGCT"}, name="generator_carrier")
     ),
-    "a store that feeds it": lambda n: n.add("Store", "cave", bus="G", carrier="CCGT"),
     "some of its gas suppliers": lambda n: iges.add_gas_supplier(n, "x", "G", 9, carrier="CCGT"),
     "not its output as well": lambda n: [
         iges.add_gas_supplier(n, "x", "G", 9, carrier="CCGT"),

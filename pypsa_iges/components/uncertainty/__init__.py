@@ -47,9 +47,9 @@ def set_uncertainty(
     With `g` (a row for each function, a column for each factor) the limits are
     `E[max(g xi - q, 0)] <= gamma`, with `q` and `gamma` for each row.
 
-    Only the named `loads` are uncertain, if any are named. The available output of `generators`
-    strays by `generator_deviation` (by default `deviation`), in factors named `<group> output`.
-    A second call replaces the first.
+    The uncertain `loads` are by default all that draw energy, and so not those of CO2. The
+    available output of `generators` strays by `generator_deviation` (by default `deviation`), in
+    factors named `<group> output`. A second call replaces the first.
     """
     if generator_deviation is not None and generators is None:
         raise InputError("`generator_deviation` needs `generators`. Name the uncertain ones.")

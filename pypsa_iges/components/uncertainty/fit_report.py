@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import fitted
 from pypsa_iges.components.uncertainty.fitting import PeriodFit
 from pypsa_iges.components.uncertainty.hourly import OUTPUT, TOLERANCE
@@ -103,7 +104,7 @@ def _factors(fit: PeriodFit, settings: dict[str, Any]) -> pd.DataFrame:
 def _column_notes(n: Network, errors: pd.DataFrame) -> list[str]:
     constant = errors.max() == errors.min()
     zero = errors.abs().max() == 0
-    absent = n.c.loads.static.index.drop(errors.columns, errors="ignore")
+    absent = lookup.energy_loads(n).drop(errors.columns, errors="ignore")
     cases = (
         (absent, "Certain, as they have no column"),
         (errors.columns[zero], "Certain, as their errors are all 0"),

@@ -54,8 +54,8 @@ def assemble(
 
 
 def uncertain_loads(n: Network, given: lookup.Names | None) -> pd.Index:
-    """The active ones of these loads, or of all."""
-    names = lookup.as_names(n.c.loads.static.index if given is None else given)
+    """The active ones of these loads, or of all that draw energy."""
+    names = lookup.as_names(lookup.energy_loads(n) if given is None else given)
     require_existing(n, "Load", names)
     return names[names.isin(lookup.active(n, "Load"))]
 
