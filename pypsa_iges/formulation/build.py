@@ -38,7 +38,8 @@ def build(
     """Extend `n.model`.
 
     `largest_load` is the most that each load can draw. Giving it makes this the base of a robust
-    schedule, which sheds nothing. Without `breakpoints` the pipe law is left to the solver's loop.
+    schedule, which sheds nothing until `short_day.py` lets it. Without `breakpoints` the pipe law
+    is left to the solver's loop.
     """
     a = Assembly(n, snapshots)
     if mga_slack is not None:

@@ -16,6 +16,7 @@ from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.elastic import with_elastic_slacks
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE
+from pypsa_iges.formulation.short_day import with_base_shedding
 from pypsa_iges.lp.program import INF, Program, picker, rows
 from pypsa_iges.plugin.rule_tables import reserves
 
@@ -71,22 +72,24 @@ KINDS = (
 
 
 def diagnose(
-    m: Matrices, hours: list[HourlyUncertainty] | None, solve: Solve
+    m: Matrices, hours: list[HourlyUncertainty] | None, solve: Solve, may_shed: bool
 ) -> tuple[pd.DataFrame, str]:
     """The findings, and any advice on them.
 
-    First for the forecast alone. If that has a schedule, a deviation is to blame.
+    First for the forecast alone. If that has a schedule, a deviation is to blame. `may_shed` says
+    whether a robust base may, on a short day.
     """
     free = copy.copy(m)
     free.program = replace(m.program, cost=0 * m.program.cost)
     free.quadratic = 0 * m.quadratic
-    table, advice = _forecast(free, solve, robust=hours is not None)
+    base = with_base_shedding(free) if may_shed else free
+    table, advice = _forecast(base, solve, sheds_nothing=hours is not None and not may_shed)
     if table.empty and hours is not None:
         table = _deviation(free, hours, solve)
     return table.sort_values(["hour", "amount"], ascending=[True, False]), advice
 
 
-def _forecast(m: Matrices, solve: Solve, robust: bool) -> tuple[pd.DataFrame, str]:
+def _forecast(m: Matrices, solve: Solve, sheds_nothing: bool) -> tuple[pd.DataFrame, str]:
     m = _with_plain_working_limits(_with_pressure_rows(m))
     family = pd.Series(m.row_index.family)
     gas_links = lookup.pipelines(m.n).union(lookup.compressors(m.n))
@@ -103,7 +106,7 @@ def _forecast(m: Matrices, solve: Solve, robust: bool) -> tuple[pd.DataFrame, st
     elastic.program = _without_reversal(elastic)
     schedule = solve(elastic, None)
     amounts = np.zeros(columns.shape) if schedule is None else schedule.x[columns]
-    detail = "at the forecast" + robust * ", where a robust schedule may shed nothing"
+    detail = "at the forecast" + sheds_nothing * ", where the paper's method may shed nothing"
     table = _table(m, which, kinds, amounts, "forecast", detail)
     return table, "" if schedule is None or table.empty else _exhausted_supply(m, schedule)
 

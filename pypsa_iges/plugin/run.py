@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,20 +22,24 @@ from pypsa_iges.algorithms.storage_search import StorageSearch
 from pypsa_iges.algorithms.windowed_search import search_by_windows
 from pypsa_iges.components import stations
 from pypsa_iges.components.uncertainty import HourlyUncertainty
+from pypsa_iges.errors import UnsupportedError, name_list
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pooling import with_pools
+from pypsa_iges.formulation.short_day import with_planned_shedding
 from pypsa_iges.lp.clock import Clock, OutOfTime
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
-from pypsa_iges.plugin import gap_advice, linepack, record
+from pypsa_iges.plugin import gap_advice, linepack, record, shortage
 from pypsa_iges.plugin.diagnosis import diagnose
 from pypsa_iges.plugin.heartbeat import heartbeat
+from pypsa_iges.plugin.simultaneous_charging import burning, without_burning
 from pypsa_iges.plugin.takeover import hand_back, hand_back_nothing
 
 DIAGNOSIS_GAP = 0.02
 MOST_MESSAGES = 5
 POLISHING_SHARE = 0.1  # of the time limit, that is kept for the modes
+OVERTIME = 0.5  # of the time limit, that a second search may add if the first one's result is void
 
 
 class Request(NamedTuple):
@@ -66,7 +71,8 @@ def _run(
     # Prices and the record take about as long as the model did.
     clock.limit -= min(clock.elapsed, clock.limit / 5)
     with clock.catching_interrupt():
-        problem = _solve(m, request.hours, options, solver, outcome, polished=True)
+        m, problem = _search(m, request.hours, options, solver, outcome)
+        m, problem = _for_real_stores(m, problem, request.hours, options, solver, outcome)
     if (schedule := outcome.schedule) is None:
         outcome.log(f"no schedule: {outcome.condition}")
         record.clear(m.n, m.snapshots)
@@ -84,10 +90,69 @@ def _run(
         advice = _explain_gap(problem, outcome, schedule, duals)
         record.write(m, request.hours, options, outcome, schedule, duals, prices, advice)
         outcome.log(outcome.condition)
+        shortage.log_shedding(m, schedule)
         if advice is not None:
             logger.warning("%s", advice["message"])
         x = linepack.with_stores(m, schedule.x)
         return hand_back(m, outcome.condition, x, prices, schedule.objective)
+
+
+def _search(
+    m: Matrices,
+    hours: list[HourlyUncertainty] | None,
+    options: Options,
+    solver: MipSolver,
+    outcome: Outcome,
+) -> tuple[Matrices, WholeProblem | None]:
+    """Without shedding in a robust base, until the day turns out to be short."""
+    if hours is not None and options.method == "auto":
+        rough = replace(options, gap=shortage.GAP, prices="paper")
+        least = partial(_solve, hours=None, options=rough, solver=solver)
+        outcome.on_no_schedule = cache(partial(shortage.raise_if_short, m, least, outcome.clock))
+    try:
+        return m, _solve(m, hours, options, solver, outcome, polished=True)
+    except shortage.ShortDay as day:
+        m = with_planned_shedding(m, day.least)
+    _restart(outcome, "short day")
+    return m, _solve(m, hours, options, solver, outcome, polished=True)
+
+
+def _for_real_stores(
+    m: Matrices,
+    problem: WholeProblem | None,
+    hours: list[HourlyUncertainty] | None,
+    options: Options,
+    solver: MipSolver,
+    outcome: Outcome,
+) -> tuple[Matrices, WholeProblem | None]:
+    """Search again if the schedule needs storage to burn energy. Only the first bound holds."""
+    if (first := outcome.schedule) is None or (found := burning(m, first)) is None:
+        return m, problem
+    m, bound, clock = without_burning(m, found), outcome.bound, outcome.clock
+    if clock.remaining < clock.elapsed:  # too little time to commit the units again
+        kept = np.flatnonzero(m.declared.commitment)
+        m.program = m.program.with_bounds(kept, first.x[kept], first.x[kept])
+    _restart(outcome, "storage one way")
+    with clock.extended(max(clock.limit, clock.elapsed + OVERTIME * clock.limit)):
+        problem = _solve(m, hours, options, solver, outcome, polished=True)
+    stopped = outcome.condition in ("time_limit", "user_interrupt")
+    if outcome.schedule is not None:
+        outcome.rule_bound = max(outcome.rule_bound, outcome.bound)
+        outcome.bound = min(bound, outcome.objective)
+        outcome.conclude()
+    elif not stopped:
+        raise UnsupportedError(
+            f"StorageUnit {name_list(found.names)}: a schedule was found only where it charges "
+            "and discharges at once, to burn a surplus in its losses. Raise its `max_hours`, let "
+            "other units move further down, or let the surplus be spilled."
+        )
+    return m, problem
+
+
+def _restart(outcome: Outcome, step: str) -> None:
+    """In place, since the heartbeat follows this outcome."""
+    vars(outcome).update(vars(Outcome(outcome.clock, outcome.requested_gap)))
+    outcome.log(step)
 
 
 def _explain_gap(
@@ -123,7 +188,7 @@ def _explain_failure(
         return outcome.schedule
 
     with clock.catching_interrupt():
-        messages = record.write_failure(m, *diagnose(m, hours, solve))
+        messages = record.write_failure(m, *diagnose(m, hours, solve, options.method == "auto"))
     for message in messages[:MOST_MESSAGES]:
         logger.warning(message)
     if len(messages) > MOST_MESSAGES:
@@ -161,6 +226,7 @@ def _solve(
                 with clock.phase("model"):
                     search = search_for(*arguments)
                 search.run()
+        outcome.end_first_pass()
         clock.check()
     except Stalled:
         outcome.condition = "suboptimal"
@@ -170,16 +236,23 @@ def _solve(
         if outcome.schedule is None:
             raise
         logger.warning("%s The search ends with its best schedule so far.", error)
-    clock.limit = limit
+    finally:
+        clock.limit = limit
     if polished and (method := problem or paper) and not clock.interrupted:
         polish(method, options, solver, outcome, settings.DEFAULTS)
+    shortage.remove_surcharge(m, outcome)
     outcome.conclude()
     search = storage.search if storage else search
     if options.prices == "robust" and problem and search and hours and outcome.schedule:
+        interrupted = clock.interrupted
         clock.limit, clock.interrupted = INF, False
+        free, served = shortage.pricing_columns(m, outcome.schedule)
+        search.master.lp.set_costs(free, 0)
+        search.master.lp.set_bounds(served, 0, 0)
         try:
             with clock.phase("prices"):
                 outcome.prices = robust_prices(problem, search.master, outcome.schedule, hours)
         except (OutOfTime, ArithmeticError) as error:
             logger.warning("%s The prices are the paper's.", str(error) or "Interrupted.")
+        clock.limit, clock.interrupted = limit, interrupted
     return problem

@@ -1,51 +1,128 @@
-"""PyPSA lets a storage unit charge and discharge at once, and so burn energy in its losses."""
+"""PyPSA lets a storage unit charge and discharge at once, and so burn a surplus in its losses.
+
+A real one follows the net output and keeps that energy: `loss` times the smaller of the two flows.
+That is not convex, but either flow bounds it from above. So a rule holds for a real store if there
+is room for `loss` times one of them, chosen for each snapshot.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from pypsa_iges.algorithms.schedule import DecisionRules
+from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup
-from pypsa_iges.components.cautions import caution
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.plugin.readable_rules import PeriodRule
+from pypsa_iges.lp.program import picker, rows
+from pypsa_iges.plugin.readable_rules import period_rules
 
-NOTICEABLE = 0.01  # share of a unit's energy
+ROUND_OFF = 1e-4  # share of a unit's energy
 
 
-def caution_burnt_energy(m: Matrices, rules: DecisionRules, readable: list[PeriodRule]) -> None:
-    """Of the units that would overflow if they kept what the rule burns in some scenario."""
-    if (units := lookup.storage(m.n)["StorageUnit"]).empty:
-        return
-    into, out, level = (
-        m.columns(f"StorageUnit-{key}", units)
-        for key in ("p_store", "p_dispatch", "state_of_charge")
-    )
-    kept, given = (
-        m.assembly.series("StorageUnit", f"efficiency_{way}", units).to_numpy()
+class _Units(NamedTuple):
+    """The storage units with losses. Columns are by snapshot and unit; -1 stands for none."""
+
+    names: pd.Index
+    out: np.ndarray
+    into: np.ndarray
+    level: np.ndarray
+    loss: np.ndarray  # MWh for 1 MW both ways
+    drift: np.ndarray
+    drift_reach: np.ndarray
+    departure: np.ndarray  # of a pool that the unit has to itself
+    reach: np.ndarray
+    max_hours: np.ndarray
+    p_nom: np.ndarray  # 0 where it is chosen
+    chosen: np.ndarray  # the column of `p_nom`
+
+
+class Burning(NamedTuple):
+    """The units that would overflow, and the flows of all that bound what they burn."""
+
+    names: pd.Index
+    in_base: np.ndarray
+    in_rule: np.ndarray
+
+
+def burning(m: Matrices, schedule: Schedule) -> Burning | None:
+    """None if real stores can follow the base schedule, and its rule on the whole support."""
+    if schedule.rules is None or (units := _lossy_units(m)) is None:
+        return None
+    x = np.r_[schedule.x, 0]
+    in_base = np.where(x[units.out] > x[units.into], units.into, units.out)
+    in_rule, (kept, highest) = in_base.copy(), np.zeros((2, *in_base.shape))
+    for rule in period_rules(m, schedule, schedule.rules):
+        burnt = np.zeros((len(units.names), 1))
+        for t in rule.snapshots:
+            # What a pooled unit keeps adds to its drift. Any other's shows in its departure.
+            state = rule.of(np.where(units.drift[t] >= 0, units.drift[t], units.level[t])) + burnt
+            loss = units.loss[t, :, None]
+            by_out, by_into = (
+                rule.extent(state + loss * rule.of(flow[t]))[0] for flow in (units.out, units.into)
+            )
+            in_rule[t] = np.where(by_into < by_out - 1e-6, units.into[t], units.out[t])
+            burnt = burnt + loss * rule.of(in_rule[t])
+            kept[t] = np.minimum(by_out, by_into) - rule.extent(state)[0]
+            highest[t] = rule.extent(rule.of(units.level[t]))[0] + x[units.drift_reach[t]]
+    base = x[units.level] + (units.loss * x[in_base]).cumsum(axis=0)
+    size = (units.p_nom + x[units.chosen]) * units.max_hours
+    fullest = np.maximum(base, highest + kept.cumsum(axis=0)).max(axis=0)
+    overflows = fullest > size + ROUND_OFF * np.maximum(size, 1)
+    return Burning(units.names[overflows], in_base, in_rule) if overflows.any() else None
+
+
+def without_burning(m: Matrices, found: Burning) -> Matrices:
+    """A copy in which the base only charges or discharges, and the rule keeps room."""
+    units, width = _lossy_units(m), m.program.width
+    assert units is not None
+
+    def terms(columns: np.ndarray, weight: object = 1.0) -> sparse.csr_array:
+        return picker(columns.clip(min=0).ravel(), width, (weight * (columns >= 0)).ravel())
+
+    index = m.column_index.take(units.level.ravel(), "StorageUnit-one_way")
+    m = m.with_rows(rows(terms(found.in_base), upper=0), index, base_only=True)
+    kept, shape = terms(found.in_rule, units.loss), units.level.shape
+    if m.pools is None:  # one rule knows the whole day
+        so_far = sparse.kron(np.tri(shape[0]), sparse.eye_array(shape[1]), "csr") @ kept
+        size = terms(np.broadcast_to(units.chosen, shape), units.max_hours)
+        fixed = np.tile(units.p_nom * units.max_hours, shape[0])
+        room = rows(terms(units.level) + so_far - size, upper=fixed)
+    else:
+        before = np.vstack([np.full(shape[1], -1), units.drift_reach[:-1]])
+        allowed = terms(units.reach) + terms(units.drift_reach) - terms(before)
+        # A unit in no pool cannot leave its base schedule.
+        moves = np.maximum(units.departure, units.drift).ravel() >= 0
+        used = terms(units.departure) + terms(units.drift) + kept
+        room = rows(used - allowed, upper=np.where(moves, 0, np.inf))
+    room.matrix.eliminate_zeros()
+    return m.with_rows(room, m.column_index.take(units.level.ravel(), "StorageUnit-room"))
+
+
+def _lossy_units(m: Matrices) -> _Units | None:
+    if (names := lookup.storage(m.n)["StorageUnit"]).empty:
+        return None
+    stored, given = (
+        m.assembly.series("StorageUnit", f"efficiency_{way}", names).to_numpy()
         for way in ("store", "dispatch")
     )
-    loss = (1 / given - kept) * m.assembly.weights("stores").to_numpy()[:, None]
-    burnt, highest = np.zeros((2, *level.shape))
-    for rule, (subproblem, _) in zip(readable, rules.intact, strict=True):
-        for t in rule.snapshots:
-            flows = (rule.at(each[t], subproblem.scenarios.points) for each in (into, out))
-            burnt[t] = np.minimum(*flows).max(axis=0) * loss[t]
-            highest[t] = rule.extent(rule.of(level[t]))[0]
-    size, so_far = _energy(m, rules, units), burnt.cumsum(axis=0)
-    overflow = np.minimum(so_far, highest + so_far - size).max(axis=0)
-    matters = pd.Series(overflow > NOTICEABLE * size, units)
-    caution(
-        "StorageUnit",
-        matters,
-        "the rule charges and discharges it at once, as PyPSA allows. If it cannot do both, it may "
-        f"lack room for up to {overflow[matters].max(initial=0):.3g} MWh of surplus. Let other "
-        "units move further down, or let the surplus be spilled.",
+    loss = (1 / given - stored).clip(min=0) * m.assembly.weights("stores").to_numpy()[:, None]
+    names, loss = names[loss.any(axis=0)], loss[:, loss.any(axis=0)]
+    if names.empty:
+        return None
+    out, into, level, chosen = (
+        m.columns(f"StorageUnit-{key}", names)
+        for key in ("p_dispatch", "p_store", "state_of_charge", "p_nom")
     )
-
-
-def _energy(m: Matrices, rules: DecisionRules, units: pd.Index) -> np.ndarray:
-    power, hours = (
-        lookup.static(m.n, "StorageUnit", key)[units].to_numpy() for key in ("p_nom", "max_hours")
+    pooled = np.full((4, *level.shape), -1)
+    if (pools := m.pools) is not None:
+        at = pd.Index(pools.levels[0]).get_indexer(level[0])
+        pooled[:2] = pools.drift[:, at], pools.drift_reach[:, at]
+        unit, pool = np.nonzero(pools.shares[at] * (pooled[0, 0] < 0)[:, None])
+        pooled[2:, :, unit] = pools.departure[:, pool], pools.reach[:, pool]
+    hours, p_nom = (
+        lookup.static(m.n, "StorageUnit", key)[names].to_numpy() for key in ("max_hours", "p_nom")
     )
-    chosen = np.atleast_2d(m.columns("StorageUnit-p_nom", units))[0]
-    return np.where(chosen >= 0, rules.first_stage[chosen], power) * hours
+    chosen = np.atleast_2d(chosen)[0]
+    fixed = np.where(chosen < 0, p_nom, 0)
+    return _Units(names, out, into, level, loss, *pooled, hours, fixed, chosen)

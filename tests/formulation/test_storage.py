@@ -98,14 +98,6 @@ def test_compare_can_go_without_hindsight_too():
         iges.compare(n, days(n, [[0, 20]]), redispatch="rule")
 
 
-@pytest.mark.parametrize(("energy", "warned"), [(60, True), (200, False)])
-def test_a_rule_that_burns_surplus_in_a_battery_s_losses_is_named(energy, warned, caplog):
-    """Four hours of 10 MW need 36 MWh of room one way, and 50 MWh in store the other."""
-    losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.8}
-    solve(with_batteries(4, 0, 20, energy, cyclic_state_of_charge=True, **losses))
-    assert ("charges and discharges it at once" in caplog.text) == warned
-
-
 def test_response_that_cannot_be_made_up_for_counts_as_lost():
     """The first hour's 10 MW are put off, and then the second hour's load all but vanishes."""
     n = one_bus([100, 50], unit={"p_nom": 100, "marginal_cost": 10})

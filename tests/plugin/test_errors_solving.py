@@ -164,6 +164,7 @@ def assert_no_result(n):
 
 def too_much_load(n):
     n.loads_t.p_set["town"] = [450.0]
+    n.generators.loc["town shed", "p_max_pu"] = 0.1
 
 
 def too_stiff(n):
