@@ -8,7 +8,6 @@ from pypsa_iges.algorithms.bounds import any_policy
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import MOST_MILPS, Outcome, RestrictedOutcome, logger
 from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
-from pypsa_iges.components import lookup
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
 from pypsa_iges.formulation.matrices import Matrices
@@ -120,7 +119,7 @@ class PaperMethod:
     def schedule(self, x: np.ndarray, rules: DecisionRules | None) -> Schedule:
         m = self.m
         own = x[: m.program.width]
-        forward = x[m.columns(FORWARD, lookup.pipelines(m.n))].ravel()
+        forward = own[m.column_index.of(FORWARD)]
         cost = float(m.objective(own).sum())
         return Schedule(own, cost, 2 * forward - 1, rules, m.program, own, np.ones(len(own)))
 
