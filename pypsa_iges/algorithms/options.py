@@ -10,7 +10,7 @@ from pypsa import Network
 
 from pypsa_iges.errors import InputError, UnsupportedError, did_you_mean, require_choice
 from pypsa_iges.lp.mip import MipSolver
-from pypsa_iges.lp.other_solvers import LIMIT_OPTIONS
+from pypsa_iges.lp.other_solvers import LIMIT_OPTIONS, spellings
 
 logger = logging.getLogger("pypsa_iges")
 
@@ -96,9 +96,12 @@ class Options:
         if name == "highs" or own.get("env") is None:  # linopy gives HiGHS none either
             own.pop("env", None)
         gap_key, time_key = LIMIT_OPTIONS.get(name, ("", ""))
-        theirs = Options(gap=own.pop(gap_key, None), time_limit=own.pop(time_key, None))
-        gaps = [each.gap for each in (self, theirs) if each.gap is not None]
-        limits = [each.time_limit for each in (self, theirs) if each.time_limit is not None]
+        sides = [self, *(Options(gap=own.pop(key)) for key in spellings(name, gap_key, own))]
+        sides += [Options(time_limit=own.pop(key)) for key in spellings(name, time_key, own)]
+        for key in spellings(name, "maxtime", own) if name == "xpress" else ():
+            sides.append(Options(time_limit=abs(own.pop(key)) or None))  # its older name, signed
+        gaps = [each.gap for each in sides if each.gap is not None]
+        limits = [each.time_limit for each in sides if each.time_limit is not None]
         solver = MipSolver(name, own)
         solver.check()
         gap, limit = min(gaps, default=DEFAULT_GAP), min(limits, default=None)

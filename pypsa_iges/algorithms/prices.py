@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.algorithms.schedule import Schedule
 from pypsa_iges.components import lookup
 from pypsa_iges.formulation.fuel import ORDER
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.clock import Clock, OutOfTime
 from pypsa_iges.lp.crash import crash, has_budgets
 from pypsa_iges.lp.live import LiveLP
 from pypsa_iges.lp.presolve import Reduction
 from pypsa_iges.lp.program import INF, Program, Rows
+from pypsa_iges.lp.watchdog import with_second_try
 
 DEVIATION = 1e-2  # MW by which units, suppliers and responsive loads may leave the schedule
 # Extra load at every bus, in deviations. Where a price is not unique, it picks that of more load.
@@ -32,6 +34,16 @@ class Duals(NamedTuple):
 
 
 def price(m: Matrices, schedule: Schedule, large: bool = False) -> Duals:
+    """NaN if HiGHS fails, since the schedule is of use without them."""
+    try:
+        return with_second_try(lambda: _price(m, schedule, large))
+    except (OutOfTime, ArithmeticError) as error:
+        logger.warning("%s The schedule has no prices.", str(error) or "HiGHS hangs.")
+        program = schedule.pricing
+        return Duals(np.full(program.rows.size, np.nan), np.full(program.width, np.nan))
+
+
+def _price(m: Matrices, schedule: Schedule, large: bool) -> Duals:
     """A `large` program is reduced, and may start from a crash basis or an interior point."""
     program, balances = _around(m, schedule), m.balances(m.n.c.buses.static.index)
     balances = balances[balances >= 0]

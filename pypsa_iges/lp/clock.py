@@ -3,13 +3,15 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 # Only the main thread gets signals. It sets one of these to end the work of another thread.
 cancellations: ContextVar[tuple[threading.Event, ...]] = ContextVar("cancellations", default=())
+# The run that this thread works for, and its limit as the user gave it.
+governor: ContextVar[tuple["Clock", float] | None] = ContextVar("governor", default=None)
 
 
 class OutOfTime(Exception):
@@ -27,7 +29,6 @@ class Clock:
         self.current_phase = ""
         self._inner, self._deadline = 0.0, float("inf")
         self._cancellations = cancellations.get()
-        self._deferred: BaseException | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine counts time from another origin, so it gets only what is left."""
@@ -48,11 +49,11 @@ class Clock:
     @property
     def _left(self) -> float:
         """Of the whole run."""
-        stopped = self.interrupted or self._deferred or self._cancelled
+        stopped = self.interrupted or self.cancelled
         return 0.0 if stopped else max(self.limit - self.elapsed, 0.0)
 
     @property
-    def _cancelled(self) -> bool:
+    def cancelled(self) -> bool:
         return any(event.is_set() for event in self._cancellations)
 
     @property
@@ -61,7 +62,7 @@ class Clock:
         return "user_interrupt" if self.interrupted else "time_limit"
 
     def check(self) -> None:
-        if self._cancelled:
+        if self.cancelled:
             raise KeyboardInterrupt  # nobody waits for the result, so it needs no orderly end
         if self.remaining <= 0:
             raise OutOfTime
@@ -109,25 +110,24 @@ class Clock:
                 raise KeyboardInterrupt
             self.interrupted = True
 
-        with _on_interrupt(handle):
+        previous = signal.getsignal(signal.SIGINT)
+        ours = threading.current_thread() is threading.main_thread() and callable(previous)
+        if ours:
+            signal.signal(signal.SIGINT, handle)
+        try:
             yield
+        finally:
+            if ours:
+                signal.signal(signal.SIGINT, previous)
 
     @contextmanager
-    def deferring_interrupt(self) -> Iterator[None]:
-        """Keep what Ctrl-C raises for the end of the block. In a callback it would crash HiGHS."""
-        previous: Any = signal.getsignal(signal.SIGINT)
-
-        def handle(*arguments: Any) -> None:
-            try:
-                previous(*arguments)
-            except BaseException as raised:
-                self._deferred = raised
-
-        with _on_interrupt(handle):
+    def governing(self) -> Iterator[None]:
+        """Let this clock's limit and Ctrl-C also end a solve that hangs under another clock."""
+        token = governor.set((self, self.limit))
+        try:
             yield
-        if (deferred := self._deferred) is not None:
-            self._deferred = None
-            raise deferred
+        finally:
+            governor.reset(token)
 
 
 class _WorkerClock(Clock):
@@ -140,19 +140,6 @@ class _WorkerClock(Clock):
         return min(super()._left, self._parent._left)
 
     @property
-    def _cancelled(self) -> bool:
+    def cancelled(self) -> bool:
         """The clock is made before its task has a thread."""
         return any(event.is_set() for event in cancellations.get())
-
-
-@contextmanager
-def _on_interrupt(handle: Callable[..., None]) -> Iterator[None]:
-    previous = signal.getsignal(signal.SIGINT)
-    ours = threading.current_thread() is threading.main_thread() and callable(previous)
-    if ours:
-        signal.signal(signal.SIGINT, handle)
-    try:
-        yield
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, previous)

@@ -4,6 +4,7 @@ Where storage and response tie a large grid's hours together, each pivot of the 
 touches most of the program. HiGHS's HiPO then takes a third of the time or less.
 """
 
+import threading
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from pypsa_iges.lp import live
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.presolve import activity_range
 from pypsa_iges.lp.program import INF, Program, Rows, entries, scaled
+from pypsa_iges.lp.watchdog import supervised
 
 DUAL_TOLERANCE = 1e-7  # HiGHS's own, for a reduced cost towards an infinite bound
 
@@ -61,9 +63,9 @@ def _solve(program: Program, gap: float, clock: Clock, seconds: float) -> NearOp
     highs.setOptionValue("ipm_optimality_tolerance", gap)
     highs.setOptionValue("primal_feasibility_tolerance", gap / 10)
     highs.setOptionValue("time_limit", min(seconds, clock.remaining))
-    highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(clock.remaining <= 0))
-    with clock.deferring_interrupt():
-        highs.run()
+    stopped = threading.Event()
+    highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stopped.is_set()))
+    supervised(highs.run, stopped.set, clock)
     clock.check()
     found, condition = highs.getSolution(), live.CONDITIONS.get(highs.getModelStatus(), "unknown")
     valid = found.value_valid and found.dual_valid

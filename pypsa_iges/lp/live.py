@@ -1,8 +1,7 @@
 """A linear program that stays inside HiGHS, so that each solve starts from the last basis."""
 
-import os
+import threading
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +9,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.clock import Clock, OutOfTime
 from pypsa_iges.lp.program import INF, Program, Rows, filled
+from pypsa_iges.lp.watchdog import supervised
 
 Basis = tuple[list[Any], list[Any]]  # the status of each column and of each row
 _Status = highspy.HighsModelStatus
@@ -41,11 +41,9 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 # HiPO is faster to a rough point, but from there crossover may leave thousands of pivots.
 _INTERIOR_POINT = ({"solver": "ipx", "presolve": "on", "ipm_iteration_limit": 200}, *_ATTEMPTS[1:])
 _WATCHED_WIDTH = 5000
+_UNWATCHED_SECONDS = 10.0  # after which a narrower program starts again, watched
+_CONCLUSIVE = ("optimal", "infeasible", "unbounded", "cut_off")
 _IDLE_STEPS, _IDLE_SHARE = 500, 0.1  # a sound run takes about one step in 100 without a pivot
-
-# A forked child would inherit HiGHS's scheduler without its threads, and wait for them for ever.
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
 @dataclass(frozen=True)
@@ -89,6 +87,16 @@ class PivotWatch:
         return self.stalled
 
 
+class _LeftBehind:
+    """Stands for a HiGHS instance that may still be running."""
+
+    def __init__(self, reason: BaseException) -> None:
+        self._reason = reason
+
+    def __getattr__(self, name: str) -> Any:
+        raise self._reason
+
+
 def load(program: Program, integer: bool = False) -> Any:
     """A silent HiGHS instance that holds the program."""
     highs = _SilentHighs()
@@ -121,22 +129,23 @@ class LiveLP:
 
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
         self._highs = load(program)
-        self._clock, self._solved = clock, False
+        self._clock, self._solved = clock or Clock(), False
         self._longest, self._attempts, self._first_attempts = 0.0, _ATTEMPTS, _ATTEMPTS
-        self._around_run: Callable[[], Any] = nullcontext
-        self._watch = watch = PivotWatch()
-        # The callback costs time on each pivot, and a small program ends soon anyway.
-        if clock is not None and program.width > _WATCHED_WIDTH:
-            self._around_run = clock.deferring_interrupt
-            # Python also runs its signal handlers here.
-            self._highs.cbIpmInterrupt.subscribe(
-                lambda event: event.interrupt(clock.remaining <= 0)
+        self._watch, self._watched, self._stopped = PivotWatch(), False, threading.Event()
+        # The callback costs time on each pivot, and a small program ends soon as a rule.
+        if program.width > _WATCHED_WIDTH:
+            self._start_watching()
+
+    def _start_watching(self) -> None:
+        if self._watched:
+            return
+        self._watched, watch, stopped = True, self._watch, self._stopped
+        self._highs.cbIpmInterrupt.subscribe(lambda event: event.interrupt(stopped.is_set()))
+        self._highs.cbSimplexInterrupt.subscribe(
+            lambda event: event.interrupt(
+                watch.step(event.data_out.simplex_iteration_count) or stopped.is_set()
             )
-            self._highs.cbSimplexInterrupt.subscribe(
-                lambda event: event.interrupt(
-                    watch.step(event.data_out.simplex_iteration_count) or clock.remaining <= 0
-                )
-            )
+        )
 
     @property
     def width(self) -> int:
@@ -184,8 +193,7 @@ class LiveLP:
 
     def solve(self) -> Solution:
         """Raises OutOfTime if the clock runs out."""
-        if self._clock is not None:
-            self._clock.check()
+        self._clock.check()
         for attempt, options in enumerate(self._attempts if self._solved else self._first_attempts):
             if attempt:
                 self._highs.clearSolver()
@@ -194,15 +202,17 @@ class LiveLP:
             pivots = (self.height + self.width) * (1 if warm else 5) + 500
             own = {
                 "simplex_iteration_limit": pivots,
-                "time_limit": self._highs.getRunTime() + (self._patience if warm else INF),
+                "time_limit": self._highs.getRunTime() + self._patience(warm),
                 "dual_simplex_cost_perturbation_multiplier": float(
                     not (self.perturbation and warm)
                 ),
             }
             for option, value in (options | own).items():
                 self._highs.setOptionValue(option, value)
-            if (condition := self._run()) in ("optimal", "infeasible", "unbounded", "cut_off"):
+            if (condition := self._run()) in _CONCLUSIVE:
                 break
+            if condition == "time_limit":
+                self._start_watching()
         self._warm_up()
         if condition != "optimal":
             return Solution(condition, INF, *(np.zeros(0) for _ in range(3)))
@@ -264,10 +274,11 @@ class LiveLP:
             repeats = (repeats + 1) * np.array_equal(previous, found.x[: len(previous) or None])
         return found
 
-    @property
-    def _patience(self) -> float:
-        """Seconds. HiGHS can try for minutes, with few pivots, to prove a warm LP infeasible."""
-        return 3 + 30 * self._longest if self._longest else INF
+    def _patience(self, warm: bool) -> float:
+        """Seconds. HiGHS can try for minutes, with few pivots, to prove an LP infeasible."""
+        if warm and self._longest:
+            return 3 + 30 * self._longest
+        return INF if self._watched else _UNWATCHED_SECONDS
 
     def _warm_up(self) -> None:
         # Exact steepest-edge weights would be recomputed after every change to the matrix.
@@ -288,12 +299,19 @@ class LiveLP:
     def _run(self) -> str:
         began = self._highs.getRunTime()
         self._watch.reset()
-        with self._around_run():
-            self._highs.run()
-        self._longest = max(self._longest, self._highs.getRunTime() - began)
+        self._stopped.clear()
+        try:
+            supervised(self._highs.run, self._stopped.set, self._clock)
+        except BaseException as reason:
+            self._highs = _LeftBehind(reason)
+            raise
         condition = CONDITIONS.get(self._highs.getModelStatus(), "unknown")
-        if self._clock is not None and condition != "optimal":
+        if condition in _CONCLUSIVE:  # or each stall would buy the next one 30 times as long
+            self._longest = max(self._longest, self._highs.getRunTime() - began)
+        if condition != "optimal":
             self._clock.check()
+            if self._stopped.is_set():
+                raise OutOfTime
         return "unknown" if self._watch.stalled and condition == "user_interrupt" else condition
 
     def costs(self) -> np.ndarray:

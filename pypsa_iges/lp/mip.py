@@ -1,6 +1,7 @@
-"""Mixed-integer programs, on HiGHS directly or on any other solver through linopy."""
+"""Mixed-integer programs, on HiGHS or on the caller's solver."""
 
 import logging
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,16 +13,17 @@ import numpy as np
 from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.lp import live, other_solvers
 from pypsa_iges.lp.clock import Clock
-from pypsa_iges.lp.other_solvers import LIMIT_OPTIONS
+from pypsa_iges.lp.other_solvers import LIMIT_OPTIONS, WITHOUT_BOUND
 from pypsa_iges.lp.presolve import fold_single_rows
 from pypsa_iges.lp.program import INF, MipSolution, Program
+from pypsa_iges.lp.watchdog import Abandoned, supervised
 
 logger = logging.getLogger("pypsa_iges")
 
 LARGEST_VIOLATION = 1e-3  # of a row, a bound or integrality, in a point that a solver returns
 # With these, what HiGHS calls optimal or infeasible is so for another problem than ours.
 _MISLEADING_OPTIONS = ("solve_relaxation", "objective_bound")
-_WITHOUT_BOUND = ("infeasible", "unbounded", "infeasible_or_unbounded", "unknown")
+_SCALING_OPTIONS = ("user_objective_scale", "user_bound_scale")
 # HiGHS counts its simplex iterations only at the end, and other solvers not for us at all.
 ITERATIONS_PER_NODE = 15
 ITERATIONS_PER_ROW = 3
@@ -109,41 +111,55 @@ class MipSolver:
         self._configure(highs)
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("time_limit", clock.remaining)
-        due = clock.elapsed + seconds
+        due, stopped = clock.elapsed + seconds, threading.Event()
+        latest: dict[str, Any] = {"x": None, "bound": -INF}  # all that is left if HiGHS hangs
 
         def tell(bound: float, objective: float, count: int, iterations: int = 0) -> bool:
             work = max(program.rows.size, LEAST_ROWS) * max(iterations, ITERATIONS_PER_NODE * count)
             return watch(MipState(bound, objective, count, work))
 
         def stop_if_due(event: Any) -> None:
+            if stopped.is_set():
+                event.interrupt(True)
+                return
             state = event.data_out
+            latest["bound"] = state.mip_dual_bound
             count, best = state.mip_node_count, state.mip_primal_bound
             spent = tell(state.mip_dual_bound, best if best < 1e30 else INF, count)
             spent = spent or clock.elapsed > due or (nodes is not None and count > nodes)
-            ended = clock.remaining <= 0 or state.mip_dual_bound >= enough
-            event.interrupt(ended or (spent and best < 1e30))
+            event.interrupt(state.mip_dual_bound >= enough or (spent and best < 1e30))
 
         highs.cbMipInterrupt.subscribe(stop_if_due)
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: latest.update(x=np.array(event.data_out.mip_solution))
+        )
         if start is not None:
             known = np.flatnonzero(program.integer[: len(start)]).astype(np.int32)
             highs.setSolution(len(known), known, start[known])
-        # HiGHS fixes its number of threads at the first solve, until its scheduler is reset.
-        self._reset_threads()
-        with clock.deferring_interrupt():
-            highs.run()
-        self._reset_threads()
+        try:
+            supervised(lambda: self._run(highs), stopped.set, clock)
+        except Abandoned:
+            # A callback's bound may be scaled, or be that of the MILP which completes a start.
+            trusted = start is None and not self.options.keys() & _SCALING_OPTIONS
+            return MipSolution(clock.reason, latest["x"], latest["bound"] if trusted else -INF)
         info = highs.getInfo()
         condition = live.CONDITIONS.get(highs.getModelStatus(), "unknown")
         if condition == "user_interrupt" and not clock.interrupted:
-            condition = "time_limit" if clock.elapsed >= due else "suboptimal"
+            condition = "time_limit" if clock.elapsed >= due or stopped.is_set() else "suboptimal"
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        bound = -INF if condition in _WITHOUT_BOUND else info.mip_dual_bound
+        bound = -INF if condition in WITHOUT_BOUND else info.mip_dual_bound
         if not program.integer.any():
             bound = info.objective_function_value if condition == "optimal" else -INF
         x = np.array(highs.getSolution().col_value) if found else None
         objective = info.objective_function_value if found else INF
         tell(bound, objective, max(info.mip_node_count, 0), info.simplex_iteration_count)
         return MipSolution(condition, x, bound)
+
+    def _run(self, highs: Any) -> None:
+        """HiGHS fixes its number of threads at a thread's first solve, until it is reset."""
+        self._reset_threads()
+        highs.run()
+        self._reset_threads()
 
     def _reset_threads(self) -> None:
         if "threads" in self.options:

@@ -1,7 +1,12 @@
-"""Mixed-integer programs on any solver but HiGHS, through linopy."""
+"""Mixed-integer programs on any solver but HiGHS."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import linopy
@@ -9,9 +14,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_iges.errors import InputError
-from pypsa_iges.lp.clock import Clock
+from pypsa_iges.errors import InputError, UnsupportedError
+from pypsa_iges.lp import live
+from pypsa_iges.lp.clock import Clock, OutOfTime
 from pypsa_iges.lp.program import INF, MipSolution, Program
+from pypsa_iges.lp.vendors import VENDORS, Vendor
+from pypsa_iges.lp.watchdog import supervised
 
 # Each solver's names for the relative gap and for the time limit in seconds.
 LIMIT_OPTIONS = {
@@ -25,18 +33,30 @@ LIMIT_OPTIONS = {
     "cbc": ("ratioGap", "seconds"),
     "glpk": ("mipgap", "tmlim"),
 }
-# Where linopy does not report the dual bound, the solver's own model has it.
-_DUAL_BOUNDS: dict[str, Callable[[Any], float]] = {
-    "scip": lambda own: own.getDualbound(),
-    "cplex": lambda own: own.solution.MIP.get_best_objective(),
-    "xpress": lambda own: own.attributes.bestbound,
-}
+WITHOUT_BOUND = ("infeasible", "unbounded", "infeasible_or_unbounded", "unknown")
 _SOLVERS_INFINITY = 1e19
-_NOT_SCIP_PARAMETERS = ("setEmphasis", "setHeuristics", "setPresolve", "log_fn", "env")
+_NOT_PARAMETERS = ("log_fn", "env")
+_NOT_SCIP_PARAMETERS = ("setEmphasis", "setHeuristics", "setPresolve", *_NOT_PARAMETERS)
+
+
+def spellings(name: str, option: str, given: dict[str, Any]) -> list[str]:
+    """Those of the given options that this solver reads as that one."""
+    spelt = VENDORS.get(name, Vendor).spelling
+    return [each for each in given if spelt(each) == spelt(option)]
 
 
 def check_options(name: str, options: dict[str, Any]) -> None:
-    """Only SCIP's can be tried without a licence or a model."""
+    """Those of the solvers that linopy runs, SCIP aside, cannot be tried beforehand."""
+    if name in VENDORS:
+        for option in (
+            x for each in VENDORS[name].misleading for x in spellings(name, each, options)
+        ):
+            raise UnsupportedError(
+                f"The option `{option}` of {name} is not supported, since nothing would be proven. "
+                "Leave it out."
+            )
+        with _loaded(name, options, Program.empty().with_columns(1, 0, 1, 1)[0]):
+            pass
     if name != "scip":
         return
     from pyscipopt import Model
@@ -53,18 +73,106 @@ def check_options(name: str, options: dict[str, Any]) -> None:
 def solve(
     name: str, options: dict[str, Any], program: Program, gap: float, clock: Clock, seconds: float
 ) -> MipSolution:
-    """Stops after `seconds`. SCIP does so only once it has a solution."""
+    """Stops after `seconds`; SCIP and the vendors do so only once they have a solution."""
     without_terms = program.rows.take(np.diff(program.rows.matrix.indptr) == 0)
     if (without_terms.violation(program.cost) > 1e-7).any() or (
         program.lower > program.upper
     ).any():
         return MipSolution("infeasible", None, -INF)  # a file has no way to state these
+    stopped, running, left = threading.Event(), list[Vendor](), clock.remaining
+    releasing = threading.Lock()  # a model that is being freed must not be told to stop
+
+    def stop() -> None:
+        stopped.set()
+        with releasing:
+            for vendor in running:
+                vendor.stop()
+
+    def on_vendor() -> MipSolution:
+        with _loaded(name, options, program) as vendor:
+            running.append(vendor)
+            try:
+                return _on_vendor(name, vendor, program, gap, seconds, left, stopped)
+            finally:
+                with releasing:
+                    running.clear()
+
+    by_linopy = partial(_by_linopy, name, options, program, gap, seconds, left)
+    try:
+        found = supervised(on_vendor if name in VENDORS else by_linopy, stop, clock)
+    except OutOfTime:
+        raise
+    except Exception as error:  # such as a licence that is lost, or too small
+        raise ArithmeticError(f"{name} has failed: {error}") from error
+    if found.condition == "user_interrupt" and not stopped.is_set():
+        clock.interrupted = True  # the solver has taken the signal
+    if found.condition == "user_interrupt" or (found.x is None and not clock.remaining):
+        found = replace(found, condition=clock.reason)
+    if found.condition in WITHOUT_BOUND or not abs(found.bound) < _SOLVERS_INFINITY:
+        found = replace(found, bound=-INF)
+    if not program.integer.any():
+        solved = found.condition == "optimal" and found.x is not None
+        found = replace(found, bound=float(program.cost @ found.x) if solved else -INF)
+    return found
+
+
+@contextmanager
+def _loaded(name: str, options: dict[str, Any], program: Program) -> Iterator[Vendor]:
+    with ExitStack() as stack:
+        vendor = VENDORS[name](stack, *map(options.get, _NOT_PARAMETERS))
+        with TemporaryDirectory() as folder:
+            live.load(program, integer=True).writeModel(path := str(Path(folder, "program.mps")))
+            vendor.read(path)
+        for option, value in options.items():
+            try:
+                if option not in _NOT_PARAMETERS:
+                    vendor.set(option, value)
+            except Exception as error:
+                raise InputError(
+                    f"{name} refuses the option {option}={value!r}. Correct it."
+                ) from error
+        yield vendor
+
+
+def _on_vendor(
+    name: str,
+    vendor: Vendor,
+    program: Program,
+    gap: float,
+    seconds: float,
+    left: float,
+    stopped: threading.Event,
+) -> MipSolution:
+    gap_option, time_option = LIMIT_OPTIONS[name]
+    vendor.set(gap_option, min(gap, 1.0))
+    if seconds < INF:
+        vendor.set(time_option, seconds)
+    condition = vendor.run()
+    if (
+        condition == "time_limit"
+        and seconds < left
+        and vendor.point() is None
+        and not stopped.is_set()
+    ):
+        vendor.set(time_option, left)
+        vendor.set(vendor.first_solution, 1)
+        condition = vendor.run()
+        if condition == "terminated_by_limit" and vendor.point() is not None:
+            condition = "time_limit"
+    # Gurobi adds a column for each row with two limits.
+    x = None if (x := vendor.point()) is None else x[: program.width]
+    return MipSolution(condition, x, vendor.bound())
+
+
+def _by_linopy(
+    name: str, options: dict[str, Any], program: Program, gap: float, seconds: float, left: float
+) -> MipSolution:
     model = _WithoutPolars() if name == "scip" else linopy.Model()
     order = _fill(model, program)
     gap_option, time_option = LIMIT_OPTIONS[name]
     limits = {gap_option: gap}
     if seconds < INF:
-        limits[time_option] = int(clock.remaining if name == "scip" else seconds) + 1
+        limits[time_option] = int(left if name == "scip" else seconds) + 1
     if seconds < INF and name == "scip":
         limits["limits/softtime"] = seconds
     io_api = "mps" if name == "scip" else None
@@ -74,32 +182,28 @@ def solve(
         if name != "scip":
             raise
         # linopy reads SCIP's solution after any limit, even if there is none.
-        return MipSolution("terminated_by_limit" if clock.remaining else "time_limit", None, -INF)
-    clock.interrupted |= condition == "user_interrupt"  # the solver has taken the signal
+        return MipSolution("terminated_by_limit", None, -INF)
     x = np.full(program.width, np.nan)
     if status == "ok":
         x[order] = np.concatenate([v.solution.to_numpy() for _, v in model.variables.items()])
-    elif clock.interrupted and name == "scip" and (scip := model.solver.solver_model).getNSols():
+    elif (
+        condition == "user_interrupt"
+        and name == "scip"
+        and (scip := model.solver.solver_model).getNSols()
+    ):
         for column in scip.getVars():
             x[order[int(column.name[1:])]] = scip.getVal(column)
     else:
         return MipSolution(condition, None, -INF)
     x = np.where(np.isnan(x), np.clip(0, program.lower, program.upper), x)
-    objective = float(program.cost @ x)
-    if not program.integer.any():
-        return MipSolution(condition, x, objective if condition == "optimal" else -INF)
-    bound = _dual_bound(name, model.solver)
+    objective, bound = float(program.cost @ x), getattr(model.solver.report, "dual_bound", None)
+    if name == "scip":  # linopy does not report its bound
+        bound = model.solver.solver_model.getDualbound()
     if bound is None:
         # Any option of the caller's might have let the solver stop before it reached our gap.
-        reached = condition == "optimal" and not options.keys() - {"log_fn", "env"}
+        reached = condition == "optimal" and not options.keys() - _NOT_PARAMETERS
         bound = objective - gap * abs(objective) if reached else -INF
-    return MipSolution(condition, x, bound if abs(bound) < _SOLVERS_INFINITY else -INF)
-
-
-def _dual_bound(name: str, solver: Any) -> float | None:
-    if name in _DUAL_BOUNDS:
-        return _DUAL_BOUNDS[name](solver.solver_model)
-    return getattr(solver.report, "dual_bound", None)
+    return MipSolution(condition, x, bound)
 
 
 class _WithoutPolars(linopy.Model):

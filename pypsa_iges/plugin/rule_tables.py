@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.ambiguity.distribution import Distribution, joined, worst_for_slope
 from pypsa_iges.components import lookup
@@ -14,6 +15,8 @@ from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pooling import DEPARTURE
 from pypsa_iges.formulation.pressure import PRESSURE, SQUARED
+from pypsa_iges.lp.clock import OutOfTime
+from pypsa_iges.lp.watchdog import with_second_try
 from pypsa_iges.plugin.readable_rules import LEAST_RESERVE, PeriodRule
 from pypsa_iges.twostage.benders import solve_subproblem
 from pypsa_iges.twostage.pools import Pools
@@ -108,7 +111,12 @@ def worst_case_table(
     shedders = lookup.shedders(m.n)
     shed_columns, loads = m.columns("Generator-p", shedders), lookup.served_loads(shedders, SHED)
     ends = np.cumsum([0, *(len(hour.ambiguity.factors) for hour in hours)])
-    distributions = list(map(_rising, _worst_distributions(rules), readable))
+    try:
+        worst = with_second_try(lambda: _worst_distributions(rules))
+    except OutOfTime:
+        logger.warning("HiGHS hangs. The schedule has no worst-case distribution.")
+        return pd.DataFrame(columns=["hour", "probability", "cost"], dtype=float)
+    distributions = list(map(_rising, worst, readable))
     if m.pools is not None:
         distributions = _as_days(distributions, readable, m.pools)
     parts = []

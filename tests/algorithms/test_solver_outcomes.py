@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import highspy
 import linopy
 import numpy as np
 import pandas as pd
@@ -233,14 +234,16 @@ def test_ctrl_c_ends_a_milp_in_good_order(solver, method, backup):
     assert in_own_process(interrupted_solve, solver, method, backup) == expected
 
 
-class Impatient(Clock):
-    """Ctrl-C comes whenever HiGHS calls back to ask for the time."""
+def ctrl_c_in_the_next_callback():
+    fire = highspy.highs.HighsCallback.fire
 
-    @property
-    def remaining(self):
-        if sys._getframe(1).f_code.co_name in ("<lambda>", "stop_if_due"):
-            signal.raise_signal(signal.SIGINT)
-        return super().remaining
+    def interrupted(*arguments):
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        highspy.highs.HighsCallback.fire = fire
+        time.sleep(0.2)
+        fire(*arguments)
+
+    highspy.highs.HighsCallback.fire = interrupted
 
 
 def interrupted_in_a_callback():
@@ -249,10 +252,11 @@ def interrupted_in_a_callback():
     program, _ = Program.empty().with_columns(6000, 0, 9, -rng.random(6000), integer=True)
     program = program.with_rows(rows(rng.random((20, 6000)), upper=50))
     for start in (
-        lambda: live.LiveLP(program, Impatient()).solve(),
-        lambda: mip.MipSolver().solve(program, 0, Impatient()),
+        lambda: live.LiveLP(program, Clock()).solve(),
+        lambda: mip.MipSolver().solve(program, 0, Clock()),
     ):
         try:
+            ctrl_c_in_the_next_callback()
             start()
         except KeyboardInterrupt:
             stopped += 1
