@@ -12,7 +12,7 @@ from pypsa import Network
 
 from pypsa_iges import examples
 from pypsa_iges.algorithms.options import Options
-from pypsa_iges.cli import overrides, sections, targets
+from pypsa_iges.cli import sections, targets
 from pypsa_iges.cli.config import Config, Entries, read_config
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.uncertainty import has_uncertainty
@@ -134,14 +134,12 @@ def _apply(n: Network, config: Config, arguments: Namespace) -> Origins:
         groups = config.sections.get(section, [])
         source = "example" if groups is EXAMPLE_STUDY.get(section) else "config"
         for group, entries in enumerate(groups):
-            before, where = overrides.settings_of(n, section), config.where(section, group)
             reading = flags(arguments, "timezone", *READING) if "errors" in entries else {}
             with config.blaming(section, group, entries):
                 names = apply(n, **(reading | entries))
-            for sentence in overrides.dropped(n, section, entries, before):
-                logger.warning("%s %s", where, sentence)
             if section == "response" and (twice := [x for x in names if x in origins[section]]):
-                logger.warning("%s replaces an earlier group for %s.", where, name_list(twice, 3))
+                where, loads = config.where(section, group), name_list(twice, 3)
+                logger.warning("%s is laid over an earlier group for %s.", where, loads)
             origins[section] |= dict.fromkeys(names, source)
             if section == "shedding":
                 origins[section] |= dict.fromkeys(_at_default_value(n, names, entries), "default")
@@ -152,7 +150,7 @@ def _apply(n: Network, config: Config, arguments: Namespace) -> Origins:
 
 
 def _at_default_value(n: Network, loads: pd.Index, entries: Entries) -> pd.Index:
-    keys = lookup.load_carriers(n)[loads].where(lambda x: x == lookup.GAS, lookup.ELECTRICITY)
+    keys = sections.value_keys(n, loads)
     named = sections.valued_loads(n, entries.get("values", {}))
     return loads[~keys.isin(list(entries)).to_numpy()].difference(list(named))
 

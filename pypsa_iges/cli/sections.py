@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
+from pypsa_iges.cli import held_settings
 from pypsa_iges.components import lookup
 from pypsa_iges.components.attributes import find_input
 from pypsa_iges.components.demand import add_demand_response, add_load_shedding
 from pypsa_iges.components.editing import per_name, set_columns, set_constants
-from pypsa_iges.components.fuel import make_gas_fired
+from pypsa_iges.components.fuel import change_gas_unit, make_gas_fired
 from pypsa_iges.components.gas import add_gas_supplier
-from pypsa_iges.components.linepack import add_linepack
+from pypsa_iges.components.linepack import add_linepack, chosen_pipes
 from pypsa_iges.components.splitting import split_pipes
 from pypsa_iges.components.uncertainty import set_uncertainty
 from pypsa_iges.errors import InputError, did_you_mean, name_key, name_list
@@ -126,38 +127,23 @@ def _gas_unit(n: Network, name: Any, gas_bus: Any, heat_rate: Any, **further: An
     idle = n.c.generators.static.index.difference(lookup.active(n, "Generator"))
     names = lookup.as_names(_names(name, plants.union(idle).union(fired), "generator"))
     buses = _gas_buses(n, gas_bus, names, "gas_bus")
-    if not names.isin(n.c.generators.static.index).all():
-        _require_same_units(n, buses, heat_rate, further)
-        return names[:0]
+    if len(names) > 1 and isinstance(heat_rate, list) and len(heat_rate) == len(names):
+        raise InputError(
+            "`heat_rate` could be one fuel curve, or a rate for each unit. Give it by name: "
+            f'heat_rate = {{ "{names[0]}" = {heat_rate[0]}, ... }}.'
+        )
+    is_new = names.isin(n.c.generators.static.index)
+    if not is_new.any():
+        return change_gas_unit(n, names, buses, heat_rate, **further)
+    if not is_new.all():
+        raise InputError(
+            f"{name_list(names[~is_new])} is gas-fired already, and {name_list(names[is_new])} is "
+            "not. Give each kind a section of its own."
+        )
     at_gas = n.c.generators.static.bus[names].map(lookup.bus_carriers(n)) == lookup.GAS
     if at_gas.any():
         raise InputError(f"{name_list(names[at_gas])} supplies gas. Name a power station.")
-    if len(names) > 1 and isinstance(heat_rate, list) and len(heat_rate) == len(names):
-        logger.warning(
-            "The list in `heat_rate` is one fuel curve, which each of %s gets. For a rate each, "
-            'write heat_rate = { "%s" = %s, ... }.',
-            *(name_list(names, 3), names[0], heat_rate[0]),
-        )
     return make_gas_fired(n, names, buses, heat_rate, **further)
-
-
-def _require_same_units(n: Network, buses: pd.Series, heat_rate: Any, further: dict) -> None:
-    """A saved result holds its gas-fired units, and may be solved again with the same config."""
-    links = n.c.links.static.reindex(buses.index)
-    rates = heat_rate if isinstance(heat_rate, dict) else dict.fromkeys(buses.index, heat_rate)
-    first = [np.ravel(rates.get(name) or np.nan)[0] for name in buses.index]
-    fired = name_list(links.dropna(subset="bus0").index)
-    if not ((links.bus0 == buses).all() and np.allclose(links.efficiency * first, 1)):
-        raise InputError(
-            f"{fired} is gas-fired already, and cannot be converted twice. Leave it out, or start "
-            "from the network as it was imported."
-        )
-    if further or any(np.size(each) > 1 for each in rates.values()):
-        logger.warning(
-            "%s is gas-fired already, so it stays as the network has it, whatever its "
-            "[[gas_unit]] says. To change it, start from the network as it was imported.",
-            fired,
-        )
 
 
 def _pipes(n: Network, given: Any) -> list[str] | None:
@@ -166,7 +152,10 @@ def _pipes(n: Network, given: Any) -> list[str] | None:
 
 
 def _linepack(n: Network, pipes: Any = None, **settings: Any) -> pd.Index:
-    return add_linepack(n, _pipes(n, pipes), **settings)
+    names = chosen_pipes(n, _pipes(n, pipes))
+    if not settings:
+        names = names[~(lookup.static(n, "Link", "linepack_per_bar")[names] > 0)]
+    return add_linepack(n, names, **settings) if len(names) else names
 
 
 def _split_pipes(n: Network, pipes: Any = None, **settings: Any) -> pd.Index:
@@ -176,11 +165,21 @@ def _split_pipes(n: Network, pipes: Any = None, **settings: Any) -> pd.Index:
 def _shedding(
     n: Network, loads: Any = "all", values: dict[str, Any] | None = None, **by_carrier: float
 ) -> pd.Index:
-    added = add_load_shedding(n, loads=loads_meant(n, loads), **by_carrier)
+    names = lookup.as_names(loads_meant(n, loads))
+    is_new = ~(
+        lookup.static(n, "Generator", "sheds_load").reindex(names + lookup.SHED) > 0
+    ).to_numpy()
+    is_stated = value_keys(n, names).isin(list(by_carrier)).to_numpy()
+    added = add_load_shedding(n, loads=names[is_new | is_stated], **by_carrier)
     if values:
         own = valued_loads(n, values)
         added = added.union(add_load_shedding(n, own, own, loads=list(own)))
     return lookup.served_loads(added, lookup.SHED)
+
+
+def value_keys(n: Network, loads: pd.Index) -> pd.Series:
+    """The key of [shedding] that values each load."""
+    return lookup.load_carriers(n)[loads].where(lambda x: x == lookup.GAS, lookup.ELECTRICITY)
 
 
 def valued_loads(n: Network, values: dict[str, Any]) -> dict[str, Any]:
@@ -191,21 +190,22 @@ def valued_loads(n: Network, values: dict[str, Any]) -> dict[str, Any]:
 def _response(n: Network, loads: Any = "all", **settings: Any) -> pd.Index:
     if "widths" in settings and not isinstance(settings["widths"], list):
         raise InputError("`widths` is a list, with a number for each of `bids`.")
-    if names := loads_meant(n, loads):
-        add_demand_response(n, names, **settings)
-    return lookup.as_names(names)
+    if len(names := lookup.as_names(loads_meant(n, loads))):
+        with held_settings.response(n, names, settings):
+            add_demand_response(n, names, **settings)
+    return names
 
 
 def _uncertainty(n: Network, **settings: Any) -> pd.Index:
     if "errors" in settings:
-        logger.info("%s", fit_uncertainty(n, **settings).overview())
+        logger.info("%s", fit_uncertainty(n, **held_settings.uncertainty(n, settings)).overview())
     else:
         if "loads" in settings:
             settings["loads"] = loads_meant(n, settings["loads"])
         if "generators" in settings:
             known = n.c.generators.static.index
             settings["generators"] = _names(settings["generators"], known, "generator")
-        set_uncertainty(n, **settings)
+        set_uncertainty(n, **held_settings.uncertainty(n, settings))
     return pd.Index(["uncertainty"])
 
 

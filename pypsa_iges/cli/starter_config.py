@@ -76,7 +76,7 @@ def _unless_held(text: str, kind: str, held: list[Assumption]) -> str:
         return f"\n{text}" if text else ""
     lines = [x if x.startswith(("#", "\n")) else f"# {x}" for x in text.splitlines(keepends=True)]
     return "".join(
-        ["\n# The network has its own, which this section would replace:\n", *own, *lines]
+        ["\n# The network has its own, which this section would change:\n", *own, *lines]
     )
 
 
@@ -124,7 +124,7 @@ def _facts(n: Network) -> dict[str, Any]:
             "Nothing joins the two grids yet. Name the gas-fired units and their gas nodes."
         )
     if len(lookup.pipe_linepack(n)):
-        facts["linepack"] = "The pipes have their own linepack, which this section would replace:"
+        facts["linepack"] = "The pipes have their own linepack, which `per_bar` would replace:"
     return facts
 
 

@@ -4,6 +4,7 @@ A gas-fired unit is a Link whose `efficiency` is that of its first segment, so `
 electric output. All further fuel flows through a Generator named `<unit> fuel`.
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -156,19 +157,73 @@ def make_gas_fired(
         return add_gas_unit(n, names, gas_bus, buses, heat_rate=heat_rate, **(kept | kwargs))
 
 
+def change_gas_unit(
+    n: Network, names: pd.Index, gas_bus: Any, heat_rate: Any, **kwargs: Any
+) -> pd.Index:
+    """Rebuild gas-fired units. What the keywords leave out stays, in electric terms."""
+    c, table = n.c.links, n.c.links.static.loc[names]
+    curved = [lookup.piecewise(n, "Link", column) for column in getattr(c, "piecewise", {})]
+    odd = names.isin([x for each in (c.dynamic["efficiency"].columns, *curved) for x in each])
+    problem = "it has an `efficiency` by snapshot, or a piecewise curve. Change the Link itself."
+    refuse("Link", names[odd], problem, UnsupportedError)
+    kept = _inputs(n, "Link", names, r"bus[01]$|efficiency$|carrier$|p\d+$")
+    for key in kept.keys() & _TO_FUEL_TERMS.keys():
+        kept[key] = kept[key] * table.efficiency ** _TO_FUEL_TERMS[key]
+    fuels = {x: lookup.static(n, "Link", x)[names].fillna(0) for x in _FIXED_FUELS}
+    settings = kept | fuels | kwargs
+    if (
+        "breakpoints" not in kwargs
+        and max(map(len, _lists_by_name(heat_rate, names, "heat_rate"))) > 1
+    ):
+        p_nom = as_numbers(settings["p_nom"], names, "p_nom")
+        settings["breakpoints"] = _breakpoints(table, p_nom, heat_rate)
+    with all_or_nothing(n):
+        n.remove("Generator", lookup.fuel_generators(n).intersection(names + FUEL))
+        n.remove("Link", names)
+        add_gas_unit(n, names, gas_bus, table.bus1, heat_rate=heat_rate, **settings)
+        # Not as a keyword, which would also change what global constraints count.
+        c.static.loc[names, "carrier"] = per_name(
+            kwargs.get("carrier", table.carrier), names, "carrier"
+        )
+    return names
+
+
+def _breakpoints(links: pd.DataFrame, p_nom: pd.Series, heat_rate: Any) -> dict[str, np.ndarray]:
+    """In MW: those that the units have, or even ones if a curve is new or gone."""
+    ends, found = links.filter(regex=r"^segment_end_\d+$"), {}
+    for name, rates in zip(
+        links.index, _lists_by_name(heat_rate, links.index, "heat_rate"), strict=True
+    ):
+        shares = np.sort(ends.loc[name].dropna().to_numpy(float))
+        if min(len(shares), len(rates)) <= 1:
+            shares = np.linspace(0, 1, len(rates) + 1)
+        found[name] = shares * p_nom[name]
+    return found
+
+
 def _columns_to_keep(n: Network, names: pd.Index) -> dict[str, Any]:
-    """The generators' values for a Link's inputs, and for columns that PyPSA does not know."""
-    c, table = n.c.generators, n.c.generators.static.loc[names]
+    """What generators take along when they become gas-fired."""
+    carrier = n.c.generators.static.carrier[names]
+    kept = {GENERATOR_CARRIER: carrier} if (carrier != "").any() else {}
+    dropped = "|".join(("marginal_cost", "efficiency", "carrier", "type", *_FIXED_FUELS))
+    return kept | _inputs(n, "Generator", names, dropped)
+
+
+def _inputs(n: Network, component: str, names: pd.Index, dropped: str) -> dict[str, Any]:
+    """Their values for a Link's inputs, and for columns that PyPSA does not know.
+
+    Without the fuel curve, and the columns that start with the pattern `dropped`.
+    """
+    c, table = n.c[component], n.c[component].static.loc[names]
     inputs = n.c["Link"].defaults.query("status.str.startswith('Input')").index
     columns = table.columns.union(list(c.dynamic), sort=False).difference([a.name for a in OUTPUTS])
     foreign = columns.difference(c.defaults.index)
-    dropped = ("marginal_cost", "efficiency", "carrier", "type", *_FIXED_FUELS)
-    kept = {GENERATOR_CARRIER: table["carrier"]} if (table["carrier"] != "").any() else {}
+    kept = {}
     for column in columns.intersection([*inputs, *foreign[~foreign.str.startswith("mu_")]]):
-        if column.startswith(("heat_rate_", "segment_end_", *dropped)):
+        if re.match(f"heat_rate_|segment_end_|{dropped}", column):
             continue
         if c.dynamic.get(column, pd.DataFrame()).columns.isin(names).any():
-            kept[column] = lookup.series(n, "Generator", column, names)
+            kept[column] = lookup.series(n, component, column, names)
         elif column in table and table[column].notna().any():
             kept[column] = table[column]
     return kept

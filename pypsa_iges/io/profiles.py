@@ -51,8 +51,9 @@ def attach_profiles(
     table.log_notes()
     if hours is not None:
         n.set_snapshots(hours.index)
-        for column in n.snapshot_weightings if hours.notna().all() else ():
-            n.snapshot_weightings[column] = hours.to_numpy()
+        for column, weightings in n.snapshot_weightings.items():
+            if hours.notna().all() and (weightings == 1).all():
+                n.snapshot_weightings[column] = hours.to_numpy()
     if component == "Load":
         _write_loads(n, power)
     else:

@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa_iges.errors import InputError, name_list
 from pypsa_iges.io.tables import labels, resampling, series
 from pypsa_iges.io.tables.series import Table
-from pypsa_iges.io.tables.time_axis import Times, duration
+from pypsa_iges.io.tables.time_axis import DAY, Times, duration
 from pypsa_iges.io.tables.times import as_text
 
 
@@ -33,6 +33,7 @@ def as_columns(table: pd.DataFrame, known: list[str]) -> pd.DataFrame:
 def in_megawatts(table: Table, hours: pd.Series) -> pd.DataFrame:
     """The values under the index for their rows. `hours` are the snapshots' weightings."""
     samples, date, time, *_ = table.labels
+    hours = resampling.true_hours(hours)
     times, snapshots, target = table.times, hours.index, resampling.snapshot_times(hours)
     values = table.values.copy()
     if energies := table.energies:
@@ -41,8 +42,7 @@ def in_megawatts(table: Table, hours: pd.Series) -> pd.DataFrame:
         return values.set_axis(pd.RangeIndex(len(values), name="sample"))
     is_history = samples is None or date is not None or (samples.is_unique and len(snapshots) > 1)
     if times is not None and times.has_dates and is_history:
-        _note_steps(times, target, table)
-        return values.set_axis(times.clock.rename("time"))
+        return _history(values, times, target, table)
     positions = _positions(time, times, snapshots, target)
     if times is not None and target is not None:
         differs = len(snapshots) > 1 and pd.notna(times.step) and times.step != target.step
@@ -69,21 +69,28 @@ def _snapshot_length(table: Table, hours: pd.Series) -> float:
     return hours.iloc[0]
 
 
-def _note_steps(times: Times, snapshots: Times | None, table: Table) -> None:
+def _history(
+    values: pd.DataFrame, times: Times, snapshots: Times | None, table: Table
+) -> pd.DataFrame:
+    """By time. A snapshot's error is the mean over its length, so shorter rows are averaged."""
+    values = values.set_axis(times.clock.rename("time"))
     if twice := times.listed(times.instants.duplicated()):
         table.note(f"The time {twice} comes more than once. Each row counts as a sample.")
     missing = times.missing()
     # Samples that were picked here and there have no step.
     if pd.isna(times.step) or len(missing) > len(times.clock) / 2:
-        return
+        return values
     if missing:
         table.note(f"There is no row for {name_list(missing, 3)}. Nothing was filled in.")
-    if snapshots is not None and times.step < snapshots.step:
-        table.note(
-            f"Each row of {duration(times.step)} counts as a sample for snapshots of "
-            f"{duration(snapshots.step)}, whose mean errors would be smaller. Average the rows "
-            "first, if those are meant."
-        )
+    if snapshots is None or not times.step < snapshots.step <= DAY:
+        return values
+    table.note(f"Rows of {duration(times.step)} were averaged over {duration(snapshots.step)}.")
+    starts = times.clock - (times.clock - snapshots.clock[0]) % snapshots.step
+    repeats = values.groupby(times.instants).cumcount().to_numpy()
+    keys = [starts, times.offset, repeats]
+    has_gap = values.isna().groupby(keys, sort=False).any()
+    means = values.groupby(keys, sort=False).mean().mask(has_gap)
+    return means.set_axis(means.index.get_level_values(0).rename("time"))
 
 
 def _positions(

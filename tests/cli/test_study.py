@@ -108,24 +108,6 @@ def test_each_setting_names_its_source(call, write):
     assert found["gap"] == ("0.02", "flag, in place of the config's 0.01")
 
 
-@pytest.mark.parametrize(
-    ("config", "warning"),
-    [
-        ("[shedding]\nelectricity = 500", "`gas` was 28,000"),
-        ("[response]\nshare = 0.1\nbids = [50]", "`max_curtailed` was 9"),
-        ("[uncertainty]\ndeviation = 0.2\ngamma = 0.1", "drops the network's own `by`"),
-        ("[solver]\ngap = 0.1", None),
-    ],
-)
-def test_a_section_drops_nothing_in_silence(call, write, config, warning):
-    n = iges.examples.add_study(coupled(), deviation=0.1, by="load", lost_load_share=7)
-    iges.add_demand_response(n, "L", share=0.2, bids=[60], max_curtailed=9)
-    iges.write_network(n, "own.nc")
-    warnings = call("check", "own.nc", "-c", write(UNIT + config))["warnings"]
-    assert len(warnings) == bool(warning)
-    assert all(each.startswith("study.toml, line 5:") and warning in each for each in warnings)
-
-
 def test_one_section_for_an_example_warns_of_the_others(call, write):
     (warning,) = call("check", "six_bus", "-c", write("[shedding]\ngas = 1"))["warnings"]
     assert "no [response] and no [uncertainty]" in warning
@@ -250,11 +232,3 @@ def test_a_shortage_of_gas_names_the_suppliers_and_the_remedy(call, write, apart
     answer = call("solve", apart, "-c", write('[[gas_supplier]]\nname = "all"\np_nom = 40'))
     assert answer["exit_code"] == 3
     assert re.search(r"80 MW, in 2 of 2 snapshots.*under \[\[gas_supplier", answer["error"])
-
-
-def test_a_list_of_heat_rates_for_as_many_units_is_flagged(call, write):
-    n = coupled()
-    n.add("Generator", "coal", bus="B", p_nom=50)
-    iges.write_network(n, "two.nc")
-    units = '[[gas_unit]]\nname = ["oil", "coal"]\ngas_bus = "Z"\nheat_rate = [1.8, 2.8]'
-    assert "one fuel curve" in call("check", "two.nc", "-c", write(units))["warnings"][0]

@@ -188,9 +188,15 @@ def test_names_that_look_like_numbers_in_long_form(read):
 
 def test_energy_in_a_quarter_of_an_hour_is_four_times_the_power(read, caplog):
     errors = read("time,wind [MWh]\n2020-01-13 00:00,1\n2020-01-13 00:15,2\n2020-01-13 00:45,3\n")
-    assert errors.wind.tolist() == [4, 8, 12]
+    assert errors.wind.tolist() == [(4 + 8 + 12) / 3]
     assert "no row for '2020-01-13 00:30'" in caplog.text
-    assert "15 min counts as a sample for snapshots of 1 h" in caplog.text
+
+
+def test_a_history_of_quarters_is_averaged_over_each_hour_of_a_clock_change(read):
+    times = pd.date_range("2025-10-26 01:00", periods=16, freq="15min", tz="CET", name="time")
+    errors = read(pd.DataFrame({"wind": [*range(15), None], "007": 1}, times).to_csv())
+    assert errors.wind.tolist() == [1.5, 5.5, 9.5]
+    assert errors.index.hour.tolist() == [1, 2, 2]
 
 
 def test_times_are_converted_to_the_snapshots_zone(read):

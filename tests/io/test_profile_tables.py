@@ -135,7 +135,9 @@ def test_quarters_of_an_hour_cost_a_quarter(n, attach):
     assert solve(n).objective == pytest.approx(1500)
 
 
-@pytest.mark.parametrize(("heading", "step"), [("hour", 0.25), ("time [min]", 15)])
+@pytest.mark.parametrize(
+    ("heading", "step"), [("hour", 0.25), ("time [min]", 15), ("Quarter hour", 1)]
+)
 def test_elapsed_time_gives_its_hours(attach, heading, step):
     assert attach(csv(f"{heading},city", step * np.arange(4), MW)) == (MW, [0.25] * 4)
 
@@ -246,7 +248,7 @@ IN_UTC = pd.date_range("2026-01-14 23:00", periods=4, freq="h")
         (csv("time,city", HALVES.strftime("%H:%M"), MW), HOURS, {}, [60, 40], "averaged"),
         (csv("time,city", HALVES[:3], MW[:3]), HOURS, {}, [60, 60], "missing within"),
         (csv("time,city", HOURS, [1, 2]), HALVES, {"hours": 0.5}, [1, 1, 2, 2], "1 h were held"),
-        (csv("time,city", HALVES, MW), HALVES, {}, MW, "each counts as one hour"),
+        (csv("time,city", HALVES, MW), HALVES, {}, MW, "were set to 0.5 h"),
         (csv("city [MWh]", MW), HALVES, {"hours": 0.5}, [80, 160, 120, 40], "energy in each"),
         (csv("time,city", IN_UTC, MW), IN_UTC[::2], {"hours": 2}, [60, 40], "averaged"),
         (csv("time,city", IN_UTC, MW), IN_UTC[::2], {}, [40, 60], ""),
@@ -302,10 +304,24 @@ def test_a_missing_row_is_not_filled_in_for_existing_snapshots(attach):
         attach(csv("time,city", HALVES.delete(2), MW[:3]), HALVES)
 
 
-@pytest.mark.parametrize("labels", [["00h00", "00h15"], ["01.01. 00:00", "01.01. 00:15"]])
-def test_labels_that_were_not_read_as_times_are_named(labels, caplog):
-    n = pypsa.Network()
-    n.add("Bus", "grid")
-    n.add("Load", "city", bus="grid")
-    iges.attach_profiles(n, pd.DataFrame({"time": labels, "city": [1.0, 2.0]}))
-    assert f"{labels[0]!r} were not read as times" in caplog.text
+@pytest.mark.parametrize(
+    "table",
+    [
+        csv("time,city", ["00h00", "00h15"], MW[:2]),
+        csv("time,city", ["01.01. 00:00", "01.01. 00:15"], MW[:2]),
+        csv("t,city", [0, 15, 30, 45], MW),
+        csv("t,city", [0, 15, 30, 60], MW),
+        csv("city", MW * 24),
+        csv("period,city", range(1, 49), MW * 12),
+        csv("time,city", [f"Q{k}" for k in range(96)], MW * 24),
+    ],
+    ids=range(7),
+)
+def test_rows_that_may_not_be_hours_are_refused(attach, table):
+    with pytest.raises(iges.InputError, match="length of a snapshot is unknown"):
+        attach(table)
+
+
+@pytest.mark.parametrize("snapshots", [QUARTERS, CLOCKS])
+def test_quarters_of_an_hour_with_pypsas_default_weighting_get_their_own(attach, snapshots):
+    assert attach(csv("city [MWh]", scaled(0.25)), snapshots) == (MW, [0.25] * 4)

@@ -93,6 +93,7 @@ def test_series_are_matched_by_their_times_and_names(original, folder):
         ("loads", ",B2\n", ",B 2\n", "'B 2' is not in buses.csv. Did you mean 'B2'"),
         ("loads", ",B2\n", ",\n", "line 2.*names no bus"),
         ("buses", "pressure_min", "pressure_min (psi)", "Rename it to 'pressure_min'"),
+        ("links", "weymouth", "weymoth", "would be ignored. Did you mean 'weymouth'"),
         ("buses", "pressure_min", "PRESSURE_MAX", "mean the same"),
         ("loads-p_set", "B2 load", "B2 laod", "Did you mean 'B2 load'"),
         ("loads-p_set", "28.0", "", "line 2, column 'B2 load': an empty cell is a gap"),
@@ -106,13 +107,64 @@ def test_the_cause_is_named(folder, file, old, new, message):
         iges.read_network(folder)
 
 
-def test_likely_slips_are_warned_of(folder, caplog):
-    edit(folder / "links.csv", "weymouth", "weymoth")
+def test_an_empty_cell_and_a_table_of_the_users_own_are_warned_of(folder, caplog):
     edit(folder / "generators.csv", "2200.0", "")
-    (folder / "lines.csv").rename(folder / "line.csv")
+    edit(folder / "generators.csv", "p_min_pu", "heat_rate")
+    shutil.copy(folder / "lines.csv", folder / "line.csv")
     iges.read_network(folder)
-    for warning in ("mean 'weymouth'", "'p_nom' is empty for 'S1'", "mean 'lines.csv'"):
+    for warning in ("'p_nom' is empty for 'S1'", "mean 'lines.csv'"):
         assert warning in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("lines.csv", "line.csv"),
+        ("loads-p_set.csv", "loads_p_set.csv"),
+        ("loads-p_set.csv", "loads-p_set.txt"),
+        ("loads-p_set.csv", "loads-p_sett.csv"),
+    ],
+)
+def test_a_misnamed_table_is_refused(folder, old, new):
+    (folder / old).rename(folder / new)
+    with pytest.raises(iges.InputError, match=f"{new}.* would be ignored. Did you mean"):
+        iges.read_network(folder)
+
+
+@pytest.mark.parametrize("name", ["loads-p_set.csv", "lines.csv", "snapshots.csv"])
+def test_a_saved_table_that_is_gone_is_refused(original, tmp_path, name):
+    write_network(original, tmp_path)
+    (tmp_path / name).unlink()
+    with pytest.raises(iges.InputError, match=f"{name}, which is gone"):
+        iges.read_network(tmp_path)
+
+
+def test_a_load_that_lost_its_column_is_refused(original, tmp_path):
+    write_network(original, tmp_path)
+    file = tmp_path / "loads-p_set.csv"
+    pd.read_csv(file, index_col=0).drop(columns="B3 load").to_csv(file)
+    with pytest.raises(iges.InputError, match="column for 'B3 load', which is gone"):
+        iges.read_network(tmp_path)
+
+
+def test_a_profile_beside_a_saved_network_is_not_read(original, tmp_path):
+    write_network(original, tmp_path)
+    (tmp_path / "loads-2025.csv").write_text("time,town\n00:00,5\n")
+    assert_same(iges.read_network(tmp_path), original)
+
+
+@pytest.mark.both_stacks
+def test_a_load_of_zeros_stays_so_among_scenarios(tmp_path):
+    n = pypsa.Network()
+    n.set_snapshots(range(2))
+    n.add("Bus", "grid")
+    n.add("Load", ["mill", "town"], bus="grid", p_set=20)
+    iges.attach_profiles(n, {"mill": [0, 0], "town": [0, 7]})
+    n.set_scenarios(["wet", "dry"])
+    write_network(n, tmp_path / "a.nc")
+    found = iges.read_network(tmp_path / "a.nc").get_switchable_as_dense("Load", "p_set")
+    assert found["dry"].to_dict("list") == {"mill": [0, 0], "town": [0, 7]}
+    assert (n.loads.p_set == 20).all()
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,17 @@ def encode_functions(g: Any, q: Any, gamma: Any, factors: list[str]) -> dict[str
     return encoded
 
 
+def as_argument(stored: Any) -> Any:
+    """The argument that was encoded."""
+    if not isinstance(stored, dict):
+        return stored
+    if "by_snapshot" in stored:
+        return pd.Series(stored["by_snapshot"])
+    if "by_factor" in stored:
+        return {key: as_argument(each) for key, each in stored["by_factor"].items()}
+    return as_argument(stored["down"]), as_argument(stored["up"])
+
+
 def largest(stored: Any) -> float:
     """The largest number in encoded values."""
     if isinstance(stored, dict | list):

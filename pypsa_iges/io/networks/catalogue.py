@@ -10,7 +10,8 @@ from pypsa import Network
 
 from pypsa_iges.errors import InputError, did_you_mean, name_key
 from pypsa_iges.io.networks import dtypes, manifest
-from pypsa_iges.io.networks.contents import table_names
+from pypsa_iges.io.networks.columns import SLIP, Attributes
+from pypsa_iges.io.networks.contents import components, table_names
 from pypsa_iges.io.networks.folder import Folder
 from pypsa_iges.io.networks.workbook import Workbook
 from pypsa_iges.io.tables.cells import Sheet
@@ -32,8 +33,12 @@ class Catalogue:
                 needed = static + store.suffix
                 raise InputError(f"{self.origin(key)} needs {needed} beside it. Restore that.")
         for key in sorted(self.listed.keys() - titles.keys()):
-            message = "%s was saved with %s%s, which is gone. The network is read without it."
-            logger.warning(message, store.path, key, store.suffix)
+            gone = f"{store.path} was saved with {key}{store.suffix}, which is gone."
+            if _holds_inputs(n, key, self.listed[key]):
+                raise InputError(
+                    f"{gone} Restore it. To do without it, delete its entry in {manifest.NAME}."
+                )
+            logger.warning("%s The network is read without it.", gone)
         if "buses" not in titles:
             raise InputError(
                 f"{store.path} has no buses{store.suffix}, so it is no PyPSA network. "
@@ -66,6 +71,14 @@ class Catalogue:
         return replace(sheet, cells=cells, decimal=self.decimal)
 
 
+def _holds_inputs(n: Network, key: str, entry: manifest.Entry) -> bool:
+    list_name = key.partition("-")[0]
+    if "attribute" in entry and list_name in (kinds := components(n)):
+        return Attributes(kinds[list_name]).is_input(entry["attribute"])
+    is_bare = key == "carriers" and not entry["columns"]
+    return not is_bare and key not in ("network", "sub_networks")
+
+
 def _titles(store: Folder | Workbook, known: list[str]) -> dict[str, str]:
     entries, titles = {name_key(title): x for title, x in store.entries.items()}, dict[str, str]()
     for title, stem in (store.unreadable | store.stems).items():
@@ -74,7 +87,13 @@ def _titles(store: Folder | Workbook, known: list[str]) -> dict[str, str]:
         key = entry["key"] if entry else name_key(first) + dash + rest.strip()
         if title in store.unreadable or key.partition("-")[0] not in known:
             expected = [*known, "loads-p_set", "generators-p_max_pu"]
-            if nearest := did_you_mean(stem, expected, 0.75, f"'{{}}{store.suffix}'"):
+            form = f"'{{}}{store.suffix}'"
+            absent = set(expected) - {"scenarios", *map(name_key, store.stems.values())}
+            if not entries and (meant := did_you_mean(stem, absent, SLIP, form)):
+                raise InputError(
+                    f"{store.origin(title)} would be ignored.{meant} Save it so, or move it away."
+                )
+            if nearest := did_you_mean(stem, expected, 0.75, form):
                 logger.warning("%s was not read.%s", store.origin(title), nearest)
             continue
         for other in titles:

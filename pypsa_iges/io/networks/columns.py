@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -22,7 +23,7 @@ _TRUTH = {
 _FURTHER_PORT = re.compile(r"(?<=^bus)\d+$|(?<=^p)\d+$|(?<=efficiency)\d+$|(?<=delay)\d+$")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 # Nearer than this to a known heading, an unknown one is more likely a slip than a user's own.
-_SLIP = 0.87
+SLIP = 0.87
 
 
 class Attributes:
@@ -42,13 +43,23 @@ class Attributes:
         """None for a column of the user's own."""
         return self.types.get(self._entry(name) or "")
 
+    def is_input(self, name: str) -> bool:
+        """Not if it is a result, or a column of the user's own."""
+        entry = self._entry(name)
+        if entry in self.defaults.index:
+            return self.defaults.status[entry].startswith("Input")
+        return entry is not None and entry not in {attribute.name for attribute in OUTPUTS}
+
     def needs_every_value(self, name: str) -> bool:
         """Whether this is an input to which an empty value does not mean `no limit`."""
         is_input = name in self.defaults.index and self.defaults.status[name].startswith("Input")
         return is_input and pd.notna(self.defaults.default[name])
 
-    def meant(self, heading: str, origin: str) -> str:
-        """The attribute that a heading spells in any letter case; else the heading itself."""
+    def meant(self, heading: str, origin: str, beside: Iterable[str]) -> str:
+        """The attribute that a heading spells in any letter case; else the heading itself.
+
+        One that is near an input is refused, unless that input is among those `beside` it.
+        """
         name = _spelling(heading)
         if self._entry(name):
             return name
@@ -57,7 +68,17 @@ class Attributes:
                 f"{origin}: the column {heading!r} would be ignored. Rename it to {bare!r}, and "
                 "check that its values are in that attribute's unit."
             )
-        if nearest := did_you_mean(name, self.headings, _SLIP):
+        if nearest := did_you_mean(name, self.headings, SLIP):
+            absent = set(filter(self.is_input, self.headings)) - set(map(_spelling, beside))
+            # A word more or less, as in `heat_rate`, makes another name rather than a slip.
+            absent = {
+                x for x in absent if not (x.startswith(f"{name}_") or name.startswith(f"{x}_"))
+            }
+            if nearest == did_you_mean(name, absent, SLIP):
+                raise InputError(
+                    f"{origin}: {heading!r} would be ignored.{nearest} Correct it, or if it is "
+                    "your own, give it a name less like that."
+                )
             logger.warning("%s: %r is no known attribute.%s", origin, heading, nearest)
         return heading
 

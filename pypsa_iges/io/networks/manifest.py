@@ -42,6 +42,7 @@ def tables(
             yield key, rows, {"columns": dtypes.describe_all(table)}
     for (list_name, attribute), table in contents.series.items():
         entry = {"columns": dtypes.describe_all(table, floats=False), "attribute": attribute}
+        entry["names"] = list(map(str, table.columns))
         yield f"{list_name}-{attribute}", _rows(table, ""), entry
     for (list_name, attribute), table in contents.curves.items():
         yield f"{list_name}-{attribute}-pw", curve_rows(table), {}

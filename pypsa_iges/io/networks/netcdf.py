@@ -1,7 +1,6 @@
 """netCDF files in PyPSA's layout, with a manifest that makes them exact."""
 
 import json
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
+from pypsa_iges.components.copying import detached_copy
 from pypsa_iges.io.networks import dtypes
 from pypsa_iges.io.networks.contents import (
     Contents,
@@ -21,8 +21,6 @@ from pypsa_iges.io.networks.contents import (
     is_plain,
     require_curves,
 )
-
-logger = logging.getLogger("pypsa_iges")
 
 _MANIFEST = "iges_manifest"
 
@@ -36,11 +34,7 @@ def write(n: Network, path: Path) -> None:
 
 def _write(n: Network, path: Path) -> None:
     if n.has_scenarios:
-        logger.warning(
-            "A network with scenarios is saved by PyPSA, which drops any series that equals its "
-            "attribute's default throughout."
-        )
-        n.export_to_netcdf(path)
+        _without_default_series(n).export_to_netcdf(path)
         return
     contents = gather(n)
     assert contents.snapshots is not None
@@ -72,6 +66,19 @@ def _write(n: Network, path: Path) -> None:
         dataset = as_dataset(saved).assign_attrs({_MANIFEST: json.dumps(manifest)})
         numbers = [name for name, x in dataset.data_vars.items() if x.dtype.kind in "biuf"]
         dataset.to_netcdf(path, encoding={x: {"zlib": True, "complevel": 4} for x in numbers})
+
+
+def _without_default_series(n: Network) -> Network:
+    """PyPSA drops a series that equals the default throughout, so the static value stands in."""
+    n = detached_copy(n)
+    for c in components(n).values():
+        for attribute in c.static.columns.intersection(c.defaults.index).intersection(
+            list(c.dynamic)
+        ):
+            table, default = c.dynamic[attribute], c.defaults.default[attribute]
+            is_default = (table.isna() if pd.isna(default) else table == default).all()
+            c.static.loc[c.static.index.isin(table.columns[is_default]), attribute] = default
+    return n
 
 
 def _variables(names: list[str]) -> list[str]:

@@ -85,7 +85,10 @@ class Reader:
         component, described = self.components[list_name], self.saved.described(list_name)
         attributes = columns.Attributes(component)
         sheet = self.saved.sheet(list_name, [component.name, *attributes.headings])
-        meant = [x if x in described else attributes.meant(x, sheet.origin) for x in sheet.cells]
+        meant = [
+            x if x in described else attributes.meant(x, sheet.origin, sheet.cells)
+            for x in sheet.cells
+        ]
         cells = _renamed(sheet.cells, meant, sheet)
         names = _names(cells, component.name, sheet)
         sheet = with_decimal(sheet, cells.drop(columns=names.name))
@@ -133,15 +136,29 @@ class Reader:
         attributes = columns.Attributes(self.components[list_name])
         name = saved.listed.get(key, {}).get("attribute")
         if name is None and key.casefold().endswith("-pw"):
-            name = attributes.meant(heading[:-3], saved.origin(key))
+            name = attributes.meant(heading[:-3], saved.origin(key), ())
             contents.curves[list_name, name] = self._curves(key, list_name)
         elif {key, list_name, "snapshots"} <= saved.unedited and name is not None:
             contents.series[list_name, name] = saved.exact(key)
             contents.exact.add((list_name, name))
         else:
-            name = name or attributes.meant(heading, saved.origin(key))
-            is_needed = attributes.needs_every_value(name)
-            contents.series[list_name, name] = self._series(key, list_name, is_needed)
+            if name is None:
+                beside = [
+                    x.partition("-")[2] for x in saved.titles if x.startswith(f"{list_name}-")
+                ]
+                name = attributes.meant(heading, saved.origin(key), beside)
+                if saved.listed and attributes.type_of(name) is None:
+                    logger.warning("%s is no table of the network.", saved.origin(key))
+                    return
+            table = self._series(key, list_name, attributes.needs_every_value(name))
+            had = pd.Index(saved.listed.get(key, {}).get("names", []))
+            lost = had.intersection(contents.static[list_name].index).difference(table.columns)
+            if len(lost) and attributes.is_input(name):
+                raise InputError(
+                    f"{saved.origin(key)} was saved with a column for {name_list(lost)}, which is "
+                    "gone. Restore it; for a constant value, give that in every row."
+                )
+            contents.series[list_name, name] = table
 
     def _curves(self, key: str, list_name: str) -> pd.DataFrame:
         sheet = with_decimal(self.saved.curves(key))

@@ -12,11 +12,16 @@ from pypsa_iges.io.tables import labels, resampling, series
 from pypsa_iges.io.tables.names import repeated
 from pypsa_iges.io.tables.numbers import parse_numbers
 from pypsa_iges.io.tables.series import Table
-from pypsa_iges.io.tables.time_axis import HOUR, duration
 from pypsa_iges.io.tables.times import as_clock
 
 _INDEX = "Unnamed: index"
-_PER_HOUR = {r"hours?|stunde|.*[(\[](h|hours?)[)\]]": 1, r"minutes?|.*[(\[]min(utes)?[)\]]": 60}
+_PER_HOUR = {
+    r"hours?|stunde|.*[(\[](h|hours?)[)\]]": 1,
+    r"quarter.?hour|viertelstunde": 4,
+    r"minutes?|.*[(\[]min(utes)?[)\]]": 60,
+}
+# The rows in a day, a week or a year of quarter-hours, a day of 5 min, or a year of half-hours.
+_SHORT_STEPS = (96, 672, 35_040, 35_136, 288, 17_520, 17_568)
 
 
 def read(source: Any, known: list[str], **reading: Any) -> Table:
@@ -70,7 +75,8 @@ def _row_labels(table: Table) -> pd.Index:
 def on_snapshots(table: Table, hours: pd.Series) -> tuple[pd.DataFrame, pd.Series | None]:
     """The values by snapshot, with energy as power. `hours` are the snapshots' weightings.
 
-    A network without snapshots also gets them here, with their hours or NaN.
+    A network without snapshots also gets them here, with their hours or NaN. One whose snapshots
+    are too short to count as an hour each gets their hours.
     """
     values, new = table.values.copy(), None
     if list(hours.index) == ["now"]:
@@ -78,6 +84,9 @@ def on_snapshots(table: Table, hours: pd.Series) -> tuple[pd.DataFrame, pd.Serie
         values, new = values.iloc[rows.row].set_axis(rows.index), rows.hours
         hours = new.fillna(1.0)
     else:
+        if ((lengths := resampling.true_hours(hours)) != hours).any():
+            hours = new = lengths
+            table.note(f"The snapshots' weightings were 1, and were set to {hours.min():g} h.")
         values = _on_existing(table, values, hours)
     if energies := table.energies:
         values[energies] = values[energies].div(hours.to_numpy(), axis=0)
@@ -95,18 +104,26 @@ def _new_snapshots(table: Table) -> pd.DataFrame:
     if len(index) < 2:
         return rows
     if not pd.api.types.is_numeric_dtype(index):
-        if index.nlevels == 1 and re.search(r"\d", str(index[0])):
-            table.note(
-                f"Labels such as {str(index[0])!r} were not read as times, so each row counts as "
-                "one hour. Write times as 2026-01-15 13:00, or set n.snapshot_weightings."
-            )
+        if index.nlevels > 1:
+            return rows
+        first = str(index[0])
+        if re.search(r"\d[:h.]\d\d", first) or len(index) in _SHORT_STEPS:
+            raise _untimed(table, f"labels such as {first!r} were not read as times")
+        if re.search(r"\d", first):
+            table.note(f"Labels such as {first!r} are no times, so each row counts as one hour.")
         return rows
     rows = rows[::-1] if index.is_monotonic_decreasing and len(index) > 2 else rows
     steps, heading = np.diff(rows.index), str(index.name).strip().lower()
     per_hour = next((k for x, k in _PER_HOUR.items() if re.fullmatch(x, heading)), None)
+    counts = pd.Series(np.diff(np.sort(index))).mode().min() == 1
+    is_short = len(index) in _SHORT_STEPS or (len(index) == 48 and "period" in heading)
+    if per_hour is None and (is_short or not counts):
+        raise _untimed(table, f"its {len(index):,} rows have no times, and may not be hours")
     if per_hour == 1:
         steps = np.where((steps < -12) & (index.max() <= 24), steps + 24, steps)  # over midnight
     if (steps <= 0).any():
+        if not counts or per_hour not in (None, 1):
+            raise InputError(f"{table.origin}: the rows are out of order. Sort them.")
         table.note("The rows are out of order, and stay so. Each counts as one hour.")
         return rows
     if per_hour is not None:
@@ -115,12 +132,14 @@ def _new_snapshots(table: Table) -> pd.DataFrame:
         jump = rows.index[np.argmax(steps)]
         lasts = "until the next" if per_hour else "one hour"
         table.note(f"The rows jump after {jump}. Each snapshot lasts {lasts}.")
-    elif per_hour is None and (steps[0] != 1 or len(index) in (96, 288)):
-        table.note(
-            "The rows have no times, so each counts as one hour. Give times, or set "
-            "n.snapshot_weightings."
-        )
     return rows
+
+
+def _untimed(table: Table, problem: str) -> InputError:
+    return InputError(
+        f"{table.origin}: {problem}, so the length of a snapshot is unknown. Label the rows with "
+        "times such as 2026-01-15 13:00, or with numbers under 'hour' or 'minute'."
+    )
 
 
 def _require_unique(table: Table) -> None:
@@ -134,11 +153,6 @@ def _on_existing(table: Table, values: pd.DataFrame, hours: pd.Series) -> pd.Dat
     has_same_labels = target is not None and not target.has_dates and set(index) == set(snapshots)
     if table.times is not None and target is not None and not has_same_labels:
         means = resampling.onto(values, table.times, target, table)
-        if target.step < HOUR and (hours == 1).all():
-            table.note(
-                f"The snapshots are {duration(target.step)} apart, and each counts as one hour. "
-                "Set n.snapshot_weightings, unless that is meant."
-            )
         return pd.DataFrame(means, snapshots, values.columns)
     _require_unique(table)
     if (rows := index.map(str).get_indexer(snapshots.map(str))).min() >= 0:

@@ -39,6 +39,14 @@ def snapshot_times(hours: pd.Series) -> Times | None:
     return replace(times, stated=pd.TimedeltaIndex(spans))
 
 
+def true_hours(hours: pd.Series) -> pd.Series:
+    """The weightings, or the snapshots' lengths if PyPSA's default of 1 would make them overlap."""
+    times = snapshot_times(hours) if (hours == 1).all() else None
+    if times is None or not times.step < HOUR:
+        return hours
+    return pd.Series(times.stated / HOUR, hours.index)
+
+
 def onto(values: pd.DataFrame, times: Times, snapshots: Times, sheet: Sheet) -> np.ndarray:
     """Each snapshot's mean of the rows that it overlaps."""
     times, failures = times.over_midnight(), []
