@@ -49,7 +49,7 @@ def loads_meant(n: Network, given: Any) -> list[str]:
         return _names(given, loads, "load")
     group, carriers = name_key(given), lookup.load_carriers(n)
     if group == "all":
-        return list(loads)
+        return list(lookup.energy_loads(n))
     if len(chosen := loads[carriers.map(name_key) == group]):
         return list(chosen)
     if group in (lookup.ELECTRICITY, lookup.GAS):
