@@ -9,11 +9,7 @@ from pypsa import Network
 
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
-from pypsa_iges.components.cautions import (
-    caution_frozen_delays,
-    caution_useful_emissions,
-    log_cautions,
-)
+from pypsa_iges.components.cautions import caution_frozen_delays, log_cautions
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.formulation.assembly import Assembly
@@ -29,6 +25,8 @@ from pypsa_iges.plugin.takeover import refuse_second_hook, spare_topology, take_
 
 def iges_dro(n: Network, snapshots: pd.Index, **options: Any) -> None:
     """Make `n.optimize` find the schedule that is cheapest under the worst error distribution.
+
+    Its base sheds load only if no schedule serves the whole forecast.
 
     Pass it as `extra_functionality`, with any of these options through `functools.partial`:
 
@@ -78,8 +76,6 @@ def _prepare(
     hours = checked_uncertainty(n, snapshots) if robust else None
     if hours is not None and options.ambiguity == "support":
         hours = [replace(h, ambiguity=replace(h.ambiguity, support_only=True)) for h in hours]
-    if robust:
-        caution_useful_emissions(n)
     refuse_too_large(n, snapshots, hours, options)
     assembly = build(
         n,

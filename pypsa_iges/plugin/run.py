@@ -56,7 +56,7 @@ def run(request: Request, solver_name: str | None, given: dict[str, Any]) -> tup
     clock = Clock(options.time_limit, time.monotonic() - request.seconds)
     clock.seconds["model"] = request.seconds
     outcome = Outcome(clock, options.gap or 0)
-    with heartbeat(outcome):
+    with heartbeat(outcome), clock.governing():
         return _run(request, options, solver, outcome)
 
 
@@ -79,14 +79,14 @@ def _run(
         if outcome.condition in ("infeasible", "infeasible_or_unbounded", "other"):
             _explain_failure(m, request.hours, options, solver, clock)
         return hand_back_nothing(m.model, outcome.condition)
-    with clock.phase("prices"):
+    with clock.phase("prices"), clock.catching_interrupt():
         duals = price(m, schedule, large=outcome.by_windows)
     prices = duals.rows[: m.program.rows.size]
     if outcome.prices is None:
         options = replace(options, prices="paper")
     else:
         prices = np.where(np.isnan(outcome.prices), prices, outcome.prices)
-    with clock.phase("results"):
+    with clock.phase("results"), clock.catching_interrupt():
         advice = _explain_gap(problem, outcome, schedule, duals)
         record.write(m, request.hours, options, outcome, schedule, duals, prices, advice)
         outcome.log(outcome.condition)
