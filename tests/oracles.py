@@ -47,10 +47,15 @@ def pressure_limits(node):
 
 
 class Formulation:
-    """The rows. `breakpoints` gives Taylor cuts in pressures; None gives squared pressures."""
+    """The rows. `breakpoints` gives Taylor cuts in pressures; None gives squared pressures.
 
-    def __init__(self, n, model, breakpoints=None):
+    With `throttling`, as under Taylor cuts, the second stage's pipes keep the base's direction and
+    may carry less than their pressures drive.
+    """
+
+    def __init__(self, n, model, breakpoints=None, throttling=False):
         self.n, self.m, self.breakpoints = n, model, breakpoints
+        self.throttling = throttling or bool(breakpoints)
         self.hours = range(len(n.snapshots))
         self.weights = n.snapshot_weightings.objective.to_numpy()
         kinds = ("Bus", "Load", "Generator", "Link", "Line", "StorageUnit")
@@ -201,7 +206,7 @@ class Formulation:
             elif terms:
                 self.m.zero(sum(terms))
         self.loops(t, x)
-        self.gas_grid(t, x, new, exact=base is None)
+        self.gas_grid(t, x, new, second_stage=base is not None)
         for kind, name, row in self.units(t):
             self.unit(t, x, kind, name, row, load, extra_output.get(name, 0))
             # Bought fuel is only a cost, which the second stage does not count.
@@ -257,7 +262,8 @@ class Formulation:
                 slope * output + widths @ np.maximum(apart, 0),
             )
 
-    def gas_grid(self, t, x, new, exact):
+    def gas_grid(self, t, x, new, second_stage):
+        exact = not (second_stage and self.throttling)
         plain = self.breakpoints or (self.linepack and not exact)
         power, variable = (1, "Bus-pressure") if plain else (2, "Bus-pressure_squared")
         nodes = {name: row for name, row in self.rows("Bus", t) if given(row.get("pressure_max"))}
@@ -279,6 +285,8 @@ class Formulation:
             if given(row.get("weymouth")):
                 climb = row["elevation_factor"] if given(row.get("elevation_factor")) else 1.0
                 flow, forward = x["Link-p", name], self.choice[t, "Link-forward", name]
+                if exact and second_stage:
+                    forward = self.m.variable(None, binary=True)
                 self.between(row["p_nom"] * (forward - 1), flow, row["p_nom"] * forward)
                 first = End(inlet, *pressure_limits(nodes[row["bus0"]]))
                 second = End(
@@ -450,9 +458,9 @@ def optimum(n, foresight=False, breakpoints=None, keep=None):
     return f.m.minimise(cost)
 
 
-def _as_solved(n, model, breakpoints):
+def _as_solved(n, model, breakpoints, throttling=False):
     """The formulation around the first stage that the network holds."""
-    f, base = Formulation(n, model, breakpoints), []
+    f, base = Formulation(n, model, breakpoints, throttling), []
     for t in f.hours:
         base.append(
             {("Bus-pressure", bus): f.data["Bus"][t][bus]["pressure"] for bus in f.linepack}
@@ -505,7 +513,7 @@ class Numbers:
 
 def replay_rule(n, rule, days, breakpoints=None):
     """The worst broken row of the affine rule over these days, and each day's shedding cost."""
-    f, base = _as_solved(n, Numbers(), breakpoints)
+    f, base = _as_solved(n, Numbers(), breakpoints, throttling=True)
     uncertainty = hourly_uncertainty(n, n.snapshots)
     hour_of = n.snapshots.get_indexer(rule.index.get_level_values(0))
     costs = []

@@ -55,6 +55,7 @@ class Outcome:
     work: float = 0.0  # of this search's own MILPs
     stalled: bool = False
     by_windows: bool = False  # whether the problem was too large for one simplex
+    penalty_check: str | None = None  # how far the penalty is known to hold for real pipes
     rule_bound: float = -INF  # with storage, a bound that holds for our kind of rule alone
     # Called where a first pass has found no schedule, before the search spends more on one.
     on_no_schedule: Callable[[], None] = field(default=lambda: None, repr=False)

@@ -52,7 +52,7 @@ def _of_auto(
 ) -> tuple[Model, list[Separator]]:
     benders = BendersCuts(Separation(problem.master, clock, None, settings.benders))
     rules = settings.for_rules(options)
-    _, checks = verifiers(problem, benders, settings.slp, rules, options.exact_recourse)
+    _, checks = verifiers(problem, benders, settings.slp, rules)
     laws = problem.law, problem.power, problem.directions
     return Model(problem.staged, problem.squared.scale, problem.first_stage, *laws), [
         benders,

@@ -12,9 +12,16 @@ from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
 from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
+from pypsa_iges.formulation.exact_flow import ExactFlow, exact_flows, with_free_directions
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import FORWARD
-from pypsa_iges.formulation.second_stage import decomposed, fixed_response, second_stage, systems
+from pypsa_iges.formulation.second_stage import (
+    decomposed,
+    either_way,
+    fixed_response,
+    second_stage,
+    systems,
+)
 from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.directions import FlowDirections, with_directions
 from pypsa_iges.formulation.weymouth.law import PipeLaw
@@ -43,7 +50,7 @@ class Problem:
     """
 
     law: PipeLaw
-    recourse_law: PipeLaw  # the curves that exact pipe flow puts on the second stage
+    exact_flows: list[ExactFlow]  # for each subproblem, unless its pipes may throttle
     power: PowerLaw
     recourse_power: PowerLaw
     implied: Program  # with the bounds that the model's rows imply
@@ -72,6 +79,11 @@ class Problem:
         """A known schedule's point, as one for a window's search to beat."""
         x = self.padded(x)
         return replace(self.schedule(x, None), base_cost=self.master.cost(x))
+
+    @property
+    def base_directions(self) -> np.ndarray:
+        """The binaries that do not bind the recourse: real pipes turn round under a deviation."""
+        return self.integers.directions[: len(self.integers.directions) * bool(self.exact_flows)]
 
     @property
     def curved(self) -> bool:
@@ -135,6 +147,7 @@ def formulate(
     implied = propagated(m.program, law)
     m, implied = _without_impossible_modes(m, implied, law)
     periods: list[Period] = []
+    flows: list[ExactFlow] = []
     if hours is None:
         m, directions = with_directions(m, law.pipes, implied, implied)
         decomposition = decompose(m.program, {}, [])
@@ -147,13 +160,16 @@ def formulate(
             m.n, hours, options.foresight, hull=options.method == "auto"
         )
         decomposition = decomposed(m, rhs, periods, squared, directions)
+        if options.exact_recourse and law.pipes.size:
+            decomposition = with_free_directions(decomposition, directions)
+            flows = exact_flows(m, second_stage(m, rhs, squared), squared, decomposition)
     program, subproblems, bands = decomposition
     program, costs = with_epigraphs(program, m.quadratic)
     first_stage = without_redundant_rows(program)
     program, broken_ties = tie_breaks.with_tie_breaks(first_stage, bands, ties.reward * price)
     return WholeProblem(
         law=law,
-        recourse_law=squared.second_stage_law(),
+        exact_flows=flows,
         power=squared.power_law(),
         recourse_power=squared.second_stage_power_law(),
         component=pd.factorize(m.column_index.name)[0],
@@ -185,17 +201,21 @@ def on_scenario_tree(
     """
     m = problem.staged
     rhs = uncertain_rhs.by_factor(m, problem.hours)
-    stage = second_stage(m, rhs, problem.squared, problem.directions)
+    staging = either_way if problem.exact_flows else second_stage
+    stage = staging(m, rhs, problem.squared, problem.directions)
     program, convex, copied = on_tree(m.program, stage, problem.periods, paths, fixed_response(m))
     roots = np.zeros(convex.size) if x is None else convex.touching(x[copied])
     program, costs = with_epigraphs(program, m.quadratic)
     decomposition = decompose(without_redundant_rows(program), {}, [])
     program, ties = tie_breaks.with_tie_breaks(decomposition.first_stage, decomposition.bands, 0)
+    integers = Integers.of(program, m.declared, problem.directions.binaries, [])
+    turning = m.program.width + np.flatnonzero(np.isin(copied[m.program.width :], integers.all))
     relaxed = replace(
         problem,
+        exact_flows=[],
         decomposition=decomposition,
         first_stage=program,
-        integers=Integers.of(program, m.declared, problem.directions.binaries, []),
+        integers=integers._replace(all=np.r_[integers.all, turning]),
         quadratic_costs=OuterApproximation.joined([costs, convex], program.width),
         ties=ties,
         master=MasterProblem.of(program, []),

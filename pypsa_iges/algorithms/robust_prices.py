@@ -45,8 +45,8 @@ def _converge(master: LinearisedMaster, schedule: Schedule) -> Solution:
     master.linearise(schedule.point, master.problem.integers.all, hard=True)
     for _ in range(MOST_ITERATIONS):
         x = _solved(master).x
-        violation = master.benders.separate(x)
-        if violation <= tolerance and (violation := master.rules.separate(x)) <= tolerance:
+        violations = (each.separate(x) for each in (master.benders, *master.verifiers))
+        if not (violation := next((each for each in violations if each > tolerance), 0)):
             break
     else:
         logger.warning("Robust prices: the second stage's cost is understated by %.3g.", violation)

@@ -1,13 +1,23 @@
 """A schedule, and the decision rules that make it robust."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_iges.ambiguity.distribution import Distribution
 from pypsa_iges.lp.program import Program
 from pypsa_iges.twostage.decomposition import Decomposition
 from pypsa_iges.twostage.subproblem import Subproblem
+
+
+class RealFlows(NamedTuple):
+    """A subproblem's copies under the exact pipe law, at each of the points that were checked."""
+
+    points: np.ndarray
+    copies: np.ndarray
+    worst: Distribution | None  # None where they shed no more than the rule does
 
 
 class DecisionRules(NamedTuple):
@@ -17,6 +27,7 @@ class DecisionRules(NamedTuple):
     first_stage: np.ndarray
     coefficients: list[np.ndarray]
     penalties: np.ndarray
+    real_flows: Sequence[RealFlows | None] = ()  # none where pipes may throttle
 
     @property
     def intact(self) -> list[tuple[Subproblem, np.ndarray]]:

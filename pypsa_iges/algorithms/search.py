@@ -3,6 +3,7 @@
 import numpy as np
 
 from pypsa_iges.algorithms.bounds.branch_and_bound import BranchAndBound
+from pypsa_iges.algorithms.bounds.extensive_form import with_costly_scenarios
 from pypsa_iges.algorithms.bounds.node_relaxation import off_law
 from pypsa_iges.algorithms.bounds.relaxation import Relaxation
 from pypsa_iges.algorithms.bounds.spatial_branching import Candidates
@@ -43,11 +44,9 @@ class Search:
         )
         self.relaxation = Relaxation(problem, benders, outcome, settings.spatial_branching)
         self.branching = BranchAndBound(self.relaxation, self.milp, settings.branch_and_bound)
-        self.master = LinearisedMaster(
-            problem, benders, settings.slp, rules, options.exact_recourse
-        )
+        self.master = LinearisedMaster(problem, benders, settings.slp, rules)
         self.fix_and_solve = FixAndSolve(self.master, outcome, settings.fix_and_solve)
-        self._wide_gap = settings.rens.wide_gap
+        self._settings = settings
         self.rens = Rens(self.fix_and_solve, self.milp, settings.rens)
         self.relaxed_cost = -INF  # of a schedule whose commitments are relaxed
         self._started = False
@@ -82,7 +81,10 @@ class Search:
 
         # 3. Benders cuts bring the second stage into the bound. They need every copy free, and
         # where RENS had to hold some, that is worth its time only for a wide gap.
-        narrow = outcome.gap < self._wide_gap * outcome.target_gap and not self.milp.thorough
+        narrow = (
+            outcome.gap < self._settings.rens.wide_gap * outcome.target_gap
+            and not self.milp.thorough
+        )
         if narrow and self.rens.restricts:
             return
         if (relaxed := relaxation.solve(with_benders_cuts=True)) is None or outcome.done:
@@ -92,7 +94,7 @@ class Search:
         # alone it cannot close the part of the gap that lies below their relaxed cost.
         first = outcome.schedule
         if branching.affordable or first is None:
-            self.try_each(branching.on_everything())
+            self.try_each(self.on_everything())
         elif outcome.within_target(self.relaxed_cost, outcome.bound):
             self.fix_and_solve.run_each(branching.on_commitments(first.point))
 
@@ -101,6 +103,22 @@ class Search:
         news = best is None or best is not first
         if news and outcome.condition != "infeasible" and outcome.gap > outcome.requested_gap:
             self.rens.run(relaxed if best is None else best.point, restrict=False)
+
+    def on_everything(self) -> Candidates:
+        """Where that is cheap, also on the flows of the scenarios that have cost something."""
+        problem, outcome, settings = self.master.problem, self.outcome, self._settings
+        if outcome.restricted or not (problem.exact_flows and self.branching.affordable):
+            yield from self.branching.on_everything()
+            return
+        benders = BendersCuts(self.master.benders.separation)
+        benders.pool += self.master.benders.pool
+        wider = with_costly_scenarios(problem, [benders.pool, self.master.verifiers[-1].pool])
+        relaxation = Relaxation(wider, benders, outcome, settings.spatial_branching)
+        width = problem.master.program.width
+        if relaxation.solve(with_benders_cuts=True) is not None and not outcome.done:
+            branching = BranchAndBound(relaxation, self.milp, settings.branch_and_bound)
+            for x, fixed in branching.on_everything():
+                yield x[:width], fixed[fixed < width]
 
     def try_each(self, candidates: Candidates) -> None:
         problem, outcome = self.master.problem, self.outcome

@@ -40,7 +40,7 @@ class StationSearch(Search):
         settings: Settings,
     ) -> None:
         super().__init__(problem, options, solver, outcome, settings)
-        self._problem, self._options, self._settings = problem, options, settings
+        self._problem, self._options = problem, options
 
     def first_schedule(self, relaxed: np.ndarray) -> float:
         if not len(self._problem.integers.modes):
@@ -103,5 +103,5 @@ class _Branching:
             search.branching.affordable
             and search.relaxation.solve(with_benders_cuts=True) is not None
         ):
-            search.try_each(search.branching.on_everything())
+            search.try_each(search.on_everything())
         return None if (found := outcome.schedule) is None or found is known else Part.of(found)

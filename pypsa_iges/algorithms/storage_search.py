@@ -77,4 +77,4 @@ class StorageSearch:
         width, shared = self._problem.master.program.width, self._problem.staged.program.width
         for x, fixed in candidates:
             if not self._inner.done:
-                yield np.pad(x[:shared], (0, width - shared)), fixed
+                yield np.pad(x[:shared], (0, width - shared)), fixed[fixed < shared]

@@ -80,7 +80,6 @@ class WindowedSearch:
         self._relax = partial(whole_horizon.relax, horizon.problem, gap)
         self.heuristics = WindowSearch(
             solver,
-            options.exact_recourse,
             gap,
             settings.slp,
             settings.rens,

@@ -168,6 +168,7 @@ def _restricted(
         replace(each, linking=position[each.linking], copied=position[each.copied])
         for each in (whole.master.subproblems[k] for k in which)
     ]
+    flows = [whole.exact_flows[k] for k in which] if whole.exact_flows else []
     duals = [position[whole.master.duals[k]] for k in which]
     bands, ties, ways = whole.decomposition.bands, whole.ties, whole.directions
     pipes, modelled = inside[ways.law.flow], columns[columns < whole.implied.width]
@@ -177,7 +178,7 @@ def _restricted(
     own = np.arange(len(modelled))
     return Problem(
         law=whole.law.restricted(inside, position),
-        recourse_law=whole.recourse_law.restricted(inside, position),
+        exact_flows=[replace(each, held=position[each.held]) for each in flows],
         power=whole.power.restricted(inside, position),
         recourse_power=whole.recourse_power.restricted(inside, position),
         implied=program.with_bounds(

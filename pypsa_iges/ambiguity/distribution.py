@@ -60,16 +60,35 @@ def joined(marginals: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
 
 
 def _worst_for_group(support: Support, slope: np.ndarray) -> Distribution:
-    """Adds, again and again, the point that raises the expectation most."""
     ambiguity, points = support.ambiguity, support.ambiguity.mean[None]
-    if (vertices := support.vertices(MOST_INTERSECTIONS)) is not None:
-        points = np.vstack([points, vertices])
-    for _ in range(50 * (support.dimension + 1) * (vertices is None)):
-        duals = _weigh(ambiguity, points, ambiguity.lifted(points) @ slope).row_duals
-        direction = slope + duals[1:]
-        point = support.furthest(direction[None])[:, : support.factors]
-        if (ambiguity.lifted(point) @ direction)[0] + duals[0] <= 1e-7 * (1 + np.abs(slope).max()):
+    if (vertices := support.vertices(MOST_INTERSECTIONS)) is None:
+        return worst_for_planes(support, slope[None], np.zeros(1), points)
+    points = np.vstack([points, vertices])
+    return _rising(ambiguity, points, ambiguity.lifted(points) @ slope)
+
+
+def worst_for_planes(
+    support: Support, slopes: np.ndarray, levels: np.ndarray, points: np.ndarray
+) -> Distribution:
+    """For the highest of the costs `levels` + `slopes` (xi, phi), by column generation.
+
+    It adds to `points`, again and again, those that raise the expectation most.
+    """
+    ambiguity = support.ambiguity
+
+    def cost(at: np.ndarray) -> np.ndarray:
+        return (ambiguity.lifted(at) @ slopes.T + levels).max(axis=1)
+
+    for _ in range(50 * (support.dimension + 1)):
+        duals = _weigh(ambiguity, points, cost(points)).row_duals
+        more = np.unique(support.furthest(slopes + duals[1:])[:, : support.factors], axis=0)
+        gains = cost(more) + duals[0] + ambiguity.lifted(more) @ duals[1:]
+        if not (gaining := gains > 1e-7 * (1 + np.abs(slopes).max())).any():
             break
-        points = np.vstack([points, point])
-    points = points[np.argsort(points.sum(axis=1), kind="stable")]
-    return worst_on_points(ambiguity, points, ambiguity.lifted(points) @ slope)
+        points = np.vstack([points, more[gaining]])
+    return _rising(ambiguity, points, cost(points))
+
+
+def _rising(ambiguity: AmbiguitySet, points: np.ndarray, costs: np.ndarray) -> Distribution:
+    order = np.argsort(points.sum(axis=1), kind="stable")
+    return worst_on_points(ambiguity, points[order], costs[order])

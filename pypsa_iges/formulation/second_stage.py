@@ -80,6 +80,17 @@ def decomposed(
     return found._replace(subproblems=[with_incoming(x, m.pools) for x in found.subproblems])
 
 
+def either_way(
+    m: Matrices, uncertain_rhs: sparse.csr_array, squared: SquaredModel, directions: FlowDirections
+) -> Recourse:
+    """The second stage in which each pipe's direction has a copy too."""
+    at, copies = directions.binaries, directions.binaries + m.program.width
+    stage = second_stage(m, uncertain_rhs, squared, replace(directions, binaries=copies))
+    snapshot, lower, upper = (each.copy() for each in (stage.snapshot, stage.lower, stage.upper))
+    snapshot[at], lower[at], upper[at] = m.column_index.hour[at], 0, 1
+    return replace(stage, snapshot=snapshot, lower=lower, upper=upper)
+
+
 def fixed_response(m: Matrices) -> np.ndarray:
     """The columns of response that only moves in time. It keeps one course under any policy."""
     names = lookup.responders(m.n)

@@ -55,6 +55,9 @@ class MasterProblem:
 class MasterLP(LiveLP):
     """The master with the cuts of some pools. What a pool has gained goes in before each use."""
 
+    # Whether each cut is lowered until it holds for all of its subproblem's `directions`.
+    either_way = False
+
     def __init__(self, master: MasterProblem, pools: list[Pool], clock: Clock) -> None:
         super().__init__(master.program, clock)
         self._master, self._pools, self._taken = master, pools, [0] * len(pools)
@@ -85,7 +88,10 @@ class MasterLP(LiveLP):
             self._taken[number] = len(pool)
 
     def _add(self, k: int, cuts: list[Cut]) -> None:
-        subproblem, cut = self._master.subproblems[k], max(cuts, key=lambda each: each.constant)
+        subproblem = self._master.subproblems[k]
+        if self.either_way:
+            cuts = [each.at_least_over(subproblem.directions) for each in cuts]
+        cut = max(cuts, key=lambda each: each.constant)
         # In MW, so that the solver's tolerance means the same in all rows.
         continuous = ~subproblem.program.integer[: len(subproblem.linking)]
         size = np.abs(cut.gradient[continuous]).max(initial=1)
@@ -103,6 +109,12 @@ class MasterLP(LiveLP):
         columns, weights = np.r_[columns, subproblem.linking], np.r_[weights, -cut.gradient / size]
         (row,) = self.add_rows(_at_least(columns, weights[None], cut.constant / size))
         self._cut_rows.append((row, k, cut.sensitivity / size))
+
+
+class RelaxedMasterLP(MasterLP):
+    """Its value bounds the cost of any recourse."""
+
+    either_way = True
 
 
 def _at_least(columns: np.ndarray, weights: np.ndarray, lower: Any) -> Rows:

@@ -75,8 +75,12 @@ def with_peak_scenarios(program: Program, subproblems: list[Subproblem], x: np.n
     for each in subproblems:
         points, peak = each.scenarios.points, each.scenarios.peak
         chance = worst_on_points(each.support.ambiguity, points, np.eye(len(points))[peak])
+        program, directions = program.with_columns(len(each.directions), 0, 1)
         start, plain = program.width, np.zeros(len(each.copied), bool)
-        copy = scenario_copy(each, points[peak], x, start, plain)
+        linking = each.linking.copy()
+        linking[each.directions] = directions
+        at = np.pad(x, (0, start - len(x)))
+        copy = scenario_copy(replace(each, linking=linking), points[peak], at, start, plain)
         cost = chance.value * copy.cost.toarray()[0, start:]
         program, _ = program.with_columns(len(cost), copy.lower, copy.upper, cost)
         parts.append(copy.rows)
@@ -117,13 +121,12 @@ class MasterWithScenarios(PerturbedLP, MasterLP):
         copies keep within chords of it, around the flows in x.
         """
         for k, each in enumerate(self._master.subproblems):
-            convex, (points, corners, peak) = each.convex, each.scenarios
+            convex, (points, _, peak) = each.convex, each.scenarios
             few = convex.size <= FEW_CURVES and not self.perturbation
             if few or not each.has_planned_pressures or self._rounds_left[k] == INF:
                 continue
             roots = convex.touching(each.start(x))
-            opposite = ((points[:corners] - points[peak]) ** 2).sum(axis=1).argmax()
-            for xi in points[[peak, opposite]]:
+            for xi in points[[peak, each.scenarios.opposite]]:
                 if (key := (k, xi.tobytes())) not in self._copies:
                     self._add_scenario(k, xi, x, with_tangents=False)
                     self.add_rows(_chords(self._copies[key], roots))

@@ -22,6 +22,11 @@ class Scenarios(NamedTuple):
     corners: int  # how many of the first points
     peak: int  # the place of the highest net load
 
+    @property
+    def opposite(self) -> int:
+        """The place of the corner that lies furthest from the peak."""
+        return int(((self.points[: self.corners] - self.points[self.peak]) ** 2).sum(1).argmax())
+
 
 def choose_scenarios(support: Support, directions: np.ndarray) -> Scenarios:
     """All vertices if they are few; otherwise those furthest along mixes of the directions."""

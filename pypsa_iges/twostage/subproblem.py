@@ -1,7 +1,7 @@
 """One subproblem of the second stage, solved at given values of its linking variables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +56,8 @@ class Subproblem:
     declared: np.recarray  # for each copy
     origin: np.ndarray  # for each row, the base row that it copies, or -1
     incoming: Incoming = Incoming(np.zeros(0, int), np.zeros(0, int))  # noqa: RUF009
+    # Linking binaries that only a decision rule is held to. Other recourse chooses them anew.
+    directions: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def has_planned_pressures(self) -> bool:
@@ -74,6 +76,12 @@ class Subproblem:
         moves = np.r_[np.ones(len(box.mean) - len(idle)), ~idle]
         box = replace(box, lower=box.lower * moves, upper=box.upper * moves)
         return replace(self, support=Support(box, self.support.hull))
+
+    def either_way(self, linking: np.ndarray) -> np.ndarray:
+        """These values of the linking variables, with the `directions` free."""
+        linking = linking.copy()
+        linking[self.directions] = np.nan
+        return linking
 
     def reach_weights(self, xi: np.ndarray) -> np.ndarray:
         """The entries of the `incoming` rows at xi."""
@@ -103,6 +111,13 @@ class Cut(NamedTuple):
     gradient: np.ndarray
     xi: np.ndarray | None
     sensitivity: np.ndarray  # for each row, the cut's rise if its uncertain part doubled
+
+    def at_least_over(self, binaries: np.ndarray) -> "Cut":
+        """The least that it says for any values of these linking variables."""
+        gradient = self.gradient.copy()
+        gradient[binaries] = 0
+        constant = self.constant + self.gradient[binaries].clip(max=0).sum()
+        return self._replace(constant=constant, gradient=gradient)
 
 
 class Result(NamedTuple):

@@ -16,14 +16,13 @@ from pypsa_iges.formulation.weymouth.law import signed_square
 from pypsa_iges.lp.live import Solution
 from pypsa_iges.lp.program import INF, rows
 from pypsa_iges.twostage.benders import BendersCuts
-from pypsa_iges.twostage.master import MasterLP
+from pypsa_iges.twostage.master import RelaxedMasterLP
 
 LAW_TOLERANCE = 1e-5  # bar^2, within which a point counts as on a curve
 TANGENTS = 4  # on each side of a hull: one at each end, and two that can enclose a point
 OVERHEAD = 300  # of one solve, as a number of rows
 ROUNDS = 10  # of tangents, that a subproblem typically needs in one scenario
 
-_NONE = np.zeros(0, int)
 _SIDES = np.array([1, -1])[:, None, None]  # the upper side is the lower one with signs turned
 
 
@@ -64,10 +63,10 @@ class NodeRelaxation:
     def __init__(self, problem: Problem, benders: BendersCuts, outcome: Outcome) -> None:
         self.problem, self._benders, self._outcome = problem, benders, outcome
         program, law, integers = problem.master.program, problem.law, problem.integers
-        self._lp = lp = MasterLP(problem.master, [benders.pool], outcome.clock)
+        self._lp = lp = RelaxedMasterLP(problem.master, [benders.pool], outcome.clock)
         lp.add_rows(problem.directions.signs(lp.width))
         # Directions matter only to the second stage.
-        ignored = _NONE if problem.robust else integers.directions
+        ignored = problem.base_directions if problem.robust else integers.directions
         self.integers = np.setdiff1d(integers.all, ignored)
         self.spatial = spatial = spatial_columns(problem)
         self.columns = np.r_[spatial, self.integers]
@@ -155,6 +154,8 @@ class NodeRelaxation:
         """Returns by how much x understates the cost of the second stage."""
         for each in self.problem.master.subproblems:
             self.work += ROUNDS * len(each.scenarios.points) * (each.program.rows.size + OVERHEAD)
+        x = x.copy()
+        x[self.problem.base_directions] = np.nan
         return self._benders.separate(x)
 
     def start_for_slp(self, x: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from pypsa_iges.lp.live import MOST_ITERATIONS, Basis
 from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.program import INF, Program, entries
 from pypsa_iges.twostage.benders import BendersCuts
-from pypsa_iges.twostage.master import MasterLP
+from pypsa_iges.twostage.master import RelaxedMasterLP
 
 _NONE = np.zeros(0, int)
 
@@ -35,7 +35,7 @@ class Relaxation:
         settings: spatial_branching.Settings,
     ) -> None:
         self.problem, self._benders, self._outcome = problem, benders, outcome
-        self._lp = lp = MasterLP(problem.master, [benders.pool], outcome.clock)
+        self._lp = lp = RelaxedMasterLP(problem.master, [benders.pool], outcome.clock)
         self._hull = Hull(problem.law, problem.implied.lower, problem.implied.upper, lp.width)
         lp.add_rows(self._hull.outline())
         lp.add_rows(problem.envelopes(lp.width))
@@ -83,7 +83,7 @@ class Relaxation:
         problem, outcome, previous = self.problem, self._outcome, -INF
         # The subproblems choose the directions that are not fixed. Cuts on those would not hold
         # the master, which could slip away by a fraction of a binary.
-        unknown = np.setdiff1d(problem.integers.directions, fixed)
+        unknown = np.r_[np.setdiff1d(problem.integers.directions, fixed), problem.base_directions]
         ties = problem.ties.columns, problem.ties.cost * with_benders_cuts
         for step in range(MOST_ITERATIONS):
             if not (found := self._lp.probe(fixed, values, *ties)).optimal:

@@ -107,5 +107,6 @@ class FixAndSolve:
         if problem.master.subproblems:
             coefficients = [each.found for each in evaluations[0]]
             penalties = np.max([[each.cost for each in found] for found in evaluations], axis=0)
-            rules = DecisionRules(problem.decomposition, x, coefficients, penalties)
+            real_flows = [each.found for found in evaluations[1:] for each in found]
+            rules = DecisionRules(problem.decomposition, x, coefficients, penalties, real_flows)
         return problem.schedule(x, rules)

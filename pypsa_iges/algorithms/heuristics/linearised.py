@@ -24,6 +24,7 @@ ROUGH = 2e4  # times the tolerances on the limits, for a point that only guides 
 ROUGH_CUTS = 10  # the same for its reserves, which whole units will change anyway
 DEAR_ROUNDING = 3  # tolerances, above which a binary's other value is tried
 DEAR_REVERSAL = 30  # the same for turning pipes round, which is then taken back
+UNMOVED = 0.01  # share by which a violation must change from one round of cuts to the next
 FEW_ROWS = 3000  # a smaller LP is quick without a perturbation
 
 
@@ -32,16 +33,14 @@ def verifiers(
     benders: BendersCuts,
     settings: slp.Settings,
     rules: verification.Settings,
-    exact_recourse: bool,
 ) -> tuple[verification.RuleVerification, list[Separator]]:
     """What finds the decision rules, and all that bounds their cost from above, itself first."""
     first = verification.RuleVerification(benders, rules)
     if problem.recourse_power.size:
         first = RulesAtFixedHeads(benders, rules, problem, settings)
-    if not exact_recourse:
+    if not problem.exact_flows:
         return first, [first]
-    law, power = problem.recourse_law, problem.recourse_power
-    return first, [first, ExactRecourse(benders.separation, law, problem.price, settings, power)]
+    return first, [first, ExactRecourse(first, problem.exact_flows, problem.price, settings)]
 
 
 class LinearisedMaster:
@@ -53,11 +52,10 @@ class LinearisedMaster:
         benders: BendersCuts,
         settings: slp.Settings,
         rules: verification.Settings,
-        exact_recourse: bool,
     ) -> None:
         self.problem, self.benders, price = problem, benders, problem.price
         self.first_stage = problem.first_stage  # with any modes that are held
-        self.rules, self.verifiers = verifiers(problem, benders, settings, rules, exact_recourse)
+        self.rules, self.verifiers = verifiers(problem, benders, settings, rules)
         pools = [each.pool for each in (benders, *self.verifiers)]
         # Robust prices are read from the cuts alone.
         rounds = INF if benders.separation.for_prices else benders.separation.settings.cut_rounds
@@ -107,14 +105,17 @@ class LinearisedMaster:
         self.linearise(x, fixed)
         directions = DirectionTracker(self.lp, problem.first_stage, problem.directions, x, fixed)
 
-        cutting, last_cost = False, INF
+        cutting, last_cost, last_violation, round_off = False, INF, INF, 0.0
 
         def separate(x: np.ndarray) -> bool:
-            nonlocal cutting
+            nonlocal cutting, last_violation, round_off
             known = len(self.benders.pool)
             violation = self.benders.separate(x)
             logger.debug("Benders cuts: violation %.2f", violation)
-            allowed = tolerance(problem.master.cost(x)) * (ROUGH_CUTS if rough else 1)
+            if violation < INF and np.isclose(violation, last_violation, UNMOVED):
+                round_off = 2 * violation  # the last cuts were within the LP's tolerances
+            last_violation, scale = violation, ROUGH_CUTS if rough else 1
+            allowed = max(tolerance(problem.master.cost(x)) * scale, round_off)
             costly = self._rounds_left > 0 and violation > allowed
             if cutting := costly or violation == INF:
                 self._rounds_left -= 1

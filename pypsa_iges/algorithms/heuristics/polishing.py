@@ -269,7 +269,9 @@ class Polishing:
                 return None
         coefficients, penalties = list(rules.coefficients), rules.penalties.copy()
         coefficients[k], penalties[k] = found[1].found, max(each.cost for each in found[1:])
-        return rules._replace(coefficients=coefficients, penalties=penalties)
+        real_flows = list(rules.real_flows)
+        real_flows[k : k + 1] = [each.found for each in found[2:]]
+        return rules._replace(coefficients=coefficients, penalties=penalties, real_flows=real_flows)
 
 
 class _Checked:

@@ -1,5 +1,6 @@
 """The heuristics on one time window, as a task for any worker."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from pypsa_iges.algorithms.heuristics.rens import Rens
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import Problem
-from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
+from pypsa_iges.algorithms.schedule import DecisionRules, RealFlows, Schedule
 from pypsa_iges.algorithms.windows import Horizon, Window
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.mip import MipSolver
@@ -33,18 +34,18 @@ class Part(NamedTuple):
     x: np.ndarray
     coefficients: list[np.ndarray]
     penalties: np.ndarray
+    real_flows: Sequence[RealFlows | None] = ()
 
     @classmethod
     def of(cls, found: Schedule) -> "Part":
         if found.rules is None:
             return cls(found.point, [], np.zeros(0))
-        return cls(found.point, found.rules.coefficients, found.rules.penalties)
+        return cls(found.point, *found.rules[2:])
 
 
 @dataclass(frozen=True)
 class WindowSearch:
     solver: MipSolver
-    exact_recourse: bool
     gap: float
     slp: slp.Settings
     rens: rens.Settings
@@ -87,7 +88,7 @@ class WindowSearch:
     ) -> Part | None:
         known = outcome.schedule
         cuts = BendersCuts(Separation(problem.master, outcome.clock, executor, self.benders))
-        master = LinearisedMaster(problem, cuts, self.slp, self.verification, self.exact_recourse)
+        master = LinearisedMaster(problem, cuts, self.slp, self.verification)
         schedules = FixAndSolve(master, outcome, self.fix_and_solve)
         rens = Rens(schedules, LimitedMilp(self.solver, outcome, self.milp), self.rens)
         with master.holding_modes(start):
@@ -124,6 +125,7 @@ class Patchwork:
     verified_at: dict[int, np.ndarray] = field(default_factory=dict)
     # For each snapshot, by how much its window cost more than the relaxation.
     excess: dict[int, float] = field(default_factory=dict)
+    real_flows: dict[int, RealFlows | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, horizon: Horizon, schedule: Schedule) -> "Patchwork":
@@ -131,6 +133,7 @@ class Patchwork:
         if (rules := schedule.rules) is not None:
             found.x[master.penalties] = rules.penalties
             found.coefficients = dict(enumerate(rules.coefficients))
+            found.real_flows = dict(enumerate(rules.real_flows))
             found.verified_at = {k: found.x[x.linking] for k, x in enumerate(master.subproblems)}
         return found
 
@@ -138,18 +141,21 @@ class Patchwork:
         self.x[window.columns] = part.x[: len(window.columns)]
         self.x[self.horizon.problem.master.penalties[window.subproblems]] = part.penalties
         self.coefficients.update(zip(window.subproblems.tolist(), part.coefficients, strict=True))
+        self.real_flows.update(zip(window.subproblems.tolist(), part.real_flows, strict=False))
         for k in window.subproblems.tolist():
             self.verified_at[k] = self.x[self.horizon.problem.master.subproblems[k].linking]
 
     def copy(self) -> "Patchwork":
         rules, verified = dict(self.coefficients), dict(self.verified_at)
-        return Patchwork(self.horizon, self.x.copy(), rules, verified, self.excess)
+        return Patchwork(
+            self.horizon, self.x.copy(), rules, verified, self.excess, dict(self.real_flows)
+        )
 
     def schedule(self) -> Schedule:
         problem, x, rules = self.horizon.problem, self.x.copy(), None
         if problem.master.subproblems:
             coefficients = [each for _, each in sorted(self.coefficients.items())]
-            rules = DecisionRules(
-                problem.decomposition, x, coefficients, x[problem.master.penalties]
-            )
+            real_flows = [each for _, each in sorted(self.real_flows.items())]
+            penalties = x[problem.master.penalties]
+            rules = DecisionRules(problem.decomposition, x, coefficients, penalties, real_flows)
         return problem.schedule(x, rules)

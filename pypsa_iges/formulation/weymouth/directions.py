@@ -103,13 +103,16 @@ class FlowDirections:
 def with_directions(
     m: Matrices, pipes: PipeLaw, base: Program, either_stage: Program
 ) -> tuple[Matrices, FlowDirections]:
-    """Add a binary for each pipe whose direction the bounds of the two programs leave open."""
+    """Add a binary for each pipe that may flow either way in one of the stages.
+
+    It gives the base's direction, so the bounds of `base` may fix it.
+    """
     least, most = either_stage.lower[pipes.flow], either_stage.upper[pipes.flow]
-    forward = (least >= -IDLE) | (base.lower[pipes.flow] > 10 * IDLE)
-    backward = (most <= IDLE) | (base.upper[pipes.flow] < -10 * IDLE)
-    fixed = np.where(forward, 1, np.where(backward, -1, 0))
-    index = m.column_index.take(pipes.flow[fixed == 0], FORWARD)
-    m, binaries = m.with_columns(index, Declaration(stage=1), lower=0, upper=1, integer=True)
+    fixed = np.where(least >= -IDLE, 1, np.where(most <= IDLE, -1, 0))
+    flows = pipes.flow[fixed == 0]
+    limits = {"lower": base.lower[flows] > 10 * IDLE, "upper": base.upper[flows] >= -10 * IDLE}
+    index = m.column_index.take(flows, FORWARD)
+    m, binaries = m.with_columns(index, Declaration(stage=1), **limits, integer=True)
     drops = pipes.drop_range(either_stage.lower, either_stage.upper)
     return m, FlowDirections(pipes, fixed, binaries, least, most, drops)
 
