@@ -30,6 +30,27 @@ INPUTS = (
         "bar",
         "Pressure before the first snapshot, for linepack. Empty means a cyclic day.",
     ),
+    Attribute(
+        BUS,
+        "pressure_final",
+        "bar",
+        "A solve ends with no less linepack than these give. Empty means what it began with.",
+    ),
+    *(
+        Attribute(
+            (component,),
+            f"{state}_measured",
+            unit,
+            "At the start of a snapshot, for a solve that begins there. Empty elsewhere.",
+            varying=True,
+            signed=component == "Store",
+        )
+        for component, state, unit in (
+            ("Bus", "pressure", "bar"),
+            ("Store", "e", "MWh"),
+            ("StorageUnit", "state_of_charge", "MWh"),
+        )
+    ),
     Attribute(BUS, "v_ang_limit", "degrees", "Largest angle, either way, to the slack bus."),
     Attribute(LINK, "weymouth", "MW/bar", "The constant K of a pipeline.", varying=True),
     Attribute(
@@ -111,7 +132,7 @@ INPUTS = (
         GENERATOR,
         "dr_max_curtailed",
         "MWh",
-        "Most net energy given up in one solve; may be infinite.",
+        "Most net energy given up in the whole schedule; may be infinite.",
         default=0.0,
     ),
     Attribute(GENERATOR, "dr_min_on_time", "snapshots", "Least time restored.", default=1.0),

@@ -10,6 +10,7 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_iges.components import lookup
+from pypsa_iges.components.books import Books
 from pypsa_iges.twostage.recourse import Declaration
 
 # PyPSA would take the dual of `Link-ratio-upper` for its own `links_t.mu_upper`.
@@ -46,6 +47,7 @@ class Assembly:
 
     n: Network
     snapshots: pd.Index
+    replay: bool = False  # whether this is a model of the stored schedule, to evaluate it
     uncertain_rhs: list[UncertainRhs] = field(default_factory=list)
     # A variable, what it is, and the names for which it is so, or None for all.
     declarations: list[tuple[str, Declaration, Any]] = field(default_factory=list)
@@ -59,7 +61,7 @@ class Assembly:
     budget: str | None = None  # the constraint that holds the costs, if the objective does not
 
     def __post_init__(self) -> None:
-        self.model = self.n.model
+        self.model, self.books = self.n.model, Books(self.n, self.snapshots, self.replay)
 
     def series(self, component: str, column: str, names: pd.Index) -> pd.DataFrame:
         return lookup.series(self.n, component, column, names, self.snapshots)

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_iges.components import lookup
-from pypsa_iges.components.linepack import start_pressures
+from pypsa_iges.components import lookup, pieces
 from pypsa_iges.components.zones import gas_systems
 from pypsa_iges.formulation.assembly import Assembly, Closing
 from pypsa_iges.formulation.pressure import PRESSURE
@@ -20,7 +19,7 @@ def define_linepack(a: Assembly) -> None:
     _disconnect_stores(a)
     if (per_bar := lookup.node_linepack(a.n)).empty:
         return
-    nodes, start = per_bar.index, start_pressures(a.n, a.snapshots)
+    nodes, start = per_bar.index, a.books.start("Bus")
     rate, cyclic = packing_rates(a).to_numpy(), start.isna().to_numpy()
     pressure = a.variable(PRESSURE, nodes)
     carried = rate.copy()
@@ -29,9 +28,15 @@ def define_linepack(a: Assembly) -> None:
     a.add_to_balances(released, nodes.to_series())
     initial = np.zeros(rate.shape)
     initial[0] = rate[0] * start.fillna(0)
+    if a.books.replayed:  # a measurement has found more gas than was planned, or less
+        given = pieces.given_states(a.n, a.books.replayed, "Bus", nodes).loc[a.snapshots]
+        planned = a.books.planned("Bus", "pressure", nodes, a.snapshots).shift()
+        initial += rate * (given - planned).fillna(0).to_numpy()
     a.add_supply(initial, nodes)
     a.closings.append(Closing(a.balance_labels(nodes)[0], PRESSURE, nodes, carried[0]))
-    _end_with_no_less_gas(a, per_bar[~cyclic], start[~cyclic])
+    if a.books.after.empty:
+        end = lookup.static(a.n, "Bus", "pressure_final")[nodes].fillna(a.books.opening("Bus"))
+        _end_with_no_less_gas(a, per_bar[end.notna()], end.dropna())
 
 
 def packing_rates(a: Assembly) -> pd.DataFrame:
@@ -41,7 +46,7 @@ def packing_rates(a: Assembly) -> pd.DataFrame:
     return pd.DataFrame(rates, a.snapshots, per_bar.index)
 
 
-def _end_with_no_less_gas(a: Assembly, per_bar: pd.Series, start: pd.Series) -> None:
+def _end_with_no_less_gas(a: Assembly, per_bar: pd.Series, end: pd.Series) -> None:
     """One row for each gas system, under the name of its first node."""
     if (nodes := per_bar.index).empty:
         return
@@ -50,8 +55,8 @@ def _end_with_no_less_gas(a: Assembly, per_bar: pd.Series, start: pd.Series) -> 
     last = a.variable(PRESSURE, nodes).isel(snapshot=-1, drop=True)
     held = (last * xr.DataArray(per_bar.to_numpy(), [nodes])).groupby(groups).sum()
     held = held.rename(system="name")
-    began = (per_bar * start).groupby(system).sum()[held.indexes["name"]]
-    least = xr.DataArray(began.to_numpy(), [held.indexes["name"]])
+    wanted = (per_bar * end).groupby(system).sum()[held.indexes["name"]]
+    least = xr.DataArray(wanted.to_numpy(), [held.indexes["name"]])
     a.add("Bus-linepack-final", held >= least, base_only=True)
 
 

@@ -8,7 +8,9 @@ import xarray as xr
 
 from pypsa_iges.components import lookup
 from pypsa_iges.components.lookup import RESPONSE
+from pypsa_iges.components.uncertainty import has_uncertainty, hourly_uncertainty
 from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.formulation.readiness import load_range
 from pypsa_iges.twostage.recourse import Declaration
 
 CURTAILED, SEGMENT = "Generator-curtailed", "response_segment"
@@ -46,14 +48,36 @@ def _release_set_point(a: Assembly, names: pd.Index) -> None:
 
 
 def _define_energy(a: Assembly, names: pd.Index) -> None:
-    """`Emax`. PyPSA's `e_sum_max` would do, but 1.4 fails on it for an inactive generator."""
+    """`Emax`, less what the other pieces of the schedule have used of it."""
     most = lookup.static(a.n, "Generator", "dr_max_curtailed")[names].dropna()
     if most.empty:
         return
     given_up = (a.variable("Generator-p", most.index) * a.weights("generators")).sum("snapshot")
-    limit = xr.DataArray(most.to_numpy(), [most.index.rename("name")])
-    a.add("Generator-response-energy-lower", given_up >= 0)
-    a.add("Generator-response-energy-upper", given_up <= limit, mask=np.isfinite(limit))
+    others = a.books.before.append(a.books.after)
+    used = a.books.planned("Generator", "p", most.index, others).fillna(0)
+    used = a.n.snapshot_weightings["generators"][others].to_numpy(float) @ used.to_numpy()
+    lower, upper = -used, most.to_numpy() - used
+    owed = np.clip(0, lower, upper)
+    eased = owed * (1 - _sure_share(a, most.index)) if owed.any() else 0 * owed
+
+    def add(name: str, lower: np.ndarray, upper: np.ndarray, base_only: bool) -> None:
+        low, high = (xr.DataArray(x, [most.index.rename("name")]) for x in (lower, upper))
+        a.add(f"{name}-lower", given_up >= low, base_only=base_only)
+        a.add(f"{name}-upper", given_up <= high, np.isfinite(high), base_only)
+
+    add("Generator-response-energy", lower - eased.clip(min=0), upper - eased.clip(max=0), False)
+    if eased.any():
+        add("Generator-response-energy-handover", lower, upper, True)
+
+
+def _sure_share(a: Assembly, names: pd.Index) -> np.ndarray:
+    """The share of its debt that a load has room to settle, however low it comes in."""
+    if not has_uncertainty(a.n):
+        return np.ones(len(names))
+    loads = lookup.served_loads(names, RESPONSE)
+    least = load_range(a.n, a.snapshots, hourly_uncertainty(a.n, a.snapshots))[0][loads]
+    load = lookup.forecast(a.n, loads, a.snapshots)
+    return (least / load).where(load > 0, 1.0).min().clip(lower=0).to_numpy()
 
 
 def _define_bids(a: Assembly, names: pd.Index, less: np.ndarray, more: np.ndarray) -> None:

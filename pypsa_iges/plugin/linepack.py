@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.components import lookup
-from pypsa_iges.components.linepack import start_pressures
 from pypsa_iges.components.lookup import LINEPACK
 from pypsa_iges.formulation.linepack import packing_rates
 from pypsa_iges.formulation.matrices import Matrices
@@ -22,7 +21,7 @@ class Pressures(NamedTuple):
 
     @classmethod
     def of(cls, m: Matrices, x: np.ndarray) -> "Pressures":
-        given = start_pressures(m.n, m.snapshots)
+        given = m.assembly.books.start("Bus")
         end = pd.DataFrame(x[m.columns(PRESSURE, given.index)], m.snapshots, given.index)
         start = end.shift()
         start.iloc[0] = given.fillna(end.iloc[-1])

@@ -11,17 +11,16 @@ from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.prices import Duals
 from pypsa_iges.algorithms.schedule import Schedule
-from pypsa_iges.components import lookup, meta, stations
+from pypsa_iges.components import lookup, meta, pieces, stations
 from pypsa_iges.components.attributes import OUTPUTS
+from pypsa_iges.components.books import Books
 from pypsa_iges.components.linepack import update_stores
-from pypsa_iges.components.lookup import RESPONSE
 from pypsa_iges.components.packing import pack
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation.commitment import is_linearized
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.formulation.pressure import PRESSURE
-from pypsa_iges.formulation.response import SEGMENT
-from pypsa_iges.plugin import convergence, linepack, rule_tables
+from pypsa_iges.formulation.security import secured_outages
+from pypsa_iges.plugin import convergence, ledger, linepack, rule_tables
 from pypsa_iges.plugin.discretisation import linepack_error
 from pypsa_iges.plugin.readable_rules import period_rules, storage_reserves
 from pypsa_iges.plugin.shadow_prices import binding_table
@@ -47,7 +46,8 @@ def write(
     _set_linepack(m, schedule.x)
     for column, table in station_tables(m, schedule.x).items():
         _set(m, "Link", column, table.columns, table.to_numpy())
-    tables = {"binding": binding_table(m, schedule, duals)}
+    hourly = ledger.by_snapshot(m, schedule, prices)
+    tables = {"binding": binding_table(m, schedule, duals), "ledger": hourly}
     if m.assembly.budget is not None:  # the duals are not in currency
         tables["binding"] = tables["binding"].iloc[:0]
     if (own := m.callers_decisions()).any():
@@ -68,11 +68,14 @@ def write(
         "condition": outcome.condition,
         "options": options.as_json(),
         "snapshots": [str(snapshot) for snapshot in m.snapshots],
-        "summary": _summary(m, outcome, schedule, prices),
+        "summary": _summary(m, outcome, schedule, hourly),
+        "books": _books(m, schedule.x),
         "seconds": dict(outcome.clock.seconds),
         "convergence": convergence.as_json([*outcome.history, outcome.progress(outcome.condition)]),
         "open_gap": open_gap,
-        "constraints": m.constraints,
+        # Without those that join this piece to others.
+        "constraints": [x for x in m.constraints if not re.search("-handover|-carried$", x)],
+        "outages": secured_outages(m.model),
         "pools": [] if m.pools is None else m.pools.names,
         "counted": m.assembly.counted,
         "linearized": is_linearized(m.assembly),
@@ -81,7 +84,7 @@ def write(
         "objective_constant": float(n.objective_constant or 0),
         "tables": {key: pack(table) for key, table in tables.items()},
     }
-    meta.write(n, result=result, failure=None)
+    meta.write(n, result=result, pieces=_slim(m.assembly.books.kept), failure=None)
 
 
 def _set_reserves(
@@ -124,14 +127,18 @@ def write_failure(m: Matrices, diagnosis: pd.DataFrame, advice: str) -> list[str
 
 
 def clear(n: Network, snapshots: pd.Index) -> None:
-    """Blank every result in these snapshots, so that an earlier one cannot pass for this run's."""
+    """Blank every result in these snapshots, so that an earlier one cannot pass for this run's.
+
+    The pieces before them stay, for another try.
+    """
+    earlier = _slim(Books(n, snapshots).leading())
     _clear_ours(n, snapshots)
     for component in n.components:
         outputs = component.defaults.index[component.defaults.status.str.startswith("Output")]
         for column in outputs.intersection(list(component.dynamic)):
             _blank(component.dynamic, column, snapshots)
     n._objective = None
-    meta.write(n, result=None, failure=None)
+    meta.write(n, result=None, pieces=earlier, failure=None)
 
 
 def _clear_ours(n: Network, snapshots: pd.Index) -> None:
@@ -167,50 +174,38 @@ def _set(m: Matrices, component: str, column: str, names: pd.Index, values: np.n
 
 
 def _summary(
-    m: Matrices, outcome: Outcome, schedule: Schedule, prices: np.ndarray
+    m: Matrices, outcome: Outcome, schedule: Schedule, hourly: pd.DataFrame
 ) -> dict[str, float]:
-    n, x, cost = m.n, schedule.x, m.cost(schedule.x)
-    response = cost[m.column_index.of(SEGMENT)].sum()
-    shedding = cost[m.columns("Generator-p", lookup.shedders(n))].sum()
-    responders = lookup.responders(n)
-    forecast = lookup.forecast(n, lookup.served_loads(responders, RESPONSE), m.snapshots).to_numpy()
-    prices = prices[m.balances(n.c.generators.static.bus[responders])]
-    on = sum(
-        x[m.columns(f"{component}-status", lookup.committed(n, component))].sum(axis=1)
-        for component in lookup.COMMITTABLE
-    )
+    cost, sums, most = m.cost(schedule.x).sum(), hourly.sum(), hourly.max()
+    response, shedding = sums["demand_response_cost"], sums["shedding_cost"]
     figures = {
-        "objective": cost.sum() + schedule.penalty,
-        "production_cost": cost.sum() - response - shedding,
+        "objective": cost + schedule.penalty,
+        "production_cost": cost - response - shedding,
         "demand_response_cost": response,
         "shedding_cost": shedding,
         "penalty": schedule.penalty,
         "bound": outcome.bound,
         "gap": outcome.gap,
-        "dr_payment": ((forecast - x[m.columns("Generator-p", responders)]) * prices).sum(),
-        "unit_hours": m.assembly.weights("generators").to_numpy() @ on,
-        "weymouth_error": _weymouth_error(m, x),
+        "dr_payment": sums["dr_payment"],
+        "unit_hours": sums["unit_hours"],
+        "weymouth_error": pieces.weymouth_error(most),
     }
-    if len(lookup.pipe_linepack(n)):
-        figures["linepack_error"] = linepack_error(m, x)
+    if len(lookup.pipe_linepack(m.n)):
+        figures["linepack_error"] = linepack_error(m, schedule.x)
     if m.assembly.budget is not None:  # the bound and the duals are those of MGA's own objective
         figures |= {"bound": np.nan, "dr_payment": np.nan, "mga_objective": schedule.objective}
     return {key: float(value) + 0.0 for key, value in figures.items()}
 
 
-def _weymouth_error(m: Matrices, x: np.ndarray) -> float:
-    pipes = lookup.pipelines(m.n)
-    flow = x[m.columns("Link-p", pipes)]
-    inlet, outlet = (
-        x[m.columns(PRESSURE, m.n.c.links.static.loc[pipes, end])] for end in ("bus0", "bus1")
-    )
-    constant, elevation = (
-        lookup.series(m.n, "Link", column, pipes, m.snapshots).to_numpy()
-        for column in ("weymouth", "elevation_factor")
-    )
-    outlet = outlet * np.sqrt(elevation)
-    drop = (inlet - outlet) * (inlet + outlet) * stations.open_pipes(m.n, m.snapshots)
-    error = np.abs(flow - constant * np.sign(drop) * np.sqrt(np.abs(drop))).max(initial=0)
-    largest = np.abs(flow).max(initial=0)
-    # With every pipe idle there is no flow to compare with: the pressures agree, or they do not.
-    return error / largest if largest > 1e-5 else float(np.abs(drop).max(initial=0) > 1e-6)
+def _books(m: Matrices, x: np.ndarray) -> dict[str, Any]:
+    books, ends = m.assembly.books, {}
+    for component, state in pieces.STATES.items():
+        names = books.names(component)
+        ends[component] = pd.Series(x[m.columns(f"{component}-{state}", names)[-1]], names)
+    return books.as_json(ends)
+
+
+def _slim(earlier: list[dict[str, Any]]) -> list[dict[str, Any]] | None:
+    """Without what is shown of the last solve only."""
+    unused = ("convergence", "constraints", "seconds")
+    return [{k: x[k] for k in x if k not in unused} for x in earlier] or None

@@ -43,4 +43,14 @@ def cautions(schedule: Subject) -> list[str]:
     solved, total = len(schedule.snapshots), len(schedule.n.snapshots)
     if solved < total:
         found.append(f"This covers the last solve only: {solved:,} of {total:,} snapshots.")
+    if len(pieces := schedule.run["pieces"]) > 1:
+        text = f"The schedule was solved in {len(pieces):,} pieces."
+        if math.isfinite(schedule.summary["bound"]):
+            text += " The bound and the gap take all but the last one as they are."
+        if pieces.robust.any():
+            text += (
+                f" {pieces.kept[pieces.robust].sum():,} of its snapshots are robust, and each "
+                "piece's penalty holds from the state that it began with."
+            )
+        found.append(text)
     return found

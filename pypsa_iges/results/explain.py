@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup, meta
+from pypsa_iges.components import lookup, meta, pieces
 from pypsa_iges.components.packing import unpack
 from pypsa_iges.errors import NotSolvedError
 from pypsa_iges.plugin.rule_tables import TERM
@@ -19,7 +19,7 @@ class WorstCase:
     """The worst distribution found, as whole days with their `probability`.
 
     `factors`, `errors` (MW) and the decision rule's `shed` (MW) are indexed by sample and snapshot.
-    `expected_cost` is the mean cost of that shedding.
+    `expected_cost` is the mean cost of that shedding, beyond what the base schedule sheds.
     """
 
     probability: pd.Series
@@ -30,13 +30,25 @@ class WorstCase:
 
 
 def _robust_result(n: Network) -> dict[str, Any]:
-    if not (result := stored_result(n))["robust"]:
+    """Of the pieces that are robust."""
+    if not (robust := [piece for piece in stored_result(n)["pieces"] if piece["robust"]]):
         raise NotSolvedError("The schedule is not a robust one. Solve with iges_dro.")
-    return result
+    return {"pieces": robust, "snapshots": pieces.covered(n, robust)}
 
 
 def _with_snapshots(n: Network, stored: dict[str, Any], key: str) -> pd.DataFrame:
-    table = unpack(stored["tables"][key])
+    """A table, with each snapshot's rows from the piece that stands for it."""
+    parts, known = [], stored.get("pieces") or [stored | {"kept": stored["snapshots"]}]
+    for piece in known:
+        part, labels = unpack(piece["tables"][key]), pd.Index(piece["snapshots"])
+        own = part["hour"].to_numpy(int)
+        stands = np.where(own < 0, piece is known[-1], labels.isin(piece["kept"])[own])
+        part["hour"] = np.where(own < 0, -1, pd.Index(stored["snapshots"]).get_indexer(labels)[own])
+        parts.append(part[stands])
+    table = parts[0]
+    if len(parts) > 1:
+        table = pd.concat(parts).sort_values("hour", kind="stable", ignore_index=True)
+        table = table.fillna(dict.fromkeys(table.select_dtypes("number"), 0.0))
     hour = table.pop("hour").to_numpy(int)
     when = solved_snapshots(n, stored["snapshots"]).to_series().iloc[hour].where(hour >= 0)
     table.insert(0, "snapshot", when.to_numpy())
@@ -70,6 +82,8 @@ def worst_case(n: Network) -> WorstCase:
     these days' `expected_cost`.
     """
     table = _with_snapshots(n, _robust_result(n), "worst_case")
+    if table.empty:
+        raise NotSolvedError("The solver gave this run no worst-case distribution. Solve again.")
     reached = table.groupby("snapshot", sort=False)["probability"].cumsum()
     edges = np.unique(np.r_[0, reached.round(8).clip(upper=1), 1])
     picked = [

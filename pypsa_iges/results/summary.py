@@ -1,4 +1,4 @@
-"""The figures and settings of the last run."""
+"""The figures and settings of the stored schedule."""
 
 import copy
 from typing import Any
@@ -7,16 +7,22 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import meta
+from pypsa_iges.components import meta, pieces
 from pypsa_iges.errors import NotSolvedError
 
 
 def stored_result(n: Network) -> dict[str, Any]:
-    if (result := meta.read(n, "result")) is None:
+    """The record of all snapshots that stand. Those of its single solves are under `pieces`."""
+    if meta.read(n, "result") is None:
         raise NotSolvedError(
             "This network holds no schedule. Solve it with n.optimize(extra_functionality=...) "
             "and iges_dro or iges_deterministic; after an infeasible run, see diagnose(n)."
         )
+    *earlier, last = pieces.records(n)
+    return pieces.joined(n, [*earlier, _as_pypsa_left_it(n, last)])
+
+
+def _as_pypsa_left_it(n: Network, result: dict[str, Any]) -> dict[str, Any]:
     figures = result["summary"]
     ours = figures.get("mga_objective", figures["objective"])
     shift, tolerance = (n.objective - ours if n.is_solved else 0), 1e-9 * max(abs(ours), 1)
@@ -45,7 +51,10 @@ def solved_snapshots(n: Network, labels: list[str]) -> pd.Index:
 
 
 def summary(n: Network) -> pd.Series:
-    """The objective and its parts, the bound and gap, and the paper's other figures."""
+    """The objective and its parts, the bound and gap, and the paper's other figures.
+
+    They cover all snapshots of a schedule that was solved in pieces, each once.
+    """
     return pd.Series(stored_result(n)["summary"], dtype=float, name="summary")
 
 
@@ -54,6 +63,9 @@ def run_info(n: Network) -> dict[str, Any]:
 
     `convergence` is a table of both bounds over time. `open_gap` says what kept the gap open, and
     is None if it was closed. `short` says that no robust schedule could serve the whole forecast.
+
+    `pieces` has a row for each solve that makes up the schedule. `snapshots`, `condition` and
+    `robust` are those of all pieces together.
     """
     result = stored_result(n)
     info = {key: result[key] for key in ("method", "robust", "condition")}
@@ -62,7 +74,15 @@ def run_info(n: Network) -> dict[str, Any]:
     info["snapshots"] = solved_snapshots(n, result["snapshots"])
     # A network from an earlier release has neither.
     info["convergence"] = _convergence(result.get("convergence"), result.get("shift", 0.0))
+    info["pieces"] = pd.DataFrame([_piece(n, piece) for piece in result["pieces"]])
     return info | {"open_gap": copy.deepcopy(result.get("open_gap"))}
+
+
+def _piece(n: Network, piece: dict[str, Any]) -> dict[str, Any]:
+    first, last = solved_snapshots(n, [piece["snapshots"][0], piece["snapshots"][-1]])
+    row = {"first": first, "last": last, "kept": len(piece["kept"])}
+    row |= {key: piece[key] for key in ("robust", "condition")}
+    return row | {key: piece["summary"][key] for key in ("objective", "bound", "gap")}
 
 
 def _convergence(columns: dict[str, list[Any]] | None, shift: float) -> pd.DataFrame:

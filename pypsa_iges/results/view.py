@@ -23,7 +23,7 @@ _NOMINAL = dict.fromkeys(lookup.COMMITTABLE, "p_nom") | {"Line": "s_nom", "Trans
 
 
 class ScheduleView:
-    """A read-only view of some snapshots, by default those last solved. Flows are in MW."""
+    """A read-only view of some snapshots, by default all that are solved. Flows are in MW."""
 
     def __init__(self, n: Network, snapshots: Any = None) -> None:
         self.n, self.run = n, run_info(n)
@@ -53,7 +53,7 @@ class ScheduleView:
         return known[sorted({at for at in positions if at is not None})]
 
     def _require_results(self, earlier: pd.Index) -> None:
-        """Snapshots outside the last solve may hold an earlier one's results, or nothing."""
+        """Snapshots outside the schedule may hold an earlier one's results, or nothing."""
         c = self.n.c
         power = pd.concat([c.generators.dynamic.p, c.loads.dynamic.p], axis=1).reindex(earlier)
         if len(blank := earlier[~(power.abs() > 0).any(axis=1)]):

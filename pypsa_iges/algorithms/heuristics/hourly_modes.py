@@ -16,7 +16,6 @@ from pypsa_iges.algorithms.heuristics.subprogram import Subprogram
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.components import lookup, stations
-from pypsa_iges.components.linepack import start_pressures
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.formulation.stations.modes import MODE, SWITCH, take_modes
 from pypsa_iges.formulation.stations.power_law import NO_POWER
@@ -119,7 +118,7 @@ class _Hours:
 
 def _in_steady_state(problem: WholeProblem) -> Program:
     """The base schedule's program, in which no node packs gas or releases it."""
-    m, start = problem.staged, start_pressures(problem.m.n, problem.m.snapshots)
+    m, start = problem.staged, problem.m.assembly.books.start("Bus")
     if start.empty:
         return m.program
     level, packed = np.zeros(m.program.width), m.columns(PRESSURE, start.index)

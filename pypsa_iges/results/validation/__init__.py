@@ -68,9 +68,8 @@ def validate(
     smaller. Pipe flows must meet the Weymouth equation to 10 times `tolerance` of the largest
     flow; after `method="paper"` they need only meet its Taylor cuts.
 
-    The snapshots of the last solve are checked. After a rolling horizon, give
-    `snapshots=n.snapshots` to check every window and the boundaries between them; sums over time
-    are still those of the last window. A user's own constraints are not checked.
+    All snapshots of the schedule are checked, with the seams between its pieces, unless you give
+    `snapshots`. A user's own constraints are not checked.
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"`tolerance` is {tolerance!r}. Give a share from 0 to below 1.")

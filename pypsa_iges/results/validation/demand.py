@@ -4,6 +4,7 @@ from itertools import accumulate
 
 import pandas as pd
 
+from pypsa_iges.components import pieces
 from pypsa_iges.results.validation.commitment import binary, minimum_time, time_before_switch
 from pypsa_iges.results.validation.curves import fill_segments
 from pypsa_iges.results.validation.selection import Selection, Solved
@@ -75,5 +76,6 @@ def shedding(solved: Solved) -> Checks:
     scheduled = load - given_up.reindex(columns=twins, fill_value=0.0).to_numpy()
     yield ours.check("negative shedding", -shed, load)
     yield ours.check("sheds more than its load", shed - scheduled.clip(lower=0), load)
-    if solved.result["robust"] and not solved.result.get("short"):
-        yield ours.check("robust base schedule sheds", shed, load)
+    full = [x for x in solved.result["pieces"] if x["robust"] and not x.get("short")]
+    served = pd.Index(pieces.labels(solved.snapshots)).isin(pieces.covered(solved.n, full))
+    yield ours.check("robust base schedule sheds", shed.mul(served, axis=0), load)

@@ -88,11 +88,11 @@ def _sent_by_links(links: Selection, port: str, efficiency: str) -> pd.DataFrame
 
 
 def _on_arrival(users: Selection, suffix: str, sent: pd.DataFrame) -> pd.DataFrame:
-    """Flows after their port's `delay`, which is known within the last solve only."""
-    delays, window, arrived = users.static(f"delay{suffix}"), users.solved.window, sent.copy()
+    """Flows after their port's `delay`, which is known within a horizon only."""
+    delays, arrived = users.static(f"delay{suffix}"), sent.copy()
     for name, delay in delays[delays > 0].items():
         arrived[name] = np.nan
-        if users.solved.covers_window:
+        for window in (each.window for each in users.solved.horizons):
             hours = users.solved.weights["generators"][window].to_numpy()
             begins = hours.cumsum() - hours
             left = begins - delay
@@ -133,19 +133,18 @@ def ramps(solved: Solved) -> Checks:
 
 
 def energy_limits(solved: Solved) -> Checks:
-    """A generator's energy over the last solve."""
-    if solved.covers_window:
-        units = solved.active("Generator")
-        energy, size = solved.total(units.series("p")), solved.total(units.series("p").abs())
+    """A generator's energy over each horizon."""
+    for part in solved.horizons:
+        units = part.active("Generator")
+        energy, size = part.total(units.series("p")), part.total(units.series("p").abs())
         yield units.check("energy below minimum", units.static("e_sum_min") - energy, size, "MWh")
         yield units.check("energy above maximum", energy - units.static("e_sum_max"), size, "MWh")
 
 
 def reserves(solved: Solved) -> Checks:
     """No reserve band is wider than the unit's corrective ramp."""
-    for units in (
-        solved.present((*DISPATCH, "StorageUnit", "Store")) if solved.result["robust"] else ()
-    ):
+    robust = any(piece["robust"] for piece in solved.result["pieces"])
+    for units in solved.present((*DISPATCH, "StorageUnit", "Store")) if robust else ():
         units = units.having("corrective_ramp")
         size = rating(units) * _running(units) if units.component in DISPATCH else units.capacity()
         limit = units.series("corrective_ramp") * size

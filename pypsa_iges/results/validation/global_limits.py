@@ -1,4 +1,4 @@
-"""PyPSA's global constraints, over the last solve."""
+"""PyPSA's global constraints, over each horizon."""
 
 import re
 
@@ -12,8 +12,11 @@ from pypsa_iges.results.validation.violations import Check, Checks
 
 def global_constraints(solved: Solved) -> Checks:
     """Emissions, energy by carrier, and limits on what is built."""
-    if not solved.covers_window:
-        return
+    for part in solved.horizons if len(solved.n.c.global_constraints.static) else ():
+        yield from _limits(part)
+
+
+def _limits(solved: Solved) -> Checks:
     for name, limit in solved.n.c.global_constraints.static.iterrows():
         if limit["type"] in ("primary_energy", "operational_limit"):
             terms = _energies(solved, limit)
@@ -51,7 +54,7 @@ def _energies(solved: Solved, limit: pd.Series) -> list[pd.Series]:
         stores = solved.active(component)
         stores, weights = weighed(stores.only(stores.static(cyclic) != 1), "carrier")
         left = stores.series(level, solved.window[-1:]).iloc[0]
-        terms.append((stores.static(initial) - left) * weights)
+        terms.append((stores.noted("initial").fillna(stores.static(initial)) - left) * weights)
     return terms
 
 

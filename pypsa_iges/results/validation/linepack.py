@@ -1,7 +1,6 @@
 """Linepack: what each pipe holds, and what each node takes in and gives back."""
 
 import networkx as nx
-import numpy as np
 import pandas as pd
 
 from pypsa_iges.results.validation.gas import at_ends
@@ -28,7 +27,7 @@ def pipes(solved: Solved) -> Checks:
 
 
 def nodes(solved: Solved) -> Checks:
-    """A node's Store follows its pressure, and the day ends with no less gas than it began with."""
+    """A node's Store follows its pressure, and the day ends with no less gas than it should."""
     links, shown = _packed(solved), stores(solved)
     if not (links or shown):
         return
@@ -48,11 +47,12 @@ def nodes(solved: Solved) -> Checks:
     yield buses.equal("linepack balance", release.fillna(0), expected)
     if solved.covers_window:
         system = _systems(solved)[buses.names]
-        began, ended = (
-            (table.loc[solved.window[k]] * per_bar).groupby(system).sum()
-            for table, k in ((before, 0), (pressure, -1))
+        target = buses.static("pressure_final").fillna(before.loc[solved.window[0]])
+        wanted, ended = (
+            (each * per_bar).groupby(system).sum()
+            for each in (target, pressure.loc[solved.window[-1]])
         )
-        yield buses.check("ends with less linepack", began - ended, began, "MWh")
+        yield buses.check("ends with less linepack", wanted - ended, wanted, "MWh")
 
 
 def _before(buses: Selection, pressure: pd.DataFrame) -> pd.DataFrame:
@@ -62,11 +62,11 @@ def _before(buses: Selection, pressure: pd.DataFrame) -> pd.DataFrame:
     # The snapshots of one solve follow each other, even if it skipped some.
     before.loc[solved.window[1:]] = buses.series("pressure", solved.window[:-1]).to_numpy()
     before = before.loc[solved.snapshots]
-    before = before.where(before > 0, buses.static("pressure_initial"), axis=1)
-    # An earlier window of a rolling horizon may have been cyclic, up to an end that is not known.
+    before = buses.given_state().fillna(before.where(before > 0))
     if solved.covers_window:
         first, last = solved.window[0], solved.window[-1]
-        before.loc[first] = np.where(before.loc[first] > 0, before.loc[first], pressure.loc[last])
+        opening = buses.noted("opening").fillna(buses.static("pressure_initial"))
+        before.loc[first] = before.loc[first].fillna(opening).fillna(pressure.loc[last])
     return before
 
 

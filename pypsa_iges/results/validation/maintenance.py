@@ -14,8 +14,13 @@ def availability(units: Selection) -> pd.DataFrame:
 
 
 def events(solved: Solved) -> Checks:
-    """In the last solve, each event takes place and lasts its hours."""
-    for units in solved.present(DISPATCH) if solved.covers_window else ():
+    """In each horizon, each event takes place and lasts its hours."""
+    for part in solved.horizons:
+        yield from _events(part)
+
+
+def _events(solved: Solved) -> Checks:
+    for units in solved.present(DISPATCH):
         if not (units := units.flagged("maintainable")):
             continue
         starts = units.series("maintenance_start", solved.window).round()

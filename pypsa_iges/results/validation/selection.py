@@ -1,5 +1,6 @@
 """Reading a solved network's tables, without the helpers that the model uses."""
 
+import copy
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import meta
+from pypsa_iges.components import meta, pieces
 from pypsa_iges.errors import InputError, NotSolvedError, name_list
 from pypsa_iges.results.validation.violations import Check, Checks
 
@@ -25,16 +26,16 @@ NOMINAL = {
 
 
 class Solved:
-    """A solved network over the snapshots to check. `window` holds those of the last solve."""
+    """A solved network over the snapshots to check. `window` holds those of the schedule."""
 
     def __init__(self, n: Network, tolerance: float, snapshots: Sequence | None) -> None:
         self.n, self.tolerance = n, tolerance
-        self.result = meta.read(n, "result")
-        if self.result is None:
+        if meta.read(n, "result") is None:
             raise NotSolvedError(
                 "The network holds no result to validate. Solve it with "
                 "n.optimize(extra_functionality=iges_dro) or iges_deterministic."
             )
+        self.result = pieces.joined(n, pieces.records(n))
         self.window = self._find(self.result["snapshots"], "Solve the network again.")
         self.snapshots = self.window
         if snapshots is not None:
@@ -64,8 +65,24 @@ class Solved:
         return [found for component in components if (found := self.active(component))]
 
     def total(self, table: pd.DataFrame, weighting: str = "generators") -> pd.Series:
-        """The weighted sum over the last solve."""
+        """The weighted sum over the window."""
         return table.mul(self.weights[weighting], axis=0).loc[self.window].sum(skipna=False)
+
+    @cached_property
+    def horizons(self) -> list[Self]:
+        """A copy for each horizon that stands whole among the snapshots to check.
+
+        PyPSA's own limits over time hold in each. Its `result` is that of its last piece.
+        """
+        found, checked = [], set(pieces.labels(self.snapshots))
+        by_horizon: dict[tuple[str, ...], list[pieces.Record]] = {}
+        for piece in self.result["pieces"]:
+            by_horizon.setdefault(tuple(pieces.horizon(piece)), []).append(piece)
+        for labels, own in by_horizon.items():
+            if set(labels) <= checked.intersection(pieces.covered(self.n, own)):
+                found.append(part := copy.copy(self))
+                part.window, part.result = self._find(labels, ""), self.result | own[-1]
+        return found
 
     @cached_property
     def earlier(self) -> pd.Index:
@@ -158,6 +175,24 @@ class Selection:
             at = varying.columns.get_indexer(self.names)
             values[:, at >= 0] = varying.reindex(snapshots).to_numpy(float)[:, at[at >= 0]]
         return pd.DataFrame(values, snapshots, self.names)
+
+    def given_state(self, cyclic: Any = False) -> pd.DataFrame:
+        """By snapshot: the pressure or level that a solve was told to start from, or NaN."""
+        solved, known = self.solved, self.solved.result["pieces"]
+        table, first = (
+            pieces.given_states(solved.n, known, self.component, self.names),
+            solved.window[0],
+        )
+        if len(known) == 1 and (self.component != "Bus" or first == solved.n.snapshots[0]):
+            # The column, if it has changed since. Between pieces it is meant to.
+            now = pieces.initial(solved.n, self.component, self.names)
+            same = np.isclose(now, self.noted("initial"), 1e-9, 1e-9, equal_nan=True)
+            table.loc[first] = table.loc[first].where(same | cyclic, now)
+        return table.loc[solved.snapshots]
+
+    def noted(self, key: str) -> pd.Series:
+        """A state that the solve has noted: its `initial` column, or the schedule's `opening`."""
+        return pieces.noted(self.solved.result, key, self.component, self.names)
 
     def capacity(self) -> pd.Series:
         """`p_nom`, `s_nom` or `e_nom`, as built."""

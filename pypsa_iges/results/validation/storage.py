@@ -4,7 +4,7 @@ import pandas as pd
 
 from pypsa_iges.results.validation import linepack
 from pypsa_iges.results.validation.selection import Selection, Solved
-from pypsa_iges.results.validation.violations import Check, Checks
+from pypsa_iges.results.validation.violations import Checks
 
 # The columns of the level, of its initial value, and of whether it is cyclic.
 LEVELS = {
@@ -29,7 +29,7 @@ def storage_units(solved: Solved) -> Checks:
     yield units.equal("set charge", into, get("p_store_set"))
     yield units.equal("set level", level, get("state_of_charge_set"), "MWh")
     gain = into * get("efficiency_store") - out / get("efficiency_dispatch")
-    yield _continuity(units, gain + (get("inflow") - get("spill")))
+    yield from _continuity(units, gain + (get("inflow") - get("spill")))
 
 
 def stores(solved: Solved) -> Checks:
@@ -41,20 +41,22 @@ def stores(solved: Solved) -> Checks:
     yield from units.within("level", get("e"), low, high, "MWh")
     yield units.equal("set point", get("p"), get("p_set"))
     yield units.equal("set level", get("e"), get("e_set"), "MWh")
-    yield _continuity(units, -get("p"))
+    yield from _continuity(units, -get("p"))
 
 
-def _continuity(units: Selection, gain: pd.DataFrame) -> Check:
-    solved, (column, initial, cyclic) = units.solved, LEVELS[units.component]
+def _continuity(units: Selection, gain: pd.DataFrame) -> Checks:
+    solved, (column, _, cyclic) = units.solved, LEVELS[units.component]
     level, is_cyclic = units.series(column), units.static(cyclic) == 1
     hours = solved.weights["stores"]
-    kept = (1 - units.series("standing_loss")).pow(hours, axis=0)
-    carried = level.shift() * kept
-    # Earlier windows of a rolling horizon were each cyclic, between boundaries that are lost.
-    carried.loc[~solved.snapshots.isin(solved.window), is_cyclic] = float("nan")
+    before = level.shift()
+    before.loc[~solved.snapshots.isin(solved.window), is_cyclic] = float("nan")
     if solved.covers_window:
-        first, last = solved.window[0], solved.window[-1]
-        # PyPSA takes no standing loss from the initial level.
-        start = units.static(initial)
-        carried.loc[first] = start.mask(is_cyclic, level.loc[last] * kept.loc[first])
-    return units.equal("energy balance", level, carried + gain.mul(hours, axis=0), "MWh")
+        end, free = level.loc[solved.window[-1]], units.series(f"{column}_set").isna()
+        opening = units.noted("opening").fillna(end).where(is_cyclic)
+        before.loc[solved.window[0]] = opening
+        closing = end.where(free.loc[solved.window[-1]])
+        yield units.equal("cyclic level", closing, opening, "MWh")
+    # PyPSA takes no standing loss from a level that is given, as to each of its windows.
+    carried = before * (1 - units.series("standing_loss")).pow(hours, axis=0)
+    carried = units.given_state(is_cyclic).fillna(carried)
+    yield units.equal("energy balance", level, carried + gain.mul(hours, axis=0), "MWh")

@@ -28,7 +28,8 @@ def summary_figures(solved: Solved) -> Checks:
         return
     n, stored = solved.n, pd.Series(solved.result["summary"], dtype=float)
     costs, others = _costs(solved, stored), _other_figures(solved, stored)
-    solved_for = stored.get("mga_objective", stored.get("objective", np.nan))
+    last = solved.result["pieces"][-1]["summary"]
+    solved_for = last.get("mga_objective", last.get("objective", np.nan))
     if "mga_objective" in stored:
         others = others.drop("dr_payment")
     needed = stored.reindex([*costs.index, *others.index.difference(["gap"]), "penalty"])
