@@ -33,7 +33,13 @@ def two_way(n: Network, names: pd.Index) -> pd.Series:
     return flag(n, "bypass", names) | flag(n, "reversible", names)
 
 
-def _has_choice(n: Network, names: pd.Index) -> pd.Series:
+def may_stay_unbuilt(n: Network, names: pd.Index) -> pd.Series:
+    links = n.c.links.static
+    return (links["p_nom_extendable"] & (links["p_nom_min"] <= 0))[names].astype(bool)
+
+
+def has_choice(n: Network, names: pd.Index) -> pd.Series:
+    """Whether it may change its mode from one snapshot to the next."""
     return two_way(n, names) | flag(n, "switchable", names)
 
 
@@ -49,7 +55,7 @@ def is_valve(n: Network, names: pd.Index, snapshots: pd.Index) -> pd.DataFrame:
     lets_back = (least < 0) | ((most == 0) & (least < 0).any())  # it stays a valve while shut
     fixed = (low == high) & ((low - 1).abs() < VALVE_RATIO) & (efficiency == 1)
     valve = fixed & ((low == 1) | (lets_back & ~two_way(n, names)))
-    return (valve & (valve.all() | ~_has_choice(n, names))).loc[snapshots]
+    return (valve & (valve.all() | ~has_choice(n, names))).loc[snapshots]
 
 
 def is_shut(n: Network, names: pd.Index, snapshots: pd.Index) -> pd.DataFrame:
@@ -76,14 +82,14 @@ def available_modes(n: Network, names: pd.Index, snapshots: pd.Index) -> dict[in
         ACTIVE: ~valve & ~shut,
         REVERSED: ~valve & ~shut & flag(n, "reversible", names),
         OPEN: (valve | flag(n, "bypass", names)) & ~shut,
-        CLOSED: shut | flag(n, "switchable", names),
+        CLOSED: shut | flag(n, "switchable", names) | may_stay_unbuilt(n, names),
     }
 
 
 def with_modes(n: Network) -> pd.Index:
-    """The active stations whose mode is a decision."""
+    """The active stations whose mode is a decision. One that is not built is closed."""
     names = lookup.compressors(n)
-    return names[_has_choice(n, names).to_numpy()]
+    return names[(has_choice(n, names) | may_stay_unbuilt(n, names)).to_numpy()]
 
 
 def compressing(n: Network) -> pd.Index:

@@ -3,7 +3,7 @@
 from networkx.utils import UnionFind
 
 from pypsa_iges.components import lookup
-from pypsa_iges.components.stations import flag, is_shut
+from pypsa_iges.components.stations import flag, is_shut, may_stay_unbuilt
 from pypsa_iges.formulation.assembly import Assembly
 from pypsa_iges.twostage.recourse import Declaration
 
@@ -36,7 +36,8 @@ def _passive_gas_links(a: Assembly) -> list[str]:
     One that may be closed, or is shut at times, cannot be counted on.
     """
     pipes, stations = lookup.pipelines(a.n), lookup.compressors(a.n)
-    stations = stations[~flag(a.n, "switchable", stations).to_numpy()]
+    closes = flag(a.n, "switchable", stations) | may_stay_unbuilt(a.n, stations)
+    stations = stations[~closes.to_numpy()]
     ends = a.n.c.links.static.loc[pipes.append(stations), ["bus0", "bus1"]]
     ends = ends[~is_shut(a.n, ends.index, a.snapshots).any().to_numpy(bool)]
     joined, passive = UnionFind(), []

@@ -71,7 +71,7 @@ def _refuse_on_gas_links(n: Network) -> None:
     switched = stations.with_modes(n)
     _refuse(
         "Link",
-        _is_set(n, "Link", "p_nom_extendable", switched),
+        _is_set(n, "Link", "p_nom_extendable", switched) & stations.has_choice(n, switched),
         "`p_nom_extendable` beside `switchable`, `bypass` or `reversible` is not supported. "
         "Give a fixed `p_nom`.",
     )

@@ -137,6 +137,24 @@ def test_what_is_shut_in_either_network_has_nothing_to_keep(method):
     close(solve(n, method=method, keep=earlier).objective, 300 * 10 + 100 * 30)
 
 
+@pytest.mark.parametrize(
+    ("method", "robust", "drive"),
+    [("auto", False, {}), slow("auto", True, {"power_max": 50}), slow("paper", True, {})],
+)
+@pytest.mark.parametrize("capital_cost", [4, 40])
+def test_a_station_ties_pressures_only_if_it_is_built(capital_cost, method, robust, drive):
+    """Built, it stops the pipe and carries all 500 MW. Else the pipe carries 400 MW of them."""
+    n = one_pipe([500, 500])
+    size = {"p_nom_extendable": True, "capital_cost": capital_cost}
+    iges.add_compressor(n, "station", "A", "Z", **size, **drive)
+    n, built = rising_by(n, 0.1) if robust else n, capital_cost == 4
+    cost = 1000 * 10 + 500 * 4 if built else 800 * 10 + 200 * 30
+    close(solve(n, method=method).objective, cost, 1e-3)
+    assert n.links_t.mode["station"].tolist() == [built] * 2
+    if robust:
+        close(iges.evaluate(n, pd.DataFrame({"town": [30.0]})).energy_shed, [0])
+
+
 def test_an_extendable_pipe_is_refused_by_name():
     iges.add_pipeline(n := one_pipe(), "new", "A", "Z", weymouth=10, p_nom_extendable=True)
     with pytest.raises(iges.UnsupportedError, match="'new': `p_nom_extendable`"):

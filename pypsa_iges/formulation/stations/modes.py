@@ -8,7 +8,7 @@ import xarray as xr
 
 from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.stations import ACTIVE, CLOSED, OPEN, REVERSED
-from pypsa_iges.formulation.assembly import Assembly
+from pypsa_iges.formulation.assembly import Assembly, by_name
 from pypsa_iges.formulation.terms import Terms, add_rows
 from pypsa_iges.lp.program import Program
 from pypsa_iges.twostage.recourse import Declaration
@@ -38,17 +38,20 @@ def define_modes(a: Assembly, throughput: pd.Series) -> None:
     a.add_variables(MODE, declaration, binary=True, coords=available.coords, mask=available)
     add_rows(a, "Link-mode", names, Terms.of(a, MODE, names) - 1, "=")
     _define_flows(a, names, throughput[names].to_numpy())
-    _define_switching_cost(a, names, available)
+    _close_if_not_built(a, throughput[names][stations.may_stay_unbuilt(a.n, names)])
+    _define_switching_cost(a, names[stations.has_choice(a.n, names).to_numpy()], available)
 
 
 def _define_flows(a: Assembly, names: pd.Index, most: np.ndarray) -> None:
     """A positive `p_min_pu` holds only while the station works, as it does for a unit."""
-    size = a.n.c.links.static["p_nom"][names].to_numpy()
+    sized = a.n.c.links.static["p_nom_extendable"][names].to_numpy(bool)  # by PyPSA's own rows
+    size = np.where(sized, 1, a.n.c.links.static["p_nom"][names])
     shares = (a.series("Link", column, names).to_numpy() for column in ("p_min_pu", "p_max_pu"))
     lower, upper = (share * np.where(share == 0, 0, size) for share in shares)
     backward = np.where(lower < 0, lower, np.where(stations.two_way(a.n, names), -upper, 0))
-    a.rewrite("Link-fix-p-lower", a.row_labels("Link-fix-p-lower", names), backward)
-    least, flow = lower.clip(min=0), Terms.of(a, "Link-p", names)
+    if not sized.all():
+        a.rewrite("Link-fix-p-lower", a.row_labels("Link-fix-p-lower", names), backward)
+    least, flow = lower.clip(min=0) * ~sized, Terms.of(a, "Link-p", names)
     valve = stations.is_valve(a.n, names, a.snapshots).to_numpy()
     while_open = np.where(valve & (least > 0), least, -most * (backward < 0))
     forward = np.where(valve, np.nan, lookup.static(a.n, "Link", "bypass_forward_max")[names])
@@ -56,6 +59,20 @@ def _define_flows(a: Assembly, names: pd.Index, most: np.ndarray) -> None:
     lowest = {ACTIVE: least, REVERSED: -most, OPEN: while_open}
     add_rows(a, "Link-mode-flow-upper", names, flow - in_mode(a, names, highest), "<=")
     add_rows(a, "Link-mode-flow-lower", names, flow - in_mode(a, names, lowest), ">=")
+
+
+def _close_if_not_built(a: Assembly, throughput: pd.Series) -> None:
+    """A station that is closed in any snapshot, without being shut then, has no capacity."""
+    if (names := throughput.index).empty:
+        return
+    shares = pd.concat([a.series("Link", f"p_{end}_pu", names).abs() for end in ("min", "max")])
+    links = a.n.c.links.static.loc[names]
+    useful = throughput / shares.where(shares > 0, 1).min() + links["p_nom_mod"]
+    most = np.minimum(useful, links["p_nom_max"]).to_numpy()
+    size = by_name(a.model["Link-p_nom"].labels, names) + np.zeros((1, len(a.snapshots), 1), int)
+    excess = Terms(size, np.ones(size.shape)) + in_mode(a, names, {CLOSED: most}) - most
+    in_use = ~stations.is_shut(a.n, names, a.snapshots).to_numpy()
+    add_rows(a, "Link-mode-built", names, excess, "<=", in_use)
 
 
 def free_at_start(a: Assembly, names: pd.Index) -> np.ndarray:

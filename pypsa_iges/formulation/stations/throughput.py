@@ -27,7 +27,7 @@ def most_throughput(a: Assembly, largest_load: pd.DataFrame) -> pd.Series:
         sums = by_bus.groupby(by_bus.index.map(group)).sum()
         return links["bus0"].map(group).map(sums).fillna(0)
 
-    either_way = total(*_branches(a, names), *_storage(a))
+    either_way, only_out = total(*_branches(a, names), *_storage(a)), total(_intakes(a))
     plants = lookup.active(n, "Generator").difference([*lookup.shedders(n), *lookup.responders(n)])
     generated = _size(a, "Generator", plants) * n.c.generators.static["sign"][plants].abs()
     draws = (a.series("Generator", "p_min_pu", plants) < 0).any()
@@ -40,7 +40,7 @@ def most_throughput(a: Assembly, largest_load: pd.DataFrame) -> pd.Series:
     # Gas that a drive burns passes the stations before it, and has no limit of its own.
     burns = lookup.static(n, "Link", "drive_efficiency")[names].notna()
     burns = burns.groupby(links["bus0"].map(group)).transform("any")
-    leaving = ((either_way + demand) / kept.transform("prod")).mask(burns, np.inf)
+    leaving = ((either_way + only_out + demand) / kept.transform("prod")).mask(burns, np.inf)
     least = (a.series("Link", "p_min_pu", names).max() * links["p_nom"]).clip(lower=0)
     forced = total(least.set_axis(links["bus0"]))
     most = np.minimum(either_way + supply, leaving) + forced
@@ -56,7 +56,7 @@ def _size(a: Assembly, component: str, names: pd.Index) -> pd.Series:
 
 
 def _branches(a: Assembly, stations: pd.Index) -> list[pd.Series]:
-    """By bus, for each port of the other links and of the processes."""
+    """By bus, for each port of the other links and of the processes, but not the `_intakes`."""
     found = []
     for component, stem in (("Link", "efficiency"), ("Process", "rate")):
         table = lookup.active_table(a.n, component)
@@ -67,9 +67,22 @@ def _branches(a: Assembly, stations: pd.Index) -> list[pd.Series]:
             port, names = column[3:], table.index
             if component == "Link" and port in ("0", "1"):
                 port, names = "", names.difference(stations)
+            if component == "Link" and column == "bus0":
+                names = names.difference(_consumers(a))
             share = a.series(component, stem + port, names).abs().max().fillna(1).clip(lower=1)
             found.append((size[names] * share).set_axis(table[column][names]))
     return found
+
+
+def _consumers(a: Assembly) -> pd.Index:
+    """The gas-fired units that cannot run backwards."""
+    names = lookup.gas_units(a.n)
+    return names[(a.series("Link", "p_min_pu", names) >= 0).all().to_numpy(bool)]
+
+
+def _intakes(a: Assembly) -> pd.Series:
+    names = _consumers(a)
+    return _size(a, "Link", names).set_axis(a.n.c.links.static["bus0"][names])
 
 
 def _pipe_capacities(a: Assembly) -> pd.Series:

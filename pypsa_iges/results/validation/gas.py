@@ -7,6 +7,7 @@ from pypsa_iges.results.validation.selection import Selection, Solved
 from pypsa_iges.results.validation.violations import Checks
 
 WEYMOUTH_FACTOR = 10  # the pipe law is held to this many times the tolerance
+NO_CAPACITY = 1e-6  # MW; what a solver may leave of one that is not built
 
 
 def pressures(solved: Solved) -> Checks:
@@ -25,7 +26,7 @@ def at_ends(links: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 def shut(links: Selection, snapshots: pd.Index | None = None) -> pd.DataFrame:
     """Whether both limits on the flow are 0."""
     least, most = (links.series(f"p_{end}_pu", snapshots) for end in ("min", "max"))
-    return ((least == 0) & (most == 0)) | (links.capacity() == 0)
+    return ((least == 0) & (most == 0)) | (links.capacity() < NO_CAPACITY)
 
 
 def _levelled(pipes: Selection, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
