@@ -34,7 +34,11 @@ def emission_ports(n: Network) -> dict[str, pd.Series]:
 
 def feeding_loads(n: Network) -> set[str]:
     """The buses from which a load can be served, through any conversion."""
-    return _upstream(_flow_graph(n), _drawing(n))
+    grid = _flow_graph(n)
+    for port, buses in lookup.further_ports(n).items():
+        fed = buses[(lookup.series(n, "Link", f"efficiency{port}", buses.index) > 0).any()]
+        grid.add_edges_from(zip(n.c.links.static["bus0"][fed.index], fed, strict=True))
+    return _upstream(grid, _drawing(n))
 
 
 def _drawing(n: Network) -> pd.Series:

@@ -224,19 +224,6 @@ def _unknown_attributes(n: Network, component: str) -> None:
         )
 
 
-def caution_useful_emissions(n: Network) -> None:
-    """The second stage does not keep segments in order, so it can burn more than a curve says."""
-    drawn = [lookup.active_table(n, c)["bus0"] for c in ("Link", "Process")]
-    stepped = lookup.having(n, "Link", "heat_rate_2")
-    for port, buses in accounting.emission_ports(n).items():
-        caution(
-            "Link",
-            buses.isin(pd.concat(drawn)) & buses.index.isin(stepped),
-            f"`bus{port}` follows all its fuel and feeds a link. If that serves a load, the second "
-            "stage may count on more than the fuel curve gives. If so, give one `heat_rate`.",
-        )
-
-
 def caution_frozen_delays(n: Network) -> None:
     """A decision rule does not remember what is on its way, so it cannot vary that."""
     problem = (
