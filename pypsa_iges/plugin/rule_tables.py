@@ -132,7 +132,8 @@ def worst_case_table(
                 "shed": pd.DataFrame(shed, columns=loads),
             }
             table = pd.concat([each.add_prefix(f"{key}: ") for key, each in tables.items()], axis=1)
-            cost = shed @ m.program.cost[shed_columns[t]]
+            beyond = shed - rules.first_stage[shed_columns[t]]  # on a short day the base sheds too
+            cost = (beyond @ m.program.cost[shed_columns[t]]).clip(min=0)
             parts.append(table.assign(hour=t, probability=probability, cost=cost))
     return pd.concat(parts, ignore_index=True).fillna(0.0).astype(float)
 
