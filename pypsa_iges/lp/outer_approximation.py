@@ -203,6 +203,6 @@ class WithinLimits:
         return len(which) > 0
 
     def _refine(self, found: Solution) -> bool:
-        eased = found.objective > self._cost and self._tangents.drop_costly(found, self._cost)
+        eased = abs(found.objective) > self._cost and self._tangents.drop_costly(found, self._cost)
         violated = found.optimal and self._add(*self._convex.violated(found.x, self._tolerance))
         return violated or eased
