@@ -182,12 +182,11 @@ class Xpress(Vendor):
         self._handler = None
         self._model.addCheckTimeCallback(self._restore_handler, None, 0)
 
-    def _restore_handler(self, *_: Any) -> int:
+    def _restore_handler(self, *_: Any) -> None:
         """While it solves, Xpress lets Ctrl-C kill the process."""
         if self._handler is not None:
             _set_handler(signal.SIGINT, self._handler)
             self._handler = None
-        return 0
 
     @staticmethod
     def spelling(option: str) -> str:

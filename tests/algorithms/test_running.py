@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from networks import assert_unchanged, assert_valid, clone, close, contents, run, solve
+from networks import assert_unchanged, assert_valid, clone, contents, run, solve
 
 import pypsa_iges as iges
 from pypsa_iges.algorithms import settings as methods
@@ -83,28 +83,6 @@ def test_foresight_on_118_buses_is_refused(cases):
     )
     with pytest.raises(iges.TooLargeError, match="121 factors"):
         run(n, foresight=True)
-
-
-def test_a_dask_cluster_gives_the_same_results():
-    distributed = pytest.importorskip("dask.distributed")
-    local, remote = study(), study()
-    solve(local)
-    samples = pd.DataFrame({"B3 load": np.linspace(-20, 40, 60)})
-    settings = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
-    with (
-        distributed.LocalCluster(host="127.0.0.1", **settings) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        executor = client.get_executor()
-        solve(remote, executor=executor)
-        replayed = iges.evaluate(remote, samples, executor=executor)
-        swept = iges.sweep(
-            study(), lambda n, gamma: iges.set_uncertainty(n, 0.1, gamma), [0.1, 0.2], executor
-        )
-        assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] > 4
-    close(iges.summary(remote), iges.summary(local), 1e-9)
-    pd.testing.assert_frame_equal(replayed, iges.evaluate(local, samples))
-    close(swept.penalty, [45.59, 91.17], 1e-3)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ import linopy
 import numpy as np
 import pandas as pd
 import pytest
-from networks import assert_valid, both_methods, close, empty, one_bus, rising_by, run, slow, solve
+from hard_milps import fleet, in_own_process, market_split, posix
+from networks import assert_valid, both_methods, close, one_bus, rising_by, run, slow, solve
 
 import pypsa_iges as iges
 from pypsa_iges.errors import FalseBoundWarning
@@ -26,17 +27,6 @@ from pypsa_iges.studies import redispatch
 
 HIGHS, SCIP = {}, {"solver_name": "scip", "display/verblevel": 0}
 both_solvers = pytest.mark.parametrize("solver", [HIGHS, SCIP], ids=["highs", "scip"])
-posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
-
-
-def fleet():
-    """Seven units, whose linear relaxation is well below the best commitment."""
-    draw = np.random.default_rng(3).integers
-    n = one_bus(draw(120, 380, 5), oil={"p_nom": 400, "marginal_cost": 90})
-    size = {"p_nom": draw(40, 120, 7), "p_min_pu": 0.75, "min_up_time": 2, "up_time_before": 0}
-    cost = {"marginal_cost": draw(15, 40, 7), "start_up_cost": draw(200, 900, 7)}
-    n.add("Generator", list("abcdefg"), bus="B", committable=True, **size, **cost)
-    return n
 
 
 @pytest.fixture(scope="module")
@@ -44,21 +34,6 @@ def optimum():
     n = fleet()
     n.optimize(mip_rel_gap=0, log_to_console=False)
     return n.objective
-
-
-def market_split(with_backup=False):
-    """Cornuejols and Dawande's problem: all-or-nothing plants must meet six loads exactly."""
-    rng, n, buses = np.random.default_rng(1), empty(), list("uvwxyz")
-    feeds = rng.integers(1, 100, (6, 50))
-    n.add("Bus", ["fuel", *buses])
-    n.add("Generator", "fuel", bus="fuel", p_nom=1e5, marginal_cost=1e-6)
-    ports = {f"bus{k}": bus for k, bus in enumerate(buses, 1)}
-    ports |= {f"efficiency{k if k > 1 else ''}": row / 1000 for k, row in enumerate(feeds, 1)}
-    n.add("Link", range(50), bus0="fuel", p_nom=1000, p_min_pu=1, committable=True, **ports)
-    n.add("Load", buses, bus=buses, p_set=feeds @ rng.integers(0, 2, 50))
-    if with_backup:
-        n.add("Generator", buses, bus=buses, p_nom=1e4, marginal_cost=100)
-    return n
 
 
 @both_methods
@@ -165,21 +140,6 @@ def test_env_reaches_the_solver(monkeypatch, optimum):
     assert seen and all(env is licence for env in seen)
 
 
-def in_own_process(function, *arguments):
-    """The last line that a function of this file prints. The limit only guards against a hang."""
-    command = [sys.executable, __file__, function.__name__, *arguments]
-    env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    child = subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, start_new_session=True, env=env
-    )
-    try:
-        return child.communicate(timeout=180)[0].strip().rpartition("\n")[2].strip()
-    except subprocess.TimeoutExpired:
-        os.killpg(child.pid, signal.SIGKILL)
-        child.communicate()
-        return "hangs"
-
-
 def cost(solver):
     return solve(fleet(), solver={"highs": {"threads": 2}, "scip": SCIP}[solver]).objective
 
@@ -204,7 +164,7 @@ def press_ctrl_c_in_the_first_milp():
 
     def announced(*arguments):
         if once.acquire(blocking=False):
-            subprocess.Popen(["sh", "-c", f"sleep 4; kill -INT {os.getpid()}"])
+            subprocess.Popen(["sh", "-c", f"sleep 2; kill -INT {os.getpid()}"])
         return solve_milp(*arguments)
 
     mip.MipSolver.solve = announced
