@@ -49,7 +49,7 @@ class Options:
     time_limit: float | None = None
     prices: str = "paper"
     ambiguity: str = "moments"
-    exact_recourse: bool = False
+    exact_recourse: bool = True
     keep: Network | None = None
     executor: Executor | None = None
 
@@ -74,12 +74,8 @@ class Options:
             raise InputError("`keep` must be a solved network.")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError("`executor` must be a concurrent.futures executor.")
-        for name, asked in (
-            ('prices="robust"', self.prices == "robust"),
-            ("exact_recourse", self.exact_recourse),
-        ):
-            if asked and self.method == "paper":
-                raise UnsupportedError(f'`{name}` needs `method="auto"`. Change one of them.')
+        if self.prices == "robust" and self.method == "paper":
+            raise UnsupportedError('`prices="robust"` needs `method="auto"`. Change one of them.')
 
     def with_solver(self, name: str | None, given: dict[str, Any]) -> tuple["Options", MipSolver]:
         """The gap and the time limit may come from either side; the tighter one holds."""
@@ -123,6 +119,6 @@ class Options:
             "time_limit": float(self.time_limit or 0) if finite else None,
             "prices": self.prices,
             "ambiguity": self.ambiguity,
-            "exact_recourse": bool(self.exact_recourse),
+            "exact_recourse": bool(self.exact_recourse) and self.method != "paper",
             "keep": self.keep is not None,
         }
