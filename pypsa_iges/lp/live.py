@@ -42,6 +42,7 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 _INTERIOR_POINT = ({"solver": "ipx", "presolve": "on", "ipm_iteration_limit": 200}, *_ATTEMPTS[1:])
 _WATCHED_WIDTH = 5000
 _UNWATCHED_SECONDS = 10.0  # after which a narrower program starts again, watched
+_SIZE_OF_A_SECOND = 3000  # rows and columns, which take far less than that on any machine
 _CONCLUSIVE = ("optimal", "infeasible", "unbounded", "cut_off")
 _IDLE_STEPS, _IDLE_SHARE = 500, 0.1  # a sound run takes about one step in 100 without a pivot
 
@@ -300,8 +301,9 @@ class LiveLP:
         began = self._highs.getRunTime()
         self._watch.reset()
         self._stopped.clear()
+        ample = ((self.width + self.height) / _SIZE_OF_A_SECOND) ** 2
         try:
-            supervised(self._highs.run, self._stopped.set, self._clock)
+            supervised(self._highs.run, self._stopped.set, self._clock, ample)
         except BaseException as reason:
             self._highs = _LeftBehind(reason)
             raise

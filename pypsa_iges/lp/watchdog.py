@@ -14,11 +14,12 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from pypsa_iges.lp.clock import Clock, OutOfTime, governor
+from pypsa_iges.lp.program import INF
 
 logger = logging.getLogger("pypsa_iges")
 
 T = TypeVar("T")
-GRACE = 5.0  # seconds that a solver gets to stop in good order
+GRACE = 3.0  # seconds that a solver gets to stop in good order
 POLL = 0.05
 
 # Each caller keeps its thread, since HiGHS starts a scheduler of workers for each new one.
@@ -31,11 +32,11 @@ class Abandoned(OutOfTime):
     """A solver did not stop. It may still be running, so its model must not be touched."""
 
 
-def overdue(clock: Clock, began: float) -> bool:
+def overdue(clock: Clock, began: float, ample: float = INF) -> bool:
     """Whether to stop waiting for what began so many seconds into this clock.
 
     Prices and the like have no limit of their own. Once the run is to end, one solve of theirs may
-    take as long as the run had before it.
+    take as long as the run had before it, or what is `ample` for its size if that is less.
     """
     if clock.remaining <= 0:
         return True
@@ -43,10 +44,12 @@ def overdue(clock: Clock, began: float) -> bool:
         return False
     run, limit = governing
     ended = run.interrupted or run.elapsed > limit
-    return ended and clock.elapsed - began > run.elapsed / 2
+    return ended and clock.elapsed - began > min(run.elapsed / 2, ample)
 
 
-def supervised(solve: Callable[[], T], stop: Callable[[], Any], clock: Clock) -> T:
+def supervised(
+    solve: Callable[[], T], stop: Callable[[], Any], clock: Clock, ample: float = INF
+) -> T:
     """`solve()`, with a call to `stop()` when it is overdue. Raises Abandoned if that is in vain.
 
     Signals reach only the waiting thread. An exception in one of its callbacks would crash HiGHS.
@@ -56,7 +59,7 @@ def supervised(solve: Callable[[], T], stop: Callable[[], Any], clock: Clock) ->
     answers, began, answer = SimpleQueue[Any](), clock.elapsed, None
     try:
         thread.tasks.put((solve, answers))
-        while not (answer := _answer(answers, POLL)) and not overdue(clock, began):
+        while not (answer := _answer(answers, POLL)) and not overdue(clock, began, ample):
             pass
     finally:
         end = time.monotonic() + GRACE
@@ -64,7 +67,7 @@ def supervised(solve: Callable[[], T], stop: Callable[[], Any], clock: Clock) ->
             stop()  # again and again, since a solver that has not begun yet would miss it
             answer = _answer(answers, POLL)
     if not answer:
-        logger.warning("The solver does not stop. It is left to run in the background.")
+        logger.warning("The solver has not stopped in time, and is left behind.")
         if clock.cancelled:
             raise KeyboardInterrupt
         raise Abandoned
