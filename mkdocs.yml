@@ -79,6 +79,7 @@ nav:
       - Read tables and save networks: files.md
       - State or fit the uncertainty: uncertainty.md
       - Solve for a schedule: solving.md
+      - Replan, or roll the horizon: replanning.md
       - Read the results: results.md
       - Write a report: report.md
       - Evaluate out of sample: evaluation.md

@@ -19,6 +19,7 @@ Record = dict[str, Any]
 # For each component that stores energy: the result that it carries from snapshot to snapshot.
 STATES = {"Bus": "pressure", "Store": "e", "StorageUnit": "state_of_charge"}
 COSTS = ["production_cost", "demand_response_cost", "shedding_cost", "penalty"]
+_PENALTY_CHECKS = ("relaxed pipe law", "checked at points", "proven")  # the weakest first
 
 
 def records(n: Network) -> list[Record]:
@@ -85,7 +86,9 @@ def joined(n: Network, pieces: list[Record]) -> Record:
         return last
     worst = next((x for x in pieces[::-1] if x["condition"] != "optimal"), last)
     cuts = [x["options"]["breakpoints"] for x in pieces if x["method"] == "paper"]
+    checks = {x.get("penalty_check") for x in pieces}
     return last | {
+        "penalty_check": next((each for each in _PENALTY_CHECKS if each in checks), None),
         "snapshots": covered(n, pieces),
         "summary": _summary(pieces),
         "condition": worst["condition"],

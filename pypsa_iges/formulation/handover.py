@@ -96,6 +96,11 @@ def _carry_levels(a: Assembly, component: str, names: pd.Index) -> None:
     else:
         free = a.series(component, f"{level}_set", names).iloc[-1].isna()
         end = books.opening(component).where(opened & free)
+        if component == "Store":  # limits that vary may not allow that level where a window ends
+            low, high = (a.series("Store", f"e_{x}_pu", names).iloc[-1] for x in ("min", "max"))
+            table = a.n.c.stores.static.loc[names]
+            size = table["e_nom"].mask(table["e_nom_extendable"])
+            end = end.clip(low * size, high * size)
     _at_end(a, f"{component}-handover-level", variable, "=", end)
 
 

@@ -66,6 +66,7 @@ def write(
         "short": bool(m.column_index.of("further_shedding").any()),
         "uncertainty": None if hours is None else meta.digest(m.n, "uncertainty"),
         "condition": outcome.condition,
+        "penalty_check": outcome.penalty_check,
         "options": options.as_json(),
         "snapshots": [str(snapshot) for snapshot in m.snapshots],
         "summary": _summary(m, outcome, schedule, hourly),

@@ -63,13 +63,14 @@ def run_info(n: Network) -> dict[str, Any]:
 
     `convergence` is a table of both bounds over time. `open_gap` says what kept the gap open, and
     is None if it was closed. `short` says that no robust schedule could serve the whole forecast.
+    `penalty_check` says how far the penalty is known to hold under the exact pipe law.
 
     `pieces` has a row for each solve that makes up the schedule. `snapshots`, `condition` and
     `robust` are those of all pieces together.
     """
     result = stored_result(n)
     info = {key: result[key] for key in ("method", "robust", "condition")}
-    info["short"] = bool(result.get("short"))
+    info |= {"short": bool(result.get("short")), "penalty_check": result.get("penalty_check")}
     info |= {key: dict(result[key]) for key in ("options", "seconds")}
     info["snapshots"] = solved_snapshots(n, result["snapshots"])
     # A network from an earlier release has neither.

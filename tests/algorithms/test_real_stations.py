@@ -37,8 +37,8 @@ def test_the_german_grid_serves_its_deliveries_under_errors_without_a_switch(for
 
 def test_an_overloaded_day_costs_what_its_hours_do_alone(formats):
     n = day(iges.from_gaslib(formats / "gaslib" / "GasLib-40.zip"), 4, peak=1.6)
+    alone = [solve(n.copy(snapshots=n.snapshots[[t]]), gap=1e-3) for t in (0, 1, 2)]
     whole = solve(n, gap=1e-3)
-    alone = [solve(n, snapshots=n.snapshots[[t]], gap=1e-3) for t in (0, 1, 2)]
     total = np.dot([1, 2, 1], [each.objective for each in alone])
     assert whole.shedding_cost > 0, "the case tests nothing"
     assert whole.bound <= total * (1 + 1e-6)

@@ -55,6 +55,9 @@ def _continuity(units: Selection, gain: pd.DataFrame) -> Checks:
         opening = units.noted("opening").fillna(end).where(is_cyclic)
         before.loc[solved.window[0]] = opening
         closing = end.where(free.loc[solved.window[-1]])
+        if units.component == "Store":
+            limits = (units.series(f"e_{x}_pu").loc[solved.window[-1]] for x in ("min", "max"))
+            opening = opening.clip(*(each * units.capacity() for each in limits))
         yield units.equal("cyclic level", closing, opening, "MWh")
     # PyPSA takes no standing loss from a level that is given, as to each of its windows.
     carried = before * (1 - units.series("standing_loss")).pow(hours, axis=0)
