@@ -79,6 +79,11 @@ class Books:
         start = self.start(component)
         return self._opened(component).fillna(start) if len(self.before) else start
 
+    def settled(self) -> pd.Series:
+        """MWh before the schedule's first snapshot in each pipe that was shut then, or NaN."""
+        last = self._last if self.kept or self.replayed else {}
+        return pieces.noted(last, "opening", "Link", lookup.pipe_linepack(self.n).index)
+
     def planned(self, component: str, column: str, names: pd.Index, when: pd.Index) -> pd.DataFrame:
         """A result of the earlier solves."""
         return lookup.result(self.n, component, column, names, when)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pypsa import Network
 
-from pypsa_iges.components import lookup, meta
+from pypsa_iges.components import meta
 from pypsa_iges.components.packing import unpack
 
 Record = dict[str, Any]
@@ -24,7 +24,7 @@ _PENALTY_CHECKS = ("relaxed pipe law", "checked at points", "proven")  # the wea
 
 def records(n: Network) -> list[Record]:
     """In the order in which they were solved. After a failed solve, those that it has left."""
-    last, earlier = meta.read(n, "result"), meta.read(n, "pieces") or []
+    last, earlier = meta.read(n, "result"), list(meta.read(n, "pieces") or [])
     if last is None:
         return earlier
     return [*earlier * ("books" in last), last | {"kept": last["snapshots"]}]
@@ -76,12 +76,13 @@ def given_states(n: Network, pieces: list[Record], component: str, names: pd.Ind
 
 def initial(n: Network, component: str, names: pd.Index) -> pd.Series:
     """The column `pressure_initial`, `e_initial` or `state_of_charge_initial`."""
-    return lookup.static(n, component, f"{STATES[component]}_initial")[names]
+    column = n.c[component].static.reindex(names, columns=[f"{STATES[component]}_initial"])
+    return pd.to_numeric(column.iloc[:, 0], errors="coerce").astype(float)
 
 
 def joined(n: Network, pieces: list[Record]) -> Record:
     """The last solve's record, with what concerns the whole schedule taken from all pieces."""
-    last = pieces[-1] | {"pieces": pieces}
+    last: Record = pieces[-1] | {"pieces": pieces}
     if len(pieces) == 1:
         return last
     worst = next((x for x in pieces[::-1] if x["condition"] != "optimal"), last)

@@ -38,8 +38,8 @@ def define_handover(a: Assembly) -> None:
         for component in lookup.COMMITTABLE:
             _leave_units(a, component)
         responders = lookup.responders(a.n)
-        least = (lookup.static(a.n, "Generator", f"dr_min_{x}_time") for x in ("off", "on"))
-        _leave_status(a, "Generator", "curtailed", responders, *least, switching_matters=False)
+        least = [lookup.static(a.n, "Generator", f"dr_min_{x}_time") for x in ("off", "on")]
+        _leave_status(a, "Generator", "curtailed", responders, least, switching_matters=False)
 
 
 def _refuse_what_wraps(a: Assembly) -> None:
@@ -156,8 +156,8 @@ def _leave_units(a: Assembly, component: str) -> None:
 
     ramped = pd.concat(map(value, _RAMPS), axis=1).notna().any(axis=1)
     paid = pd.concat(map(value, _PAID_FOR_SWITCHING), axis=1).fillna(0).any(axis=1)
-    least = (lookup.static(a.n, component, f"min_{side}_time") for side in ("up", "down"))
-    _leave_status(a, component, "status", committed, *least, (ramped | paid)[committed].to_numpy())
+    least = [lookup.static(a.n, component, f"min_{side}_time") for side in ("up", "down")]
+    _leave_status(a, component, "status", committed, least, (ramped | paid)[committed].to_numpy())
     # A ramp may be as steep as its limit. Beside a start or a stop it stays as it was.
     column = "p0" if component == "Link" else "p"
     was, then = (row for _, row in a.books.planned(component, column, names, seam).iterrows())
@@ -175,17 +175,19 @@ def _leave_status(
     component: str,
     column: str,
     names: pd.Index,
-    least_at_1: pd.Series,
-    least_at_0: pd.Series,
+    least: list[pd.Series],
     switching_matters: Any,
 ) -> None:
-    """The last status stays, for as many snapshots as the next switch needs before it."""
+    """The last status stays, for as many snapshots as the next switch needs before it.
+
+    `least` has the minimum times at 1 and at 0.
+    """
     if names.empty:
         return
     own, later = (
         a.books.planned(component, column, names, x) for x in (a.snapshots, a.books.after)
     )
-    last, times = own.iloc[-1], np.array([least_at_1[names], least_at_0[names]])
+    last, times = own.iloc[-1], np.array([each[names] for each in least])
     switched = (later - last).abs().to_numpy() > 1e-6
     lasts = np.where(switched.any(axis=0), switched.argmax(axis=0), np.inf)
     count = np.where(last > 0.5, *times) - lasts

@@ -1,6 +1,7 @@
 """PyPSA's global constraints, over each horizon."""
 
 import re
+from itertools import product
 
 import pandas as pd
 
@@ -12,18 +13,14 @@ from pypsa_iges.results.validation.violations import Check, Checks
 
 def global_constraints(solved: Solved) -> Checks:
     """Emissions, energy by carrier, and limits on what is built."""
-    for part in solved.horizons if len(solved.n.c.global_constraints.static) else ():
-        yield from _limits(part)
-
-
-def _limits(solved: Solved) -> Checks:
-    for name, limit in solved.n.c.global_constraints.static.iterrows():
+    limits = solved.n.c.global_constraints.static.iterrows()
+    for (name, limit), part in product(limits, solved.horizons):
         if limit["type"] in ("primary_energy", "operational_limit"):
-            terms = _energies(solved, limit)
+            terms = _energies(part, limit)
         elif limit["type"] == "tech_capacity_expansion_limit":
-            terms = _capacities(solved, limit)
+            terms = _capacities(part, limit)
         elif re.fullmatch("transmission_.*_limit", str(limit["type"])):
-            terms = _transmission(solved, limit)
+            terms = _transmission(part, limit)
         else:
             continue
         if (amounts := pd.concat(terms)).empty:

@@ -15,19 +15,15 @@ def availability(units: Selection) -> pd.DataFrame:
 
 def events(solved: Solved) -> Checks:
     """In each horizon, each event takes place and lasts its hours."""
-    for part in solved.horizons:
-        yield from _events(part)
-
-
-def _events(solved: Solved) -> Checks:
-    for units in solved.present(DISPATCH):
+    for units in (each for part in solved.horizons for each in part.present(DISPATCH)):
+        window = units.solved.window
         if not (units := units.flagged("maintainable")):
             continue
-        starts = units.series("maintenance_start", solved.window).round()
-        ongoing = units.series("maintenance", solved.window).round()
+        starts = units.series("maintenance_start", window).round()
+        ongoing = units.series("maintenance", window).round()
         count = units.static("maintenance_events")
         yield units.equal("number of maintenance events", starts.sum(), count, "")
-        hours = solved.weights["generators"][solved.window].to_numpy()
+        hours = solved.weights["generators"][window].to_numpy()
         begins, expected = hours.cumsum() - hours, 0 * starts
         duration = units.static("maintenance_duration").to_numpy() * (1 - 1e-6)
         for row, column in np.argwhere(starts.to_numpy() > 0):
