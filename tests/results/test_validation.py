@@ -193,4 +193,5 @@ def test_the_validator_shares_no_code_with_the_model():
         for alias in node.names
     }
     own = ("pypsa_iges.results.validation", "pypsa_iges.errors")
-    assert {name for name in imported if not name.startswith(own)} == {"pypsa_iges.components.meta"}
+    readers_of_the_record = {"pypsa_iges.components.meta", "pypsa_iges.components.pieces"}
+    assert {name for name in imported if not name.startswith(own)} == readers_of_the_record
