@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import sys
 from pathlib import Path
 
@@ -16,6 +17,18 @@ CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 pypsa.options.general.allow_network_requests = False
 # Building models makes millions of short-lived objects, and full collections over them are slow.
 gc.set_threshold(200_000, 30, 30)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """The whole suite runs on all cores, unless -n says otherwise. Named files run in-process."""
+    whole = config.args_source != pytest.Config.ArgsSource.ARGS and not config.option.usepdb
+    worker = hasattr(config, "workerinput")
+    if whole and getattr(config.option, "numprocesses", 0) is None and not worker:
+        # Each worker takes a run of neighbours, which share their solved networks.
+        config.option.numprocesses, config.option.dist = "auto", "worksteal"
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    return (yield)
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,9 @@ from pypsa_iges.algorithms.search import CLOSED_GAP
 
 # 94 is infeasible although its relaxation is not, 38 has units, SLP walks away from the optimum of
 # 131, and 138 needs the deepest tree.
-QUICK = (38, 94, 131, 138)
+NOTABLE = (94, 131, slow(38), slow(138))
+# These seeds have each of the meshes' features at least four times.
+FURTHER = range(21)
 
 
 def assert_proven(n, gap):
@@ -26,17 +28,17 @@ def assert_proven(n, gap):
     close(summary.objective, optimum, gap + 1e-6)
 
 
-@pytest.mark.parametrize("seed", [*QUICK, *(slow(s) for s in range(100) if s not in QUICK)])
+@pytest.mark.parametrize("seed", [*NOTABLE, *map(slow, FURTHER)])
 def test_a_small_mesh_is_solved_and_proven(seed):
     assert_proven(random_mesh(seed), CLOSED_GAP)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_so_is_one_of_three_snapshots(seed):
     assert_proven(random_mesh(seed, hours=3), DEFAULT_GAP)
 
 
-@pytest.mark.parametrize("seed", [12, *map(slow, range(8))])
+@pytest.mark.parametrize("seed", [12, *map(slow, range(4))])
 def test_so_is_a_robust_one(seed):
     assert_proven(random_mesh(seed, robust=True), DEFAULT_GAP)

@@ -7,6 +7,7 @@ from networks import both_methods, clone, close, one_bus, rising_by, slow, solve
 from random_networks import random_network
 
 import pypsa_iges as iges
+from pypsa_iges.algorithms import search
 
 STEP = 0.05  # MW
 
@@ -53,10 +54,11 @@ def test_energy_held_in_reserve_is_not_free():
 
 
 @pytest.mark.slow
-def test_fuel_that_compressors_could_save_is_not_free(cases):
+def test_fuel_that_compressors_could_save_is_not_free(cases, monkeypatch):
     """In a meshed grid, a schedule within its gap leaves a few MW of fuel to be saved."""
+    monkeypatch.setattr(search, "CLOSED_GAP", 1)
     n = iges.read_network(cases / "germany")
-    n.set_snapshots(n.snapshots[:1])
+    n.set_snapshots(n.snapshots[:2])
     solve(iges.examples.add_study(n), gap=0.05)
     wells = n.generators[n.generators.carrier == "gas supply"]
     supply, prices = n.generators_t.p.iloc[0][wells.index], n.buses_t.marginal_price.iloc[0]

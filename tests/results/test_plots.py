@@ -17,6 +17,7 @@ from station_star import solved_star
 
 import pypsa_iges as iges
 from pypsa_iges import plot
+from pypsa_iges.algorithms import settings
 from pypsa_iges.plot import canvas
 from pypsa_iges.plot.layout import positions
 
@@ -256,7 +257,9 @@ def test_bad_requests_name_their_cause(n, call, message):
 
 
 @pytest.mark.slow
-def test_the_labels_of_the_118_bus_map_do_not_overlap(cases):
+def test_the_labels_of_the_118_bus_map_do_not_overlap(cases, monkeypatch):
+    any_schedule = settings.DEFAULTS.changed("branch_and_bound", affordable_work=0)
+    monkeypatch.setattr(settings, "DEFAULTS", any_schedule)
     large = iges.examples.add_study(iges.read_network(cases / "ieee118_gas48"))
     figure = plot.network_map(solved(large, snapshots=large.snapshots[18:19], gap=0.01))
     figure.draw_without_rendering()
