@@ -33,7 +33,11 @@ from pypsa_iges.lp.program import INF
 from pypsa_iges.plugin import gap_advice, linepack, record, shortage
 from pypsa_iges.plugin.diagnosis import diagnose
 from pypsa_iges.plugin.heartbeat import heartbeat
-from pypsa_iges.plugin.simultaneous_charging import burning, without_burning
+from pypsa_iges.plugin.simultaneous_charging import (
+    burning,
+    with_room_from_the_start,
+    without_burning,
+)
 from pypsa_iges.plugin.takeover import hand_back, hand_back_nothing
 
 DIAGNOSIS_GAP = 0.02
@@ -67,7 +71,7 @@ def _run(
     with clock.phase("model"):
         m = Matrices(request.assembly)
         if request.hours is not None and not options.foresight and len(m.snapshots) > 1:
-            m = with_pools(m)
+            m = with_room_from_the_start(with_pools(m))
     # Prices and the record take about as long as the model did.
     clock.limit -= min(clock.elapsed, clock.limit / 5)
     with clock.catching_interrupt():

@@ -5,7 +5,7 @@ That is not convex, but either flow bounds it from above. So a rule holds for a 
 is room for `loss` times one of them, chosen for each snapshot.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from pypsa_iges.lp.program import picker, rows
 from pypsa_iges.plugin.readable_rules import period_rules
 
 ROUND_OFF = 1e-4  # share of a unit's energy
+FEW_ROWS = 5000  # of a model that can be searched twice
 
 
 class _Units(NamedTuple):
@@ -41,6 +42,7 @@ class Burning(NamedTuple):
     """The units that would overflow, and the flows of all that bound what they burn."""
 
     names: pd.Index
+    units: _Units
     in_base: np.ndarray
     in_rule: np.ndarray
 
@@ -51,38 +53,55 @@ def burning(m: Matrices, schedule: Schedule) -> Burning | None:
         return None
     x = np.r_[schedule.x, 0]
     in_base = np.where(x[units.out] > x[units.into], units.into, units.out)
-    in_rule, (kept, highest) = in_base.copy(), np.zeros((2, *in_base.shape))
+    in_rule, (highest, beyond) = in_base.copy(), np.zeros((2, *in_base.shape))
+    drifted = np.vstack([0 * x[units.drift_reach[0]], x[units.drift_reach]])
     for rule in period_rules(m, schedule, schedule.rules):
-        burnt = np.zeros((len(units.names), 1))
+        kept = np.zeros((len(units.names), 1))
         for t in rule.snapshots:
-            # What a pooled unit keeps adds to its drift. Any other's shows in its departure.
-            state = rule.of(np.where(units.drift[t] >= 0, units.drift[t], units.level[t])) + burnt
-            loss = units.loss[t, :, None]
+            # What a unit keeps adds to its drift if it shares a pool, and else to its departure.
+            moves = np.maximum(units.drift[t], units.departure[t])
+            level, pooled = rule.of(units.level[t]), moves[:, None] >= 0
+            state, loss = np.where(pooled, rule.of(moves), level), units.loss[t, :, None]
             by_out, by_into = (
-                rule.extent(state + loss * rule.of(flow[t]))[0] for flow in (units.out, units.into)
+                rule.extent(state + kept + loss * rule.of(flow[t]))[0]
+                for flow in (units.out, units.into)
             )
             in_rule[t] = np.where(by_into < by_out - 1e-6, units.into[t], units.out[t])
-            burnt = burnt + loss * rule.of(in_rule[t])
-            kept[t] = np.minimum(by_out, by_into) - rule.extent(state)[0]
-            highest[t] = rule.extent(rule.of(units.level[t]))[0] + x[units.drift_reach[t]]
+            kept, most = kept + loss * rule.of(in_rule[t]), np.minimum(by_out, by_into)
+            rest = level - state * (units.drift[t, :, None] < 0)
+            highest[t] = rule.extent(rest)[0] + drifted[t] + most
+            reach = x[units.reach[t]] + drifted[t + 1] - drifted[t]
+            beyond[t] = (most - np.where(moves >= 0, reach, rule.extent(level)[0])).clip(min=0)
+    # No later rule knows of what lies beyond its reach, so that stays in the store.
+    highest += (beyond.cumsum(axis=0) - beyond) * (m.pools is not None)
     base = x[units.level] + (units.loss * x[in_base]).cumsum(axis=0)
     size = (units.p_nom + x[units.chosen]) * units.max_hours
-    fullest = np.maximum(base, highest + kept.cumsum(axis=0)).max(axis=0)
+    fullest = np.maximum(base, highest).max(axis=0)
     overflows = fullest > size + ROUND_OFF * np.maximum(size, 1)
-    return Burning(units.names[overflows], in_base, in_rule) if overflows.any() else None
+    return Burning(units.names[overflows], units, in_base, in_rule) if overflows.any() else None
+
+
+def with_room_from_the_start(m: Matrices) -> Matrices:
+    """Where a second search would be dear. With pools, no bound rests on these rows."""
+    dear = m.program.rows.size > FEW_ROWS or not lookup.node_linepack(m.n).empty
+    units = _lossy_units(m) if dear and m.pools is not None else None
+    return m if units is None else _with_room(m, units, units.out)
 
 
 def without_burning(m: Matrices, found: Burning) -> Matrices:
     """A copy in which the base only charges or discharges, and the rule keeps room."""
-    units, width = _lossy_units(m), m.program.width
-    assert units is not None
+    barred = found.in_base.ravel()
+    index = m.column_index.take(barred, "StorageUnit-one_way")
+    m = m.with_rows(rows(picker(barred, m.program.width), upper=0), index, base_only=True)
+    return _with_room(m, found.units, found.in_rule)
 
-    def terms(columns: np.ndarray, weight: object = 1.0) -> sparse.csr_array:
-        return picker(columns.clip(min=0).ravel(), width, (weight * (columns >= 0)).ravel())
 
-    index = m.column_index.take(units.level.ravel(), "StorageUnit-one_way")
-    m = m.with_rows(rows(terms(found.in_base), upper=0), index, base_only=True)
-    kept, shape = terms(found.in_rule, units.loss), units.level.shape
+def _with_room(m: Matrices, units: _Units, flows: np.ndarray) -> Matrices:
+    def terms(columns: np.ndarray, weight: Any = 1.0) -> sparse.csr_array:
+        weights = (weight * (columns >= 0)).ravel()
+        return picker(columns.clip(min=0).ravel(), m.program.width, weights)
+
+    kept, shape = terms(flows, units.loss), units.level.shape
     if m.pools is None:  # one rule knows the whole day
         so_far = sparse.kron(np.tri(shape[0]), sparse.eye_array(shape[1]), "csr") @ kept
         size = terms(np.broadcast_to(units.chosen, shape), units.max_hours)

@@ -7,6 +7,7 @@ import pytest
 from networks import close, one_bus, run, slow, solve
 
 import pypsa_iges as iges
+from pypsa_iges.plugin import simultaneous_charging
 
 STORE, DISPATCH = 0.9, 0.8
 
@@ -64,6 +65,18 @@ def test_a_real_battery_can_follow_the_rule_on_every_extreme_day():
             level += min(STORE * net, net / DISPATCH)
             departure = level - (at.get("StorageUnit-state_of_charge", 0) - at.get("departure", 0))
             assert -1e-3 <= level <= 45 + 1e-3
+
+
+@pytest.mark.parametrize("count", [1, slow(5)])
+def test_a_large_model_keeps_the_room_from_the_start(count, monkeypatch, caplog):
+    """Four low hours would bring 36 MWh, and there is room for 30."""
+    monkeypatch.setattr(simultaneous_charging, "FEW_ROWS", 0)
+    full = {"cyclic_state_of_charge": False, "state_of_charge_initial": 70 / count}
+    with caplog.at_level("INFO", "pypsa_iges"):
+        solve(n := stiff_unit(4, 100, count, **full), gap=1e-3)
+    surplus = n.generators_t.p["unit"].to_numpy() - 90
+    assert 70 + np.minimum(STORE * surplus, surplus / DISPATCH).cumsum().max() <= 100 + 1e-3
+    assert "storage one way" not in caplog.text
 
 
 def test_a_battery_with_room_is_solved_once(caplog):
