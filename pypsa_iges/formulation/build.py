@@ -12,6 +12,7 @@ from pypsa_iges.formulation import (
     emissions,
     fixing,
     fuel,
+    handover,
     linepack,
     near_optimal,
     pressure,
@@ -34,6 +35,7 @@ def build(
     breakpoints: int | None = None,
     keep: Network | None = None,
     mga_slack: float | None = None,
+    replay: bool = False,
 ) -> Assembly:
     """Extend `n.model`.
 
@@ -41,7 +43,7 @@ def build(
     schedule, which sheds nothing until `short_day.py` lets it. Without `breakpoints` the pipe law
     is left to the solver's loop.
     """
-    a = Assembly(n, snapshots)
+    a = Assembly(n, snapshots, replay)
     if mga_slack is not None:
         near_optimal.put_costs_in_budget(a, mga_slack)
     forecast = lookup.forecast(n, n.c.loads.static.index, snapshots)
@@ -67,6 +69,7 @@ def build(
     angles.define_bus_angle_limits(a)
     response.define_response(a, (forecast if largest_load is None else largest_load).clip(lower=0))
     shedding.define_shedding(a, in_base=largest_load is None)
+    handover.define_handover(a)
     if keep is not None:
         fixing.keep_commitment(a, keep)
         fixing.keep_directions(a, keep)

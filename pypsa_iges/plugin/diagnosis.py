@@ -46,12 +46,26 @@ KINDS = (
     Kind("(Generator|Link|Process)-(fix|com)-p-lower", 3, "below its least output", ""),
     Kind(".*-ramp_limit_(up|down).*", 3, "over its ramp limit", "over its ramp limit"),
     Kind(".*-e_sum_(min|max)", 3, "below `e_sum_min`", "above `e_sum_max`", "MWh"),
+    *(
+        Kind(
+            pattern,
+            3,
+            f"below its {what} for the later snapshots",
+            f"above its {what} for the later snapshots",
+            unit,
+        )
+        for pattern, what, unit in (
+            ("(Store|StorageUnit)-handover-level", "level", "MWh"),
+            ("Bus-handover-.*", "pressure", "bar"),
+            ("(Generator|Link|Process)-handover-.*", "state", ""),
+        )
+    ),
     Kind(
         "Generator-response-energy-.*", 3, "below 0 net response", "above `dr_max_curtailed`", "MWh"
     ),
     Kind(".*-p_set", 3, "below its `p_set`", "above its `p_set`"),
     Kind(".*-energy_balance", 30, "short of stored energy", "left with too much energy", "MWh"),
-    Kind("Bus-linepack-final", 3, "left with less linepack than it began with", "", "MWh"),
+    Kind("Bus-linepack-final", 3, "left with less linepack than it must end with", "", "MWh"),
     Kind("Link-direction-kept", 3, "against its kept direction", "against its kept direction", ""),
     Kind("Link-mode-kept", 3, "out of its kept mode", "", ""),
     Kind("Link-power_max", 20, "", "above `power_max`"),

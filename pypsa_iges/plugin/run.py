@@ -11,6 +11,7 @@ from pypsa_iges.algorithms import open_gap, settings
 from pypsa_iges.algorithms.monolithic import PaperMethod
 from pypsa_iges.algorithms.options import Options
 from pypsa_iges.algorithms.outcome import Outcome, logger
+from pypsa_iges.algorithms.penalty_check import check_penalty
 from pypsa_iges.algorithms.polish import polish
 from pypsa_iges.algorithms.prices import Duals, price
 from pypsa_iges.algorithms.problem import WholeProblem, formulate
@@ -244,6 +245,8 @@ def _solve(
         clock.limit = limit
     if polished and (method := problem or paper) and not clock.interrupted:
         polish(method, options, solver, outcome, settings.DEFAULTS)
+    if polished:
+        check_penalty(m, problem, outcome, settings.DEFAULTS.slp)
     shortage.remove_surcharge(m, outcome)
     outcome.conclude()
     search = storage.search if storage else search
