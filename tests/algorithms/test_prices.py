@@ -53,15 +53,27 @@ def test_energy_held_in_reserve_is_not_free():
     close(n.buses_t.marginal_price["B"], [20])
 
 
-@pytest.mark.slow
-def test_fuel_that_compressors_could_save_is_not_free(cases, monkeypatch):
-    """In a meshed grid, a schedule within its gap leaves a few MW of fuel to be saved."""
+def german_prices(cases, monkeypatch, hours):
+    """The wells, and what they supply at which gas prices, in a schedule that keeps its gap."""
     monkeypatch.setattr(search, "CLOSED_GAP", 1)
     n = iges.read_network(cases / "germany")
-    n.set_snapshots(n.snapshots[:2])
+    n.set_snapshots(n.snapshots[:hours])
     solve(iges.examples.add_study(n), gap=0.05)
     wells = n.generators[n.generators.carrier == "gas supply"]
-    supply, prices = n.generators_t.p.iloc[0][wells.index], n.buses_t.marginal_price.iloc[0]
+    prices = n.buses_t.marginal_price.iloc[0][n.buses.pressure_max.notna()]
+    return wells, n.generators_t.p.iloc[0][wells.index], prices
+
+
+@pytest.mark.slow
+def test_the_marginal_well_sets_the_price_in_a_real_grid(cases, monkeypatch):
+    wells, supply, prices = german_prices(cases, monkeypatch, hours=1)
     marginal = wells[(supply > 1) & (supply < wells.p_nom - 1)].nlargest(1, "marginal_cost")
     close(prices[marginal.bus], marginal.marginal_cost)
-    assert prices[n.buses.pressure_max.notna()].min() >= wells.marginal_cost.min() - 1e-6
+    assert prices.min() >= wells.marginal_cost.min() - 1e-6
+
+
+@pytest.mark.slow
+def test_fuel_that_compressors_could_save_is_not_free(cases, monkeypatch):
+    """In these two hours, the schedule leaves a few MW of fuel to be saved."""
+    wells, _, prices = german_prices(cases, monkeypatch, hours=2)
+    assert prices.min() >= wells.marginal_cost.min() - 1e-6
