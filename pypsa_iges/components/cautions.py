@@ -134,10 +134,11 @@ def _stations(n: Network) -> None:
 
 def _initial_pressures(n: Network) -> None:
     given, packed = lookup.having(n, "Bus", "pressure_initial"), lookup.node_linepack(n).index
+    for column in ("pressure_initial", "pressure_final", "pressure_measured") * packed.empty:
+        problem = f"`{column}` is ignored without linepack. Call add_linepack."
+        caution("Bus", lookup.having(n, "Bus", column), problem)
     if given.empty:
         return
-    if packed.empty:
-        caution("Bus", given, "`pressure_initial` is ignored without linepack. Call add_linepack.")
     system = gas_systems(n)
     partly = packed[system[packed].isin(system[given.intersection(packed)])].difference(given)
     problem = "it has no `pressure_initial`, unlike its grid, so it starts as it ends. Give one."

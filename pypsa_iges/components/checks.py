@@ -47,7 +47,8 @@ def check_components(n: Network, component: str, names: pd.Index) -> None:
     _check_columns(n, component, names)
     if component == "Bus":
         _check_range(n, "Bus", names.intersection(lookup.gas_nodes(n)), "pressure")
-        _check_initial_pressures(n, names.intersection(lookup.having(n, "Bus", "pressure_initial")))
+        for column in ("pressure_initial", "pressure_final"):
+            _check_given_pressures(n, column, names.intersection(lookup.having(n, "Bus", column)))
     if component == "Load":
         load = lookup.series(n, "Load", "p_set", names)
         refuse("Load", ~np.isfinite(load), "`p_set` is NaN or infinite. Fill in the forecast.")
@@ -101,15 +102,15 @@ def _check_range(n: Network, component: str, names: pd.Index, stem: str) -> None
     refuse(component, high <= 0, f"`{stem}_max` is 0. Give an absolute value above 0.")
 
 
-def _check_initial_pressures(n: Network, names: pd.Index) -> None:
+def _check_given_pressures(n: Network, column: str, names: pd.Index) -> None:
     if names.empty:
         return
     low, high = (lookup.series(n, "Bus", f"pressure_{end}", names) for end in ("min", "max"))
-    initial = lookup.static(n, "Bus", "pressure_initial")[names]
+    given = lookup.static(n, "Bus", column)[names]
     refuse(
         "Bus",
-        ~initial.between(low.min() - 1e-4, high.max() + 1e-4) | (initial == 0),
-        "`pressure_initial` must lie from `pressure_min` to `pressure_max`. Give bar absolute, or "
+        ~given.between(low.min() - 1e-4, high.max() + 1e-4) | (given == 0),
+        f"`{column}` must lie from `pressure_min` to `pressure_max`. Give bar absolute, or "
         "leave it empty for a cyclic day.",
     )
 

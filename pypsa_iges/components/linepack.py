@@ -17,6 +17,7 @@ from pypsa_iges.components.editing import (
 )
 from pypsa_iges.components.gas import WIDEST_PIPE, Gas, as_gas, linepack_constant
 from pypsa_iges.components.lookup import LINEPACK, Names, as_names
+from pypsa_iges.components.stations import is_shut
 from pypsa_iges.errors import InputError
 
 _HYDROGEN = ("hydrogen", "h2")
@@ -75,19 +76,6 @@ def _from_size(n: Network, pipes: pd.Index, gas: str | Gas | None) -> pd.Series:
     return linepack_constant(length, diameter, density)
 
 
-def start_pressures(n: Network, snapshots: pd.Index) -> pd.Series:
-    """Each packed node's pressure before these snapshots; NaN where the day is cyclic.
-
-    A solved snapshot just before them, as in a rolling horizon, overrides `pressure_initial`.
-    """
-    nodes, first = lookup.node_linepack(n).index, n.snapshots.get_loc(snapshots[0])
-    given = lookup.static(n, "Bus", "pressure_initial")[nodes]
-    if first == 0:
-        return given
-    solved = lookup.result(n, "Bus", "pressure", nodes, n.snapshots[[first - 1]]).iloc[0]
-    return solved if (solved > 0).all() else given
-
-
 def update_stores(n: Network) -> pd.Index:
     """Give each packed node a Store of its size, and empty any other. Returns them all.
 
@@ -104,6 +92,11 @@ def update_stores(n: Network) -> pd.Index:
     table.loc[every, ["e_nom", "e_min_pu"]] = 0.0
     lowest = lookup.series(n, "Bus", "pressure_min", per_bar.index).min()
     highest = lookup.series(n, "Bus", "pressure_max", per_bar.index).max()
+    # A shut pipe's gas may settle at any pressure within the limits of its two ends.
+    pipes = lookup.pipe_linepack(n).index
+    ends = n.c.links.static.loc[pipes, ["bus0", "bus1"]][is_shut(n, pipes, n.snapshots).any()]
+    for pair in map(list, ends.to_numpy()):
+        lowest[pair], highest[pair] = lowest[pair].min(), highest[pair].max()
     table.loc[names, "e_nom"] = (per_bar * highest).to_numpy()
     table.loc[names, "e_min_pu"] = (lowest / highest).to_numpy()
     return every

@@ -48,7 +48,8 @@ def _lost_series(n: Network) -> None:
     nothing = (loads["p_set"] == 0) & (loads["q_set"] == 0) & ~has_series
     if has_series.any() or nothing.all():
         # An importer's 0 is its source's, and sector-coupled networks abound in idle loads.
-        stated = loads.reindex(columns=["source_net"])["source_net"].fillna("") != ""
+        source = loads.reindex(columns=["source_net"])["source_net"]
+        stated = source.notna() & (source != "")
         ours = lookup.load_carriers(n)[loads.index].isin([lookup.ELECTRICITY, lookup.GAS])
         refuse(
             "Load",

@@ -76,14 +76,17 @@ def _add_nodes(n: Network, pipe: str, count: int) -> list[str]:
         if column in n.c.buses.static:
             at_ends = lookup.static(n, "Bus", column)[ends]
             n.c.buses.static.loc[names, column] = np.interp(along, [0, 1], at_ends)
-    squares = lookup.static(n, "Bus", "pressure_initial")[ends] ** 2
+    states = {}
+    for column in ("pressure_initial", "pressure_final"):
+        squares = lookup.static(n, "Bus", column)[ends] ** 2
+        states[column] = np.interp(along, [0, 1], squares) ** 0.5 if squares.count() == 2 else None
     set_columns(
         n,
         "Bus",
         names,
         pressure_min=lookup.series(n, "Bus", "pressure_min", ends).min(axis=None) * _dip(n, pipe),
         pressure_max=lookup.series(n, "Bus", "pressure_max", ends).max(axis=None) / _dip(n, pipe),
-        pressure_initial=np.interp(along, [0, 1], squares) ** 0.5 if squares.count() == 2 else None,
+        **states,
     )
     return [ends[0], *names, ends[1]]
 

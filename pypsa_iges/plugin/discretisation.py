@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_iges.components import lookup
+from pypsa_iges.components import lookup, stations
 from pypsa_iges.components.cautions import caution
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.weymouth.law import signed_root, signed_square
@@ -29,9 +29,12 @@ class _Pipes(NamedTuple):
 
 def linepack_error(m: Matrices, x: np.ndarray) -> float:
     """The most by which a pipe's end flows would change if it were split, as a share of the
-    largest flow. Warns of the pipes for which that matters.
+    largest flow. Warns of the pipes for which that matters. Those that are ever shut are left out.
     """
     per_bar, pressures = lookup.pipe_linepack(m.n), Pressures.of(m, x)
+    per_bar = per_bar[~stations.is_shut(m.n, per_bar.index, m.snapshots).any()]
+    if per_bar.empty:
+        return 0.0
     links, history = per_bar.index, pd.concat([pressures.start.iloc[:1], pressures.end])
     inlets, outlets = (m.n.c.links.static.loc[links, end] for end in ("bus0", "bus1"))
     pipes = _Pipes(

@@ -203,7 +203,10 @@ def _books(m: Matrices, x: np.ndarray) -> dict[str, Any]:
     for component, state in pieces.STATES.items():
         names = books.names(component)
         ends[component] = pd.Series(x[m.columns(f"{component}-{state}", names)[-1]], names)
-    return books.as_json(ends)
+    found = books.as_json(ends)
+    if len(lookup.pipe_linepack(m.n)):
+        found["opening"]["Link"] = linepack.settled(m, x).to_dict()
+    return found
 
 
 def _slim(earlier: list[dict[str, Any]]) -> list[dict[str, Any]] | None:

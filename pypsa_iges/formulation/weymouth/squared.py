@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_iges.components import lookup, stations
-from pypsa_iges.components.linepack import start_pressures
 from pypsa_iges.formulation.linepack import packing_rates
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import IN_SQUARES, PRESSURE, SQUARED
@@ -123,7 +122,7 @@ def _ties(m: Matrices, pressures: np.ndarray, squares: np.ndarray, scale: np.nda
     rates = packing_rates(m.assembly)
     at, packing, before = m.columns(PRESSURE, rates.columns), 0 * scale, np.full(len(scale), -1)
     packing[at], before[at] = rates, np.roll(at, 1, axis=0)
-    before[at[0, start_pressures(m.n, m.snapshots).notna()]] = -1
+    before[at[0, m.assembly.books.start("Bus").notna()]] = -1
     curves = pressures, np.sqrt(scale[squares]), squares, squares, np.zeros(len(squares))
     return PipeLaw(*curves, packing[pressures], before[pressures])
 
