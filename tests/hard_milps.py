@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from networks import empty, one_bus
 
+from pypsa_iges.lp.program import INF, Program, rows
+
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 
@@ -37,6 +39,16 @@ def market_split(with_backup=False):
     return n
 
 
+def split(with_slack):
+    """Binaries that must meet six sums. One choice does, so the least slack is 0."""
+    rng = np.random.default_rng(1)
+    weights = rng.integers(1, 100, (6, 50))
+    sums = weights @ rng.integers(0, 2, 50)
+    program, _ = Program.empty().with_columns(50, 0, 1, 0, integer=True)
+    program, _ = program.with_columns(6, 0, INF if with_slack else 0, 1)
+    return program.with_rows(rows(np.c_[weights, np.eye(6)], sums, sums))
+
+
 def in_own_process(function, *arguments):
     """The last line that a test file's function prints. The limit only guards against a hang."""
     command = [sys.executable, function.__code__.co_filename, function.__name__, *arguments]
@@ -45,8 +57,9 @@ def in_own_process(function, *arguments):
         command, stdout=subprocess.PIPE, text=True, start_new_session=True, env=env
     )
     try:
-        return child.communicate(timeout=180)[0].strip().rpartition("\n")[2].strip()
+        printed = child.communicate(timeout=180)[0].strip().rpartition("\n")[2].strip()
     except subprocess.TimeoutExpired:
         os.killpg(child.pid, signal.SIGKILL)
         child.communicate()
         return "hangs"
+    return f"exits with {child.returncode}" if child.returncode else printed

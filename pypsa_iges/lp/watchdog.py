@@ -4,12 +4,15 @@ No thread can be killed, and a solver may ignore its time limit and its callback
 """
 
 import _thread
+import atexit
+import ctypes
 import logging
 import os
 import threading
 import time
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -24,6 +27,7 @@ POLL = 0.05
 
 # Each caller keeps its thread, since HiGHS starts a scheduler of workers for each new one.
 _own = threading.local()
+_busy: set[SimpleQueue[Any]] = set()
 if hasattr(os, "register_at_fork"):  # a child inherits no thread
     os.register_at_fork(after_in_child=lambda: vars(_own).clear())
 
@@ -104,8 +108,23 @@ class _SolverThread:
 
 def _serve(tasks: SimpleQueue[Any]) -> None:
     for solve, answers in iter(tasks.get, None):
+        _busy.add(tasks)
         try:
             answers.put((solve(), None))
         except BaseException as error:
             answers.put((None, error))
+        _busy.discard(tasks)
         del solve, answers  # or the last model would stay in memory
+
+
+@atexit.register
+def _exit_quietly() -> None:
+    """Let a solver that is still running sleep, where it would abort the process.
+
+    Before 3.14, Python ends a thread that asks for its lock during shutdown. On Linux that unwinds
+    the solver's C++ frames, and ends in `std::terminate`.
+    """
+    if _busy:
+        with suppress(OSError):
+            set_terminate = ctypes.CDLL("libstdc++.so.6")["_ZSt13set_terminatePFvvE"]
+            set_terminate(ctypes.CDLL(None).pause)

@@ -59,6 +59,14 @@ def hand_back(
 
     primal = by_label(m.model.variables, m.column_labels, x)
     dual = by_label(m.model.constraints, m.row_labels, duals)
+    if np.isnan(duals).all():  # PyPSA would write 0 for each
+        dual, buses = np.zeros(0), m.n.c.buses
+        for tables in (component.dynamic for component in m.n.components):
+            for column in (each for each in tables if each.startswith("mu_")):
+                tables[column].loc[m.snapshots] = np.nan
+        prices = buses.dynamic["marginal_price"].reindex(columns=buses.static.index)
+        prices.loc[m.snapshots] = np.nan
+        buses.dynamic["marginal_price"] = prices
     return m.model.assign_result(
         Result(Status.process("ok", condition), Solution(primal, dual, objective))
     )

@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 import pytest
-from hard_milps import fleet, market_split, posix
+from hard_milps import fleet, market_split, posix, split
 from networks import assert_valid, close, run, solve
 
 import pypsa_iges as iges
@@ -33,16 +33,6 @@ def installed(name):
 @pytest.fixture(params=list(NODES))
 def name(request):
     return installed(request.param)
-
-
-def split(with_slack):
-    """Binaries that must meet six sums. One choice does, so the least slack is 0."""
-    rng = np.random.default_rng(1)
-    weights = rng.integers(1, 100, (6, 50))
-    sums = weights @ rng.integers(0, 2, 50)
-    program, _ = Program.empty().with_columns(50, 0, 1, 0, integer=True)
-    program, _ = program.with_columns(6, 0, INF if with_slack else 0, 1)
-    return program.with_rows(rows(np.c_[weights, np.eye(6)], sums, sums))
 
 
 @pytest.mark.parametrize("seed", range(8))
