@@ -63,9 +63,9 @@ class GasHorizon:
         horizon, law = self._horizon, self._horizon.problem.law
         m = horizon.problem.m
         last = law.take((law.packing > 0) & (horizon.snapshot[law.flow] == span.stop - 1))
-        system = pd.factorize(gas_systems(m.n)[m.column_index.name[last.flow]])[0]
-        totals = picker(system, system.max() + 1).T @ picker(last.flow, len(x), last.packing)
-        cost = np.full(system.max() + 1, SHORTFALL_COST * horizon.problem.price)
+        system, names = pd.factorize(gas_systems(m.n)[m.column_index.name[last.flow]])
+        totals = picker(system, len(names)).T @ picker(last.flow, len(x), last.packing)
+        cost = np.full(len(names), SHORTFALL_COST * horizon.problem.price)
         return rows(totals, totals @ x, totals @ x), cost
 
     def crossing(self, span: range) -> np.ndarray:
