@@ -285,8 +285,10 @@ class Formulation:
             if given(row.get("weymouth")):
                 climb = row["elevation_factor"] if given(row.get("elevation_factor")) else 1.0
                 flow, forward = x["Link-p", name], self.choice[t, "Link-forward", name]
-                if exact and second_stage:
-                    forward = self.m.variable(None, binary=True)
+                if exact and second_stage:  # it may turn round
+                    drop = inlet - climb * outlet
+                    self.m.zero(flow * abs(flow) * row["weymouth"] ** -2 - drop)
+                    continue
                 self.between(row["p_nom"] * (forward - 1), flow, row["p_nom"] * forward)
                 first = End(inlet, *pressure_limits(nodes[row["bus0"]]))
                 second = End(
@@ -485,6 +487,23 @@ def true_penalty(n, foresight=False, breakpoints=None):
     """The worst expected shedding cost of the solved schedule under the best recourse."""
     f, base = _as_solved(n, Scip(), breakpoints)
     return f.m.minimise(_enumerate(f, base, foresight))
+
+
+def penalty_with_hindsight(n):
+    """The same with each day known beforehand, which lets SCIP take one day at a time.
+
+    It is exact for one snapshot, and otherwise no more than the true penalty.
+    """
+    uncertainty = hourly_uncertainty(n, n.snapshots)
+    sets = [hour.ambiguity for hour in uncertainty]
+    days, costs = list(product(*map(corners, sets))), []
+    for day in days:
+        f, base = _as_solved(n, Scip(), None)
+        f.m.model.setParams({"nlp/disable": False, "limits/gap": 1e-5, "limits/absgap": 0.1})
+        stages = [f.react(t, t, uncertainty[t], day[t], base) for t in f.hours]
+        f.chain([x for x, _ in stages], base)
+        costs.append(f.m.minimise(sum(cost for _, cost in stages)))
+    return np.inf if np.inf in costs else worst_expectation(sets, days, np.array(costs))
 
 
 def worst_expectation(sets, days, costs):

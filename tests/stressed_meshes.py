@@ -46,7 +46,9 @@ def _mesh(seed, towns, hours):
     iges.add_pipeline(n, names, *map(list, zip(*ends, strict=True)), constants, p_nom=sizes)
     wells = nodes[: min(rng.integers(1, 3), len(nodes) - towns)]
     prices = rng.uniform(8, 30, len(wells))
-    iges.add_gas_supplier(n, [f"well {x}" for x in wells], wells, 5000, prices, corrective_ramp=0.03)
+    iges.add_gas_supplier(
+        n, [f"well {x}" for x in wells], wells, 5000, prices, corrective_ramp=0.03
+    )
     names = [f"town {x}" for x in nodes[-towns:]]
     n.add("Load", names, bus=nodes[-towns:], p_set=rng.uniform(20, 100, towns))
     return n

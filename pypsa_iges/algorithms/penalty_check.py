@@ -2,13 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pypsa_iges.algorithms.heuristics import slp
-from pypsa_iges.algorithms.heuristics.linepack_paths import along_paths
+from pypsa_iges.algorithms.heuristics.exact_recourse import ExactRecourse
 from pypsa_iges.algorithms.outcome import Outcome, logger
 from pypsa_iges.algorithms.problem import WholeProblem
+from pypsa_iges.algorithms.schedule import DecisionRules
 from pypsa_iges.components import stations
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.program import INF
+from pypsa_iges.twostage.benders import Separation
 
 PROVEN, CHECKED, RELAXED = "proven", "checked at points", "relaxed pipe law"
 
@@ -22,10 +27,32 @@ def check_penalty(
     if problem is None or not problem.exact_flows:
         outcome.penalty_check = RELAXED if stations.open_pipes(m.n, m.snapshots).any() else PROVEN
         return
-    with outcome.clock.phase("exact flow"):
-        rules = along_paths(problem, schedule.rules, settings, Clock())
-    if rules is None:
-        outcome.penalty_check = RELAXED
-        logger.warning("On some days of errors, no gas flow within the limits was found.")
-    else:
-        outcome.schedule, outcome.penalty_check = replace(schedule, rules=rules), CHECKED
+    outcome.penalty_check = CHECKED
+    if len(problem.exact_flows[0].offsets.pressures):
+        with outcome.clock.phase("exact flow"):
+            rules = _through_the_day(problem, schedule.rules, settings)
+        if rules.penalty < INF:
+            outcome.schedule = replace(schedule, rules=rules)
+        else:
+            outcome.penalty_check = RELAXED
+            logger.warning("On some days of errors, no gas flow within the limits was found.")
+
+
+def _through_the_day(
+    problem: WholeProblem, rules: DecisionRules, settings: slp.Settings
+) -> DecisionRules:
+    """Windows and polishing begin from pressures that have settled, and not from the real ones.
+
+    The pipes keep to the rule's linepack unless they shed less without.
+    """
+    separation, found = Separation(problem.master, Clock()), list[DecisionRules]()
+    for flows in (problem.exact_flows, [each.with_any_linepack() for each in problem.exact_flows]):
+        exact = ExactRecourse(
+            separation, rules.coefficients.__getitem__, flows, problem.price, settings
+        )
+        costs, _, real_flows = zip(*exact.evaluate(rules.first_stage), strict=True)
+        penalties = np.maximum(rules.penalties, costs)
+        found.append(rules._replace(penalties=penalties, real_flows=real_flows))
+        if np.allclose(penalties, rules.penalties):
+            break
+    return min(found, key=lambda each: each.penalty)

@@ -18,6 +18,8 @@ class RealFlows(NamedTuple):
     points: np.ndarray
     copies: np.ndarray
     worst: Distribution | None  # None where they shed no more than the rule does
+    sides: np.ndarray  # of the mean, on which each error lies
+    offsets: np.ndarray  # of the pressures with linepack, from the rule's
 
 
 class DecisionRules(NamedTuple):

@@ -93,9 +93,9 @@ class Search:
         # 4. Branching raises the bound further, and offers points of its own. On the commitments
         # alone it cannot close the part of the gap that lies below their relaxed cost.
         first = outcome.schedule
-        if branching.affordable or first is None:
+        if self.worth_branching:
             self.try_each(self.on_everything())
-        elif outcome.within_target(self.relaxed_cost, outcome.bound):
+        elif first is not None and outcome.within_target(self.relaxed_cost, outcome.bound):
             self.fix_and_solve.run_each(branching.on_commitments(first.point))
 
         # 5. The relaxation is blind to the cuts of decision rules, and may miss what they favour.
@@ -103,6 +103,12 @@ class Search:
         news = best is None or best is not first
         if news and outcome.condition != "infeasible" and outcome.gap > outcome.requested_gap:
             self.rens.run(relaxed if best is None else best.point, restrict=False)
+
+    @property
+    def worth_branching(self) -> bool:
+        """With storage no bound sees what real pipes cost, so no tree could close that gap."""
+        unseen = self.outcome.restricted and any(each.pool for each in self.master.verifiers[1:])
+        return self.outcome.schedule is None or (self.branching.affordable and not unseen)
 
     def on_everything(self) -> Candidates:
         """Where that is cheap, also on the flows of the scenarios that have cost something."""

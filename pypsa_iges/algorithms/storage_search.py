@@ -64,7 +64,7 @@ class StorageSearch:
         search.start()
         outcome.target_gap = self._inner.target_gap
         bounds.relax()
-        if search.branching.affordable or outcome.schedule is None:
+        if search.worth_branching:
             search.improve()
             search.try_each(self._adapted(bounds.branch(on_everything=True)))
             return

@@ -50,6 +50,16 @@ class Offsets(NamedTuple):
     by_rule: sparse.csr_array
     totals: np.ndarray  # rows that keep each gas system's linepack at the rule's
     steady: np.ndarray  # rows that hold each outgoing offset at the incoming one
+    before: np.ndarray  # the planned pressures of the snapshot before
+    packing: np.ndarray  # by gas system and node
+
+    def by_totals(self, gradient: np.ndarray) -> np.ndarray:
+        """With the slopes along `before` shared out as each system's nodes hold gas."""
+        gradient, known = gradient.copy(), self.before >= 0
+        packing = self.packing[:, known]
+        shares = packing / packing.sum(axis=1, keepdims=True).clip(min=1e-12)
+        gradient[self.before[known]] = (packing > 0) @ gradient[self.before[known]] @ shares
+        return gradient
 
 
 @dataclass(frozen=True)
@@ -162,7 +172,7 @@ class _Builder:
         program, last = program.with_columns(len(held))
         given = np.full(self._width, -1)
         given[np.r_[subproblem.linking, held]] = np.r_[np.arange(len(subproblem.linking)), last]
-        found = Offsets(_NONE, _NONE, _NONE, sparse.csr_array((0, 0)), _NONE, _NONE)
+        found = Offsets(_NONE, _NONE, _NONE, sparse.csr_array((0, 0)), *[_NONE] * 4)
         if len(levels):
             into = _moved(np.r_[given[:n], own], program.width)
             program = program.with_rows(limits._replace(matrix=limits.matrix @ into))
@@ -192,19 +202,20 @@ class _Builder:
         by_rule = picker(planned, width) + self._spread[levels] @ _moved(own, width)
         pressures = picker(own[levels], width) - by_rule - picker(outgoing, width)
         packing = pd.Series(law.packing, law.flow)[levels].to_numpy()
-        members = sparse.csr_array(pd.get_dummies(self._systems).to_numpy().T * packing)
+        packing = pd.get_dummies(self._systems).to_numpy().T * packing
         # The first snapshot starts from the base schedule's own pressures.
         settled = rows((picker(outgoing, width) - picker(incoming, width))[: len(levels) * (t > 0)])
         limits = stacked(
             program.rows._replace(matrix=widened(matrix, width)),
             rows(pressures, 0, 0),
-            rows(members @ picker(outgoing, width), 0, 0),
+            rows(sparse.csr_array(packing) @ picker(outgoing, width), 0, 0),
             settled,
         )
         program = replace(program, rows=limits).with_bounds(outgoing, -INF, INF)
         steady = limits.size - settled.size + np.arange(settled.size)
-        totals = limits.size - settled.size - 1 - np.arange(members.shape[0])
-        return program, Offsets(own[levels], outgoing, incoming, by_rule, totals, steady)
+        totals = limits.size - settled.size - 1 - np.arange(len(packing))
+        found = own[levels], outgoing, incoming, by_rule, totals, steady, before, packing
+        return program, Offsets(*found)
 
 
 def _moved(position: np.ndarray, width: int) -> sparse.csr_array:

@@ -19,8 +19,9 @@ _REMEDIES = {
     "an earlier commitment.",
     "weymouth": "Check the pressure limits and constants of those pipes: the bound is closer where "
     "the limits do not bind.",
-    "second_stage": "The bound allows any redispatch, and the schedule only an affine rule, which "
-    "remembers little of earlier hours. Smaller deviations or fewer factors bring them closer.",
+    "second_stage": "The bound allows any redispatch, and may let pipes throttle. The schedule has "
+    "real pipes and an affine rule, which remembers little of earlier hours. "
+    "Smaller deviations or fewer factors bring them closer.",
 }
 _RELAXED_POWER = (
     "The bound also understates compressors' power under a deviation, which keeps a gap open "

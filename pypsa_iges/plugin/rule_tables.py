@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_iges.algorithms.outcome import logger
-from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
+from pypsa_iges.algorithms.schedule import DecisionRules, RealFlows, Schedule
 from pypsa_iges.ambiguity.distribution import Distribution, joined, worst_for_slope
 from pypsa_iges.components import lookup
 from pypsa_iges.components.lookup import SHED
@@ -71,13 +71,16 @@ def rule_table(
 
 
 def reserves(schedule: Schedule, rules: DecisionRules) -> tuple[np.ndarray, np.ndarray]:
-    """For each of the model's columns, the most that the rule raises it and lowers it."""
+    """For each of the model's columns, the most that the rule, or real pipes, move it up and down."""
     up, down = np.zeros((2, len(schedule.x)))
     base, values = rules.nonadjustable
     ranges = [(base, values, values)]
     for each, rule in zip(rules.decomposition.subproblems, rules.coefficients, strict=True):
         above, below = (each.support.largest(sign * rule[:, 1:]) for sign in (1, -1))
         ranges.append((each.copied, rule[:, 0] + above, rule[:, 0] - below))
+    for each, real in zip(rules.decomposition.subproblems, rules.real_flows, strict=False):
+        if real is not None:
+            ranges.append((each.copied, real.copies.max(axis=0), real.copies.min(axis=0)))
     for at, highest, lowest in ranges:
         np.maximum.at(up, at, highest - schedule.x[at])
         np.maximum.at(down, at, schedule.x[at] - lowest)
@@ -89,7 +92,9 @@ def _worst_distributions(rules: DecisionRules) -> list[Distribution]:
     found = []
     for k, (subproblem, _) in enumerate(rules.intact):
         worst, penalty = None, rules.penalties[k]
-        if penalty > 0:
+        if (real := _dearer_than_rule(rules, k)) is not None:
+            worst = real.worst
+        elif penalty > 0:
             worst = solve_subproblem(
                 subproblem, rules.first_stage[subproblem.linking], [], None
             ).found.distribution
@@ -102,6 +107,27 @@ def _worst_distributions(rules: DecisionRules) -> list[Distribution]:
             worst = worst_for_slope(subproblem.support, slope if penalty > 0 else 1.0 * excess)
         found.append(worst)
     return found
+
+
+def _dearer_than_rule(rules: DecisionRules, k: int) -> RealFlows | None:
+    """Subproblem k's real flows, if they set its penalty."""
+    real = rules.real_flows[k] if rules.real_flows else None
+    sets = real is not None and real.worst is not None and real.worst.value >= rules.penalties[k]
+    return real if sets else None
+
+
+def _values(
+    rules: DecisionRules, k: int, rule: PeriodRule, columns: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """By point: the rule's, or those of the dearest real flows at the same errors."""
+    values, subproblem = rule.at(columns, points), rules.decomposition.subproblems[k]
+    if (real := _dearer_than_rule(rules, k)) is not None:
+        errors, own = slice(rule.memory.start), np.isin(columns, subproblem.copied)
+        same = np.isclose(points[:, None, errors], real.points[:, errors]).all(axis=2)
+        costs = real.copies @ subproblem.program.cost[len(subproblem.linking) :]
+        copies = real.copies[np.where(same, costs, -np.inf).argmax(axis=1)]
+        values[:, own] = copies[:, np.searchsorted(subproblem.copied, columns[own])]
+    return values
 
 
 def worst_case_table(
@@ -120,10 +146,10 @@ def worst_case_table(
     if m.pools is not None:
         distributions = _as_days(distributions, readable, m.pools)
     parts = []
-    for rule, (points, probability, _) in zip(readable, distributions, strict=True):
+    for k, (rule, (points, probability, _)) in enumerate(zip(readable, distributions, strict=True)):
         for t in (period := rule.snapshots):
             xi = points[:, ends[t] - ends[period.start] : ends[t + 1] - ends[period.start]]
-            shed = rule.at(shed_columns[t], points)
+            shed = _values(rules, k, rule, shed_columns[t], points)
             shed = np.where(shed > 1e-6, shed, 0.0)
             loading = pd.concat([hours[t].loads, hours[t].generators])
             tables = {

@@ -86,14 +86,17 @@ class Separator(ABC, Generic[Found]):
                 self._collect(k)
         return float(violations.clip(min=0).sum())
 
-    def evaluate(self, x: np.ndarray) -> list[Evaluation[Found]]:
-        """Each subproblem at x. Only those whose linking variables have moved are solved again."""
-        moved = [
+    def moved(self, x: np.ndarray) -> list[int]:
+        return [
             k
             for k, each in enumerate(self.subproblems)
             if k not in self._points
             or not np.allclose(self._points[k], x[each.linking], 0, 1e-7, equal_nan=True)
         ]
+
+    def evaluate(self, x: np.ndarray) -> list[Evaluation[Found]]:
+        """Each subproblem at x. Only those whose linking variables have moved are solved again."""
+        moved = self.moved(x)
         large = self.separation.settings.threads_from < max(
             (each.program.width for each in self.subproblems), default=0
         )

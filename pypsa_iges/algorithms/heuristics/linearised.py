@@ -40,7 +40,8 @@ def verifiers(
         first = RulesAtFixedHeads(benders, rules, problem, settings)
     if not problem.exact_flows:
         return first, [first]
-    return first, [first, ExactRecourse(first, problem.exact_flows, problem.price, settings)]
+    job = lambda k: first.latest[k].found, problem.exact_flows, problem.price, settings
+    return first, [first, ExactRecourse(benders.separation, *job)]
 
 
 class LinearisedMaster:
