@@ -1,4 +1,4 @@
-"""A pytest plugin that shares the tests between CI's two stacks.
+"""A pytest plugin that shares the tests among the quick run, the slow run and CI's two stacks.
 
 `python tests/stacks.py FILE` fails if a test in that file of outcomes was only ever skipped.
 """
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-NEWEST_FOLDERS = ("tests/cli/", "tests/iplot/", "tests/report/")
+NEWEST_FOLDERS = ("tests/cli/", "tests/iplot/", "tests/report/", "tests/test_docs.py")
 # The longest tests start first, so that no worker is left alone with one at the end.
 LONGEST = ("tests/examples/", "tests/algorithms/test_windows.py")
 # What a machine may lack, whichever packages it has.
@@ -34,12 +34,26 @@ def pytest_configure(config):
         config.pluginmanager.register(Recorder(path))
 
 
+def slow_files(config):
+    """Those of slow.txt, unless files are named: who names one wants its tests."""
+    if config.args_source == pytest.Config.ArgsSource.ARGS:
+        return set()
+    folder = config.rootpath / "tests"
+    files = {folder / name for name in (folder / "slow.txt").read_text("utf-8").split()}
+    if missing := [file.name for file in files if not file.is_file()]:
+        raise pytest.UsageError(f"tests/slow.txt lists {missing}, which do not exist")
+    return files
+
+
 @pytest.hookimpl(tryfirst=True)  # `-m` must see the marks
 def pytest_collection_modifyitems(config, items):
+    listed = slow_files(config)
     for item in items:
         # pandas 2 and 3 read files differently.
         if item.nodeid.startswith("tests/io/") and not item.get_closest_marker("slow"):
             item.add_marker("both_stacks")
+        if item.path in listed:
+            item.add_marker("slow")
         # A `skipif` may be for the full stack, which has the last turn.
         marked = any(map(item.get_closest_marker, ("both_stacks", "skipif")))
         if marked or item.nodeid.startswith(NEWEST_FOLDERS):

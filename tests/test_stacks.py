@@ -25,6 +25,7 @@ def test_lost(): pytest.importorskip("absent_everywhere")
 def test_data(): pytest.skip("../shared/cases is absent")
 """,
     "test_extra.py": "FULL or pytest.importorskip('absent_here')\ndef test_extra(): pass",
+    "test_listed.py": "def test_listed(): pass",
     "io/test_files.py": "def test_file(): pass",
     "test_lost.py": "pytest.importorskip('absent_everywhere')",
     "cli/test_commands.py": """
@@ -41,6 +42,7 @@ def test_each_test_runs_on_its_stack_and_one_that_ran_on_neither_is_named(tmp_pa
     for name, code in SUITE.items():
         (path := tmp_path / "tests" / name).parent.mkdir(parents=True, exist_ok=True)
         path.write_text(HEAD + code)
+    (tmp_path / "tests" / "slow.txt").write_text("test_listed.py\n")
     outcomes = tmp_path / "outcomes"
     env = os.environ | {"PYTEST_ADDOPTS": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     env["PYTHONPATH"] = os.path.dirname(stacks.__file__)
@@ -54,8 +56,9 @@ def test_each_test_runs_on_its_stack_and_one_that_ran_on_neither_is_named(tmp_pa
 
     assert passed("newest") == {"quick", "both", "file"}
     assert passed("newest", "-m", "slow and newest_stack") == {"slow_both", "slow_new", "command"}
-    rest = {"slow", "both", "slow_both", "file", "extra", "command_extra"}
+    rest = {"slow", "both", "slow_both", "file", "extra", "command_extra", "listed"}
     assert passed("full", "-m", "", "--remaining") == rest
+    assert passed("full", "tests/test_listed.py") == {"listed"}
     check = subprocess.run([sys.executable, stacks.__file__, outcomes], capture_output=True)
     assert check.returncode == 1
     lost = {line.split()[0] for line in check.stderr.decode().splitlines()}

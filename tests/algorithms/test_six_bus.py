@@ -37,7 +37,7 @@ QUICK = [
     ("plain", "paper"),
     *((name, "auto") for name in ("plain", "response", "robust", "cheap lost load", "storm")),
 ]
-PENALTY_BY_GAMMA = {0: 0, 0.1: 45.59, 0.2: 91.17, 0.5: 227.94, 0.6: 227.94}
+PENALTY_BY_GAMMA = {0: 0, 0.1: 45.59, 0.6: 227.94}
 PEAK_PRICES = {
     **{"B1": 45.25, "B2": 42.0, "B3": 62.0, "B4": 50.18, "B5": 52.42, "B6": 60.91},
     **{"N1": 11.97, "N2": 11.97, "N3": 14.93, "N4": 11.97, "N5": 12.12, "N6": 11.6, "N7": 10.0},
@@ -106,11 +106,11 @@ def test_peak_prices(method):
     close(prices[list(PEAK_PRICES)], list(PEAK_PRICES.values()), 2e-3)
 
 
-@both_methods
 @pytest.mark.parametrize("gamma", PENALTY_BY_GAMMA)
 @pytest.mark.slow
-def test_penalty_is_linear_in_gamma_and_then_flat(gamma, method):
-    summary = solve_by(method, network("cheap lost load", gamma=gamma))
+def test_the_papers_penalty_is_linear_in_gamma_and_then_flat(gamma):
+    """`STUDIES` has gamma 0.4, and test_paper_examples.py the default method's sweep."""
+    summary = solve_by("paper", network("cheap lost load", gamma=gamma))
     assert summary.penalty == pytest.approx(PENALTY_BY_GAMMA[gamma], rel=1e-3, abs=0.01)
 
 

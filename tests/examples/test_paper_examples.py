@@ -72,6 +72,10 @@ def test_the_penalty_is_linear_in_gamma_and_flat_from_a_half():
 def test_response_flattens_the_large_example(tmp_path, monkeypatch):
     pytest.importorskip("pandapower")
     large = script("paper_118")
+    day = large.ieee118_gas12()
+    day.set_snapshots(day.snapshots[1::2])  # with the valley at 03:00 and the peak at 17:00
+    day.snapshot_weightings.loc[:, :] = 2.0
+    monkeypatch.setattr(large, "ieee118_gas12", lambda: day)
     monkeypatch.setattr(large, "STUDIES", {"response": large.STUDIES["response 0.2"]})
     row = large.studies(tmp_path, gap=0.01).loc["response"]
     assert 0.8 * 6000 <= row["electric peak"] < 6000
