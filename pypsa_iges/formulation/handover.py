@@ -52,12 +52,6 @@ def _refuse_what_wraps(a: Assembly) -> None:
         table = lookup.active_table(a.n, component).filter(regex=r"^(maintainable|delay\d*)$")
         problem = f"`maintainable` and `delay` are not supported in a part of a horizon. {remedy}"
         refuse(component, (table.astype(float) > 0).any(axis=1), problem, UnsupportedError)
-    for name in a.model.constraints if horizons else ():
-        if name.startswith(SUMS):
-            raise UnsupportedError(
-                f"`{name}` held in each window of this schedule by itself, so the schedule cannot "
-                f"be evaluated as one. {remedy}"
-            )
 
 
 def _carry_levels(a: Assembly, component: str, names: pd.Index) -> None:
