@@ -3,17 +3,31 @@
 import numpy as np
 import pandas as pd
 import pytest
-from networks import close, empty, fired, hourly, one_bus, packed_pipe, run, slow, solve, two_buses
+from networks import (
+    close,
+    empty,
+    findings,
+    fired,
+    hourly,
+    one_bus,
+    packed_pipe,
+    run,
+    slow,
+    solve,
+    two_buses,
+)
 
 import pypsa_iges as iges
+from pypsa_iges.algorithms import settings
+from pypsa_iges.cli import main
 
 COAL = {"p_nom": 100, "marginal_cost": 10}
 PARTS = ["production_cost", "shedding_cost", "penalty"]
 
 
-def uncertain(n, deviation=0.1, electricity=1000, **settings):
+def uncertain(n, deviation=0.1, electricity=1000, **more):
     iges.add_load_shedding(n, electricity, 4000)
-    iges.set_uncertainty(n, deviation, 0.4, **settings)
+    iges.set_uncertainty(n, deviation, 0.4, **more)
     return n
 
 
@@ -202,3 +216,33 @@ def test_random_short_days_match_the_merit_order(seed):
     close(shed(n), short, 1e-4)
     expected = (output @ prices).sum(), value * short.sum(), 0.4 * value * (at_peak - short).sum()
     close(summary[PARTS], expected, 1e-4)
+
+
+def test_an_evaluation_stays_within_the_base_s_shedding_and_the_penalty():
+    """The worst distribution has errors of 5.4 MW either way, each with a probability of 0.4."""
+    summary = solve(n := full_pipe())
+    days = iges.evaluate(n, pd.DataFrame({"town": [-5.4, 0, 5.4]}))
+    close(days.energy_shed - shed(n, "town").item(), [-5.4, 0, 5.4], 1e-3)
+    close(days.shedding_cost[2], summary.shedding_cost + summary.penalty / 0.4, 1e-3)
+
+
+def test_a_horizon_in_pieces_may_be_short_in_one_of_them():
+    n = one_bus_short()
+    n.optimize.optimize_with_rolling_horizon(horizon=1, extra_functionality=iges.iges_dro)
+    close(shed(n), [20, 0])
+    assert not findings(n)
+
+
+@pytest.mark.slow
+def test_windows_find_the_shortage_too(monkeypatch):
+    monkeypatch.setattr(settings, "DEFAULTS", settings.DEFAULTS.changed("windows", rows=1))
+    n = one_bus([80, 150, 90, 90, 60, 120], coal=COAL | {"ramp_limit_up": 0.5})
+    solve(uncertain(n, 0.01), gap=1e-3)
+    assert "snapshots to 4" in set(iges.run_info(n)["convergence"].phase)
+    close(shed(n), [0, 50, 0, 0, 0, 20], 1e-3)
+
+
+def test_the_command_line_gives_a_schedule_and_a_report(tmp_path):
+    iges.write_network(one_bus_short(), day := tmp_path / "day.nc")
+    assert main(["solve", str(day), "--report", str(page := tmp_path / "day.html")]) == 0
+    assert "sheds 20 MWh even if the forecast comes true" in page.read_text(encoding="utf-8")
