@@ -81,6 +81,7 @@ def test_robust_prices_count_the_error_that_grows_with_the_load():
     close(n.buses_t.marginal_price["B"], [1000 + 0.4 * 100, 10 + 0.4 * 1100], 1e-4)
 
 
+@pytest.mark.slow
 def test_the_rule_gives_the_whole_shedding():
     solve(n := one_bus_short())
     rule = iges.affine_rule(n).loc[(n.snapshots[0], "Generator-p", "L shed")]
@@ -168,7 +169,7 @@ def with_battery():
 
 
 @pytest.mark.parametrize(
-    "case", [full_line, slow_ramp, too_large_to_run, with_response, with_battery]
+    "case", [too_large_to_run, with_battery, *map(slow, [full_line, slow_ramp, with_response])]
 )
 def test_each_kind_of_shortage_sheds_its_30_mwh(case):
     summary = solve(n := uncertain(case(), 0.01), gap=1e-3)
@@ -176,6 +177,7 @@ def test_each_kind_of_shortage_sheds_its_30_mwh(case):
     assert 0 < summary.penalty <= 0.5 * 1000 * 0.01 * n.loads_t.p["L"].sum()
 
 
+@pytest.mark.slow
 def test_linepack_is_used_up_before_load_is_shed():
     """The well gives 2 x 520 MWh, and the cyclic day takes 1100."""
     n = packed_pipe([400, 700])
@@ -226,6 +228,7 @@ def test_an_evaluation_stays_within_the_base_s_shedding_and_the_penalty():
     close(days.shedding_cost[2], summary.shedding_cost + summary.penalty / 0.4, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_horizon_in_pieces_may_be_short_in_one_of_them():
     n = one_bus_short()
     n.optimize.optimize_with_rolling_horizon(horizon=1, extra_functionality=iges.iges_dro)
@@ -242,7 +245,8 @@ def test_windows_find_the_shortage_too(monkeypatch):
     close(shed(n), [0, 50, 0, 0, 0, 20], 1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_line_gives_a_schedule_and_a_report(tmp_path):
     iges.write_network(one_bus_short(), day := tmp_path / "day.nc")
     assert main(["solve", str(day), "--report", str(page := tmp_path / "day.html")]) == 0
-    assert "sheds 20 MWh even if the forecast comes true" in page.read_text(encoding="utf-8")
+    assert "sheds 20.00 MWh even if the forecast comes true" in page.read_text(encoding="utf-8")

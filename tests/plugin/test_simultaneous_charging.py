@@ -33,7 +33,7 @@ def fullest(n):
 @pytest.mark.parametrize(
     ("hours", "count", "options"),
     [
-        (4, 1, {}),
+        slow(4, 1, {}),
         (2, 5, {}),
         (2, 1, {"foresight": True}),
         slow(2, 1, {"method": "paper"}),

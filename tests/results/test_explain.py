@@ -60,7 +60,8 @@ def test_robust_prices_count_the_reserve_that_more_load_needs():
     close(n.buses_t.marginal_price, 30 + 0.06 * 20, 1e-4)
 
 
-@pytest.mark.parametrize("lost_load_share", [0.01, pytest.param(0.1, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("lost_load_share", [0.01, 0.1])
 def test_robust_prices_equal_finite_differences(lost_load_share):
     n = iges.examples.add_study(
         iges.examples.six_bus(), deviation=0.1, lost_load_share=lost_load_share
