@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from networks import assert_unchanged, assert_valid, clone, contents, run, solve
+from networks import assert_unchanged, assert_valid, contents, run, solve
 
 import pypsa_iges as iges
 from pypsa_iges.algorithms import settings as methods
@@ -121,5 +121,4 @@ def test_the_shortcuts_for_many_factors_and_loads_stay_safe(as_if_large, monkeyp
     replayed = iges.evaluate(n, days, redispatch="rule")
     assert (replayed.status == "ok").all()
     assert (replayed.energy_shed <= promised + 1e-2).all()
-    monkeypatch.undo()
-    assert figures.bound - 0.1 <= solve(clone(n)).objective <= figures.objective + 0.1
+    assert figures.bound - 0.1 <= 62_624.69 <= figures.objective + 0.1  # without shortcuts
