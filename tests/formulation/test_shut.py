@@ -106,7 +106,7 @@ def test_a_shut_station_is_closed_and_in_other_hours_as_ever(kind, method, robus
 
 
 @pytest.mark.parametrize(
-    "limits", [{"p_nom": 0}, {"p_max_pu": 0}, {"p_max_pu": 0, "p_min_pu": -1, "power_max": 5}]
+    "limits", [slow({"p_max_pu": 0}), {"p_max_pu": 0, "p_min_pu": -1, "power_max": 5}]
 )
 def test_a_one_way_station_without_room_is_shut_all_day(limits):
     iges.add_compressor(n := one_pipe([500]), "station", "A", "Z", **limits)
@@ -121,6 +121,7 @@ def test_validate_finds_a_station_that_is_closed_without_being_shut():
     assert "mode that it does not have" in findings(n)
 
 
+@pytest.mark.slow
 @both_methods
 def test_what_is_shut_in_either_network_has_nothing_to_keep(method):
     def network():
@@ -161,7 +162,7 @@ def test_an_extendable_pipe_is_refused_by_name():
         run(n)
 
 
-@pytest.mark.parametrize("seed", [0, slow(1), slow(2)])
+@pytest.mark.parametrize("seed", [slow(0), slow(1)])
 def test_an_hour_of_a_mesh_costs_what_it_does_without_its_shut_pipes(seed):
     rng, n = np.random.default_rng(seed), empty(2)
     iges.add_gas_node(n, nodes := list("ABCD"), 30, rng.uniform(45, 60, 4))

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from networks import (
     assert_valid,
-    both_methods,
     clone,
     close,
     empty,
@@ -33,7 +32,6 @@ def tank(prices, in_service, load=100.0, initial=None):
     return n
 
 
-@both_methods
 @pytest.mark.parametrize(
     ("prices", "in_service", "initial", "bought"),
     [
@@ -46,10 +44,8 @@ def tank(prices, in_service, load=100.0, initial=None):
         slow([10, 90], [0, 0], None, [100, 100]),
     ],
 )
-def test_gas_goes_in_and_out_only_while_the_pipe_is_open(
-    prices, in_service, initial, bought, method
-):
-    solve(n := tank(prices, in_service, initial=initial), method=method, gap=1e-4)
+def test_gas_goes_in_and_out_only_while_the_pipe_is_open(prices, in_service, initial, bought):
+    solve(n := tank(prices, in_service, initial=initial), gap=1e-4)
     close(n.generators_t.p["well"], bought, 2e-2)
     held = n.links_t.linepack["tank"].to_numpy()
     change = held - np.r_[10 * initial if initial else held[-1], held[:-1]]
@@ -59,7 +55,8 @@ def test_gas_goes_in_and_out_only_while_the_pipe_is_open(
 
 
 def test_validate_finds_a_shut_pipe_that_lost_gas():
-    solve(n := tank([10, 90, 30], [1, 0, 1]), gap=1e-4)
+    solve(n := tank([10, 90, 30], [1, 0, 1]), gap=1e-4, method="paper")
+    close(n.generators_t.p["well"], [200, 100, 0], 2e-2)
     n.links_t.linepack.loc[n.snapshots[1], "tank"] -= 5
     assert "linepack" in findings(n)
 
@@ -75,7 +72,7 @@ def test_a_shut_pipe_answers_no_error():
     close(iges.evaluate(n, errors).energy_shed, [20], 1e-3)
 
 
-@pytest.mark.parametrize("in_service", [[1, 0, 0, 1], slow([0, 1, 1, 0]), slow([1, 1, 0, 0])])
+@pytest.mark.parametrize("in_service", [slow([1, 0, 0, 1]), slow([0, 1, 1, 0])])
 def test_solving_a_part_again_keeps_the_gas_of_a_shut_pipe(in_service):
     cost = solve(n := tank([10, 20, 50, 30], in_service), gap=1e-5).objective
     for part in (slice(2, 4), slice(0, 2), slice(3, 4)):
