@@ -115,8 +115,8 @@ def _solver(command: argparse.ArgumentParser) -> None:
 def _samples(command: argparse.ArgumentParser, as_flag: bool = True) -> None:
     add = command.add_argument_group("out-of-sample evaluation").add_argument
     add("--errors" if as_flag else "errors", type=_path, metavar="ERRORS", help=_ERRORS)
-    add("--redispatch", choices=("optimal", "causal", "rule"), help="default: optimal")
-    add("--flow", choices=("cuts", "exact"), help="pipe physics; default: cuts")
+    add("--redispatch", choices=("causal", "optimal", "rule"), help="default: causal")
+    add("--flow", choices=("exact", "cuts"), help="pipe physics; default: exact")
     add("--sheet", help="the sheet of a workbook that holds the errors")
     add("--unknown", choices=("raise", "ignore"), default="raise", help="columns of no known load")
     add("--gaps", choices=("drop", "raise"), default="drop", help="samples with a gap")

@@ -10,13 +10,12 @@ from pypsa_iges.studies.compare import TAIL, compare
 
 _KEY = (
     "base_cost is for the forecast, and penalty the expected shedding that the schedule allows for."
-    f"\nThe next five are out of sample; tail_cost is the mean of the dearest {100 * TAIL:g} %."
+    f"\nThe next six are out of sample; tail_cost is the mean of the dearest {100 * TAIL:g} %."
 )
 
 
 def run(arguments: Namespace) -> Answer:
     targets.require_file(arguments.output, "-o", ".csv", ".xlsx")
-    targets.require_apart(arguments.output, arguments.errors, arguments.network)
     study = preparation.prepare(arguments)
     samples = evidence.read_samples(study.n, arguments)
     how = evidence.evaluation_options(arguments)

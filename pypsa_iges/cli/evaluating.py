@@ -17,7 +17,6 @@ _LABELS = LABELS | {"objective": "the schedule's own objective"}
 def run(arguments: Namespace) -> Answer:
     targets.require_file(arguments.output, "-o", ".csv", ".xlsx")
     targets.require_file(arguments.report, "--report", ".html", ".htm")
-    targets.require_apart(arguments.output, arguments.errors, arguments.network)
     n = preparation.open_result(arguments)
     samples = evidence.read_samples(n, arguments)
     table = without_noise(evaluate(n, samples, **evidence.evaluation_options(arguments)))

@@ -8,6 +8,7 @@ _KEYS = {
     "currency": (
         *("objective", *COST_PARTS, "bound", "dr_payment", "at_stake", "stress_cost"),
         *("base_cost", "total_cost", "mean_cost", "highest_cost", "tail_cost"),
+        *("redispatch_cost", "mean_redispatch_cost"),
     ),
     "currency/MWh": ("prices",),
     "MW": (

@@ -16,8 +16,8 @@ from pypsa_iges.results.text import fixed
 def replay_costs(replay: Evaluations, promised: float | None = None) -> go.Figure:
     """Cost and energy shed out of sample, each sorted from the best sample to the worst.
 
-    `replay` is a result of `evaluate`, or several by name. `promised` draws a line at a mean cost,
-    such as the robust objective.
+    `replay` is a result of `evaluate`, or several by name. `promised` draws a line at a mean cost.
+    A robust objective makes no promise for the cost of redispatch, which the samples include.
     """
     tables = by_name(replay)
     figure, (cost, shed) = canvas.panels([240, 160])

@@ -13,8 +13,8 @@ from pypsa_iges.results.out_of_sample import Evaluations, by_name, costed, evalu
 def replay_costs(replay: Evaluations, promised: float | None = None) -> Figure:
     """Cost and energy shed out of sample, each sorted from the best sample to the worst.
 
-    `replay` is a result of `evaluate`, or several by name. `promised` draws a line at a mean cost,
-    such as the robust objective.
+    `replay` is a result of `evaluate`, or several by name. `promised` draws a line at a mean cost.
+    A robust objective makes no promise for the cost of redispatch, which the samples include.
     """
     tables = by_name(replay)
     figure = canvas.new_figure(3.6 + 0.2 * len(tables))
@@ -24,6 +24,8 @@ def replay_costs(replay: Evaluations, promised: float | None = None) -> Figure:
         facts = [f"{len(table):,} samples"]
         if len(samples):
             facts.append(f"mean cost {figures['mean_cost']:,.1f}")
+        if abs(fuel := figures["mean_redispatch_cost"]) >= 0.05:
+            facts.append(f"of which redispatch {fuel:,.1f}")
         if failed := figures["samples_not_balanced"]:
             facts.append(f"{failed:,} not balanced, {len(table) - len(samples):,} not drawn")
         text = f"{canvas.label(name)}: {', '.join(facts)}"

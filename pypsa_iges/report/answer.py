@@ -40,6 +40,7 @@ def _cost(schedule: Subject) -> Card:
     gap, bound = figures["gap"], figures["bound"]
     if math.isfinite(gap) and math.isfinite(bound):
         which = "with this commitment " * bool(schedule.run["options"].get("keep"))
+        which += "with the other pieces as they are " * (len(schedule.run["pieces"]) > 1)
         least = f"No schedule {which}costs less than {rough(bound)}"
         details.append(f"{least}: the gap is {percent(gap)}.")
     else:
@@ -81,5 +82,5 @@ def assumed(schedule: Subject) -> list[tuple[str, str]]:
         error = percent(schedule.summary["weymouth_error"])
         found.append(("gas flow", f"the Weymouth equation, met to {error} of the largest flow"))
     if robust:
-        found.append(("redispatch", "free within the units' ramps; only lost load costs money"))
+        found.append(("redispatch", "planned as free within the units' ramps; an evaluation pays"))
     return [(subject.capitalize(), text) for subject, text in found]

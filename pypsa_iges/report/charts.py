@@ -48,6 +48,5 @@ def _figures(schedule: Subject) -> Iterator[tuple[str, str, go.Figure]]:
     ):
         yield title, caption + cut * (len(shown) < len(every)), figure(n, shown)
     if schedule.evaluations:
-        promised = schedule.summary["objective"] if schedule.run["robust"] else None
-        caption = "What each sample of errors would have cost, from the best to the worst."
-        yield "Out-of-sample costs", caption, iplot.replay_costs(schedule.evaluations, promised)
+        caption = "What each sample of errors would have cost in fuel and lost load, best first."
+        yield "Out-of-sample costs", caption, iplot.replay_costs(schedule.evaluations)

@@ -10,6 +10,11 @@ from pypsa_iges.results.text import count, number, rough
 from pypsa_iges.studies.baselines import WITHOUT_RESPONSE, WITHOUT_ROBUSTNESS
 
 TITLE = "What risk remains"
+_CHECKS = {
+    "proven": "The risk is proven for every error in the set.",
+    "checked at points": "Real gas flow is checked at the extreme errors of the set.",
+}
+_RELAXED = "Redispatch is checked with a relaxed pipe law."
 
 
 def remaining_risk(schedule: Subject) -> Card:
@@ -24,7 +29,13 @@ def remaining_risk(schedule: Subject) -> Card:
     if not schedule.run["robust"]:
         reason = "The schedule is made for the forecast alone, and may shed if loads stray from it."
         return Card(TITLE, f"Not hedged; {seen}" if seen else "Not hedged", [reason, *evaluated])
-    if abs(penalty) < 0.005:
+    if (planned := schedule.summary["shedding_cost"]) >= 0.005:
+        headline = f"Lost load worth {rough(planned + penalty)}" + (f"; {seen}" if seen else "")
+        reason = (
+            f"Even the forecast cannot be served: the schedule sheds load worth {rough(planned)}. "
+            f"Under the stated uncertainty, at most {rough(penalty)} more is shed on average."
+        )
+    elif abs(penalty) < 0.005:
         headline = seen.capitalize() or "No shedding expected"
         reason = "Within the stated uncertainty, redispatch can serve all load."
     else:
@@ -33,7 +44,7 @@ def remaining_risk(schedule: Subject) -> Card:
         reason += "." if schedule.run["options"].get("foresight") else ", without foresight."
     beyond = "Larger or more frequent errors, and outages, are not covered."
     if len(lookup.pipelines(schedule.n)):
-        beyond += " Redispatch is checked with a relaxed pipe law."
+        beyond += f" {_CHECKS.get(schedule.run.get('penalty_check'), _RELAXED)}"
     return Card(TITLE, headline, [reason, beyond, *evaluated])
 
 

@@ -14,7 +14,7 @@ COLUMNS = ("total_cost", "energy_shed")
 NO_SHEDDING = 1e-4  # MWh; less is solver noise
 WHAT_WAS_KNOWN = {
     "optimal": "Redispatch in these tests has perfect foresight, so real days may shed more.",
-    "causal": "Redispatch in these tests knows only the errors so far, and holds nothing back.",
+    "causal": "Redispatch in these tests knows only the errors so far, and pays for its fuel.",
 }
 LABELS = {
     "samples": "samples",
@@ -22,6 +22,7 @@ LABELS = {
     "samples_not_balanced": "not balanced",
     "mean_energy_shed": "mean shed, MWh",
     "most_energy_shed": "most shed, MWh",
+    "mean_redispatch_cost": "mean redispatch cost",
     "mean_cost": "mean cost",
     "highest_cost": "highest cost",
 }
@@ -57,6 +58,7 @@ def evaluation_figures(table: pd.DataFrame) -> dict[str, float]:
         "samples_not_balanced": len(table) - int(balanced),
         "mean_energy_shed": shed.mean(),
         "most_energy_shed": shed.max(),
+        "mean_redispatch_cost": samples.reindex(columns=["redispatch_cost"]).mean().item(),
         "mean_cost": cost.mean(),
         "highest_cost": cost.max(),
     }

@@ -12,16 +12,14 @@ from pypsa import Network
 from pypsa_iges.components import lookup, meta
 from pypsa_iges.components.copying import detached_copy
 from pypsa_iges.components.uncertainty import hourly_uncertainty
-from pypsa_iges.errors import InputError, UnsupportedError, name_list
-from pypsa_iges.formulation.build import build
-from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.errors import InputError, UnsupportedError
 from pypsa_iges.io.tables import Source
 from pypsa_iges.results.out_of_sample import THIS_SCHEDULE
 from pypsa_iges.results.summary import run_info, stored_result, summary, uncertainty_has_changed
 from pypsa_iges.results.validation import validate
 from pypsa_iges.studies.evaluate import evaluate, require_choices
 from pypsa_iges.studies.optimizing import optimize
-from pypsa_iges.studies.rebuild import missing_constraints
+from pypsa_iges.studies.rebuild import rebuild_model
 
 logger = logging.getLogger("pypsa_iges")
 
@@ -43,15 +41,15 @@ class Baselines:
 
     table: pd.DataFrame
     evaluations: dict[str, pd.DataFrame]
-    redispatch: str = "optimal"
+    redispatch: str = "causal"
 
 
 def baselines(
     n: Network,
     samples: Source | None = None,
     *,
-    redispatch: str = "optimal",
-    flow: str = "cuts",
+    redispatch: str = "causal",
+    flow: str = "exact",
     progress: bool = True,
     extra_functionality: Callable | None = None,
     **options: Any,
@@ -67,6 +65,8 @@ def baselines(
     if redispatch == "rule":
         raise InputError("A deterministic schedule has no rule. Use redispatch='causal'.")
     result, run = stored_result(n), run_info(n)
+    if len(result["pieces"]) > 1:
+        raise UnsupportedError("A schedule solved in pieces has no baselines. Solve it whole.")
     if "mga_objective" in result["summary"]:
         raise UnsupportedError("A schedule from MGA is not the cheapest, so it has no baselines.")
     if run["options"].pop("keep", False) and "keep" not in options:
@@ -76,7 +76,8 @@ def baselines(
         raise InputError("The schedule does not fit the network as it is now. Solve it again.")
     linearized = bool(result.get("linearized"))
     model = {"snapshots": run["snapshots"], "linearized_unit_commitment": linearized}
-    _require_same_constraints(n, result.get("constraints", []), extra_functionality, model)
+    rebuild_model(n, run["snapshots"], result, extra_functionality, {})  # for its refusal
+    outages = result.get("outages", [])
     stress = stress_days(n, run["snapshots"]) if run["robust"] else None
     rows: dict[str, dict[str, Any]] = {}
     evaluations = {}
@@ -97,7 +98,7 @@ def baselines(
         if name == WITHOUT_RESPONSE:
             copy.remove("Generator", responders)
         condition = optimize(
-            copy, robust, options | {"prices": "paper"}, extra_functionality, model
+            copy, robust, options | {"prices": "paper"}, extra_functionality, model, outages
         )
         if meta.read(copy, "result") is None:
             rows[name] = {"condition": condition}
@@ -106,22 +107,6 @@ def baselines(
     columns = ["condition", *_FIGURES, *_STRESS * (stress is not None)]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="schedule"), columns)
     return Baselines(table, evaluations, redispatch)
-
-
-def _require_same_constraints(
-    n: Network, solved_with: list[str], extra_functionality: Callable | None, model: dict[str, Any]
-) -> None:
-    n = detached_copy(n)
-    n.optimize.create_model(include_objective_constant=False, **model)
-    assembly = build(n, model["snapshots"])
-    if extra_functionality is not None:
-        extra_functionality(n, model["snapshots"])
-    missing = missing_constraints(Matrices(assembly).constraints, solved_with)
-    if own := [name for name in missing if name != "Generator-shed-none"]:  # a robust model's
-        raise InputError(
-            f"The schedule was solved with the constraints {name_list(own)}, which a saved network "
-            "does not hold, so a baseline would look too cheap. Give them as `extra_functionality`."
-        )
 
 
 def stress_days(n: Network, snapshots: pd.Index) -> pd.DataFrame | None:

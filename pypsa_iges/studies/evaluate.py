@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,19 @@ from pypsa import Network
 from tqdm.auto import tqdm
 
 from pypsa_iges.components import lookup
-from pypsa_iges.components.cautions import caution
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.errors import NotSolvedError, UnsupportedError, require_choice
 from pypsa_iges.formulation import uncertain_rhs
+from pypsa_iges.formulation.matrices import Matrices
+from pypsa_iges.formulation.unsupported import refuse_in_second_stage
 from pypsa_iges.io.tables import Source
 from pypsa_iges.lp.workers import run_all
 from pypsa_iges.results.summary import solved_snapshots, stored_result
-from pypsa_iges.studies.causal import solve_days_causally
-from pypsa_iges.studies.following import RuleFollower
-from pypsa_iges.studies.rebuild import prepare, rebuild_model, warn_of_missing_constraints
-from pypsa_iges.studies.redispatch import Day, solve_days
+from pypsa_iges.studies.causal import Operator
+from pypsa_iges.studies.following import days_by_rule
+from pypsa_iges.studies.rebuild import prepare, rebuild_model
+from pypsa_iges.studies.redispatch import Day, Redispatch, solve_days
+from pypsa_iges.studies.rule import Rule, read_rule
 from pypsa_iges.studies.samples import as_days
 
 BATCH = 50  # samples that share one program; fixed, so that the executor cannot change a result
@@ -29,8 +33,8 @@ BATCH = 50  # samples that share one program; fixed, so that the executor cannot
 def evaluate(
     n: Network,
     samples: Source,
-    redispatch: str = "optimal",
-    flow: str = "cuts",
+    redispatch: str = "causal",
+    flow: str = "exact",
     executor: Executor | None = None,
     progress: bool = True,
     extra_functionality: Callable | None = None,
@@ -41,13 +45,13 @@ def evaluate(
     `samples` is a table or its file, with a column for each load, or for a generator's available
     output. Its rows are indexed by sample and snapshot, or each applies to every hour.
 
-    `redispatch` is `"optimal"`, which knows the sample's whole day; `"causal"`, which moves hour
-    by hour and knows only the errors so far; or `"rule"`. `flow` is `"cuts"` or `"exact"`.
-    Constraints of your own go in `extra_functionality`; other keywords go to PyPSA's
-    `create_model`.
+    `redispatch` is `"causal"`, which moves hour by hour and knows only the errors so far;
+    `"optimal"`, which knows the sample's whole day; or `"rule"`. `flow` is `"exact"`, or `"cuts"`
+    for pipes that may throttle. Constraints of your own go in `extra_functionality`; other
+    keywords go to PyPSA's `create_model`.
 
-    The columns are `energy_shed` and `surplus` in MWh, `shedding_cost`, `total_cost`, and
-    `status`, which is `"ok"` or says what could not be balanced.
+    The columns are `energy_shed` and `surplus` in MWh, `shedding_cost`, `redispatch_cost`,
+    `total_cost`, and `status`, which is `"ok"` or says what could not be balanced.
     """
     require_choices(redispatch, flow)
     try:
@@ -64,17 +68,20 @@ def evaluate(
     by_own_cuts = flow == "cuts" and result.get("method") == "paper"
     breakpoints = result["options"]["breakpoints"] if by_own_cuts else None
     largest = _largest_load(n, errors, snapshots)
-    if result.get("linearized"):
-        model_options.setdefault("linearized_unit_commitment", True)
-    m = rebuild_model(n, snapshots, largest, extra_functionality, model_options, breakpoints)
-    warn_of_missing_constraints(m, result.get("constraints", []))
-    stage, copy_of = prepare(n, m, exact=flow == "exact", causal=redispatch == "causal")
-    if redispatch == "rule":
-        days = list(map(RuleFollower(n, m, stage, copy_of).day, errors))
-    else:
-        days = [Day(each, np.zeros(0, int), np.zeros(0), np.zeros(0)) for each in errors]
-    jobs = [(stage, days[start : start + BATCH]) for start in range(0, len(days), BATCH)]
-    found, solve = [], solve_days_causally if redispatch == "causal" else solve_days
+    refuse_in_second_stage(n)
+    m = rebuild_model(
+        n, snapshots, result, extra_functionality, model_options, largest, breakpoints
+    )
+    robust, causal = bool(result.get("robust")), redispatch == "causal"
+    stage = prepare(n, m, flow == "exact", causal, robust)
+    solve, days = partial(solve_days, stage), list(map(Day, errors))
+    if causal:
+        guided = robust and stage.links_snapshots
+        solve = Operator(stage, _rule(n, m, stage) if guided else None).solve_days
+    elif redispatch == "rule":
+        days = list(days_by_rule(n, m, stage, _rule(n, m, stage), errors))
+        solve = partial(solve_days, replace(stage, charging=stage.charging[:, :0]))
+    jobs, found = [(days[start : start + BATCH],) for start in range(0, len(days), BATCH)], []
     with tqdm(
         total=len(days), desc="Evaluation", unit="sample", disable=not progress, delay=1
     ) as bar:
@@ -82,8 +89,12 @@ def evaluate(
             found += batch
             bar.update(len(batch))
     table = pd.DataFrame(found, names)
-    table.insert(3, "total_cost", base_cost + table["shedding_cost"])
+    table.insert(4, "total_cost", base_cost + table["shedding_cost"] + table["redispatch_cost"])
     return table
+
+
+def _rule(n: Network, m: Matrices, stage: Redispatch) -> Rule:
+    return read_rule(n, m, stage.running.base).over(stage.origin)
 
 
 def require_choices(redispatch: str, flow: str) -> None:
@@ -95,9 +106,7 @@ def _check_solved_pipes(n: Network, snapshots: pd.Index) -> None:
     """The second stage takes each pipe's direction, and the linepack, from the schedule."""
     new = lookup.result(n, "Link", "direction", lookup.pipelines(n), snapshots).isna()
     problem = "the schedule was made without this pipe, and holds no flow for it. Solve again."
-    if not lookup.node_linepack(n).empty:
-        refuse("Link", new, problem, NotSolvedError)
-    caution("Link", new, problem)
+    refuse("Link", new, problem, NotSolvedError)
 
 
 def _base_cost(n: Network, result: dict[str, Any]) -> float:

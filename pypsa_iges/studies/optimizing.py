@@ -1,6 +1,6 @@
 """One solve within a study of several."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -19,12 +19,26 @@ def hook_options(options: dict[str, Any]) -> dict[str, Any]:
     return ours
 
 
+def call_pypsa(
+    n: Network, hook: Callable, outages: Sequence, model_options: dict[str, Any], **solver: Any
+) -> str:
+    """`n.optimize`, or its security-constrained kin if there are outages. Returns the condition."""
+    model = {"include_objective_constant": False} | model_options
+    if not outages:
+        return n.optimize(extra_functionality=hook, **model, **solver)[1]
+    branches = pd.MultiIndex.from_tuples(map(tuple, outages))
+    return n.optimize.optimize_security_constrained(
+        model.pop("snapshots", None), branches, False, model, extra_functionality=hook, **solver
+    )[1]
+
+
 def optimize(
     n: Network,
     robust: bool,
     options: dict[str, Any],
     extra_functionality: Callable | None = None,
     model_options: dict[str, Any] | None = None,
+    outages: Sequence = (),
 ) -> str:
     """Solve in place, and return the condition."""
 
@@ -33,10 +47,8 @@ def optimize(
         if extra_functionality is not None:
             extra_functionality(n, snapshots)
 
-    keywords = {key: options[key] for key in _SOLVER if key in options} | (model_options or {})
-    _, condition = n.optimize(
-        extra_functionality=hook, include_objective_constant=False, **keywords
-    )
+    solver = {key: options[key] for key in _SOLVER if key in options}
+    condition = call_pypsa(n, hook, outages, model_options or {}, **solver)
     if condition == "user_interrupt":
         raise KeyboardInterrupt  # or the next schedule would simply begin
     return condition

@@ -1,7 +1,5 @@
 """A solved network's schedule, read back from its tables into the model's columns."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -9,12 +7,11 @@ from pypsa import Network
 from pypsa_iges.components import lookup, meta, stations
 from pypsa_iges.components.checks import refuse
 from pypsa_iges.components.packing import unpack
-from pypsa_iges.errors import NotSolvedError, name_list
+from pypsa_iges.errors import InputError, NotSolvedError, name_list
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.response import CURTAILED
 from pypsa_iges.formulation.stations.modes import MODE, MODES
 
-logger = logging.getLogger("pypsa_iges")
 _TABLE_NAMES = {
     **dict.fromkeys(("Line-s", "Transformer-s", "Link-p"), "p0"),
     "Transformer-phase_shift": "phase_shift_opt",
@@ -67,10 +64,9 @@ def _callers_values(n: Network, families: np.ndarray) -> np.ndarray:
         if (families == family).sum() == len(stored):
             values[families == family] = stored["value"]
     if unknown := name_list(pd.unique(families[np.isnan(values)])):
-        logger.warning(
-            "The schedule holds no values for your first-stage variable %s, so each sample may "
-            "choose its own, and may look too cheap. Solve again with the same variables.",
-            unknown,
+        raise InputError(
+            f"The schedule holds no values for your first-stage variable {unknown}, so each sample "
+            "would choose its own, and look too cheap. Solve again with the same variables."
         )
     return values
 

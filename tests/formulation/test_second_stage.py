@@ -89,17 +89,18 @@ def valve(n, _):
     n.model.add_objective(n.model.objective.expression + 1e5 * is_open.sum(), overwrite=True)
 
 
-def test_a_valve_stays_as_scheduled_out_of_sample(tmp_path, caplog):
+def test_a_valve_stays_as_scheduled_out_of_sample(tmp_path):
     n, errors = rising_by(one_pipe([100.0]), 0.1), pd.DataFrame({"town": [30.0]})
     n.generators.loc["dear", "p_nom"] = 110
     close(solved_with(n, valve).objective, 100 * 30)
     iges.write_network(n, tmp_path / "n.nc")
     saved = iges.read_network(tmp_path / "n.nc")
     close(iges.evaluate(saved, errors, extra_functionality=valve).energy_shed, [20])
-    assert "valve_open" not in caplog.text
     solve(n)
-    iges.evaluate(n, errors, extra_functionality=valve)
-    assert "no values for your first-stage variable 'valve_open'" in caplog.text
+    with pytest.raises(
+        iges.InputError, match="no values for your first-stage variable 'valve_open'"
+    ):
+        iges.evaluate(n, errors, extra_functionality=valve)
 
 
 def test_an_outage_is_one_more_system(monkeypatch):

@@ -167,7 +167,7 @@ def test_a_feature_gives_pypsas_own_cost_in_both_hooks(name):
     losses = {key: arguments[key] for key in arguments.keys() & LOSSES}
     days = iges.evaluate(n, pd.DataFrame({"L": [3.0]}), redispatch="rule", **losses)
     assert list(days.status) == ["ok"]
-    close(days.total_cost, [plain.objective])
+    close(days.total_cost - days.redispatch_cost, [plain.objective])
 
 
 @needs_pypsa_14

@@ -28,7 +28,7 @@ def test_robustness_costs_a_start_and_spares_the_shedding():
     assert list(found.table.index) == ["this schedule", "without robustness"]
     columns = ["objective", "unit_hours", "stress_shed", "stress_cost"]
     close(found.table[columns], [[1500, 1, 0, 0], [1000, 0, 15, 15_000]])
-    close(found.evaluations["without robustness"].total_cost, [1000, 4000])
+    close(found.evaluations["without robustness"].total_cost, [1000, 4050])
 
 
 @pytest.mark.slow

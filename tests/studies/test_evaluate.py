@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 import pytest
-from networks import close, empty, one_bus, one_pipe, run, solve
+from networks import clone, close, empty, one_bus, one_pipe, run, solve
 
 import pypsa_iges as iges
 
@@ -31,9 +31,9 @@ def test_shedding_and_surplus_are_what_the_corrective_ramp_leaves(one_unit):
     days = iges.evaluate(one_unit, pd.DataFrame({"L": [0, 10, 14, -17, -150]}))
     close(days.energy_shed[:4], [0, 0, 4 * 5, 0], 1e-3)
     close(days.surplus[:4], [0, 0, 0, 7 * 5], 1e-3)
-    close(days.total_cost[:4], [2500, 2500, 22500, 2500], 1e-4)
+    close(days.total_cost[:4], [2500, 2750, 22750, 2250], 1e-4)
     assert [status.split()[0] for status in days.status] == ["ok", "ok", "ok", "surplus", "cannot"]
-    assert days.iloc[4, :4].isna().all()
+    assert days.iloc[4, :5].isna().all()
 
 
 def test_each_snapshot_takes_its_own_row(one_unit):
@@ -64,7 +64,7 @@ def test_the_worst_case_replayed_by_the_rule_costs_the_penalty(cheap_lost_load, 
     by_rule = iges.evaluate(n, worst.errors, redispatch="rule")
     close([by_rule.shedding_cost @ worst.probability, worst.expected_cost], 182.35, 1e-4)
     # Knowing the whole day can only help.
-    knowing = iges.evaluate(n, worst.errors)
+    knowing = iges.evaluate(n, worst.errors, redispatch="optimal")
     assert (knowing.shedding_cost <= by_rule.shedding_cost + 1e-2).all()
     assert knowing.shedding_cost @ worst.probability > 0.9 * 182.35
 
@@ -86,7 +86,7 @@ def test_a_pipe_limits_the_replay_to_its_weymouth_flow():
     n.optimize(log_to_console=False)  # a schedule from plain PyPSA can be replayed too
     days = iges.evaluate(n, pd.DataFrame({"town": [5, 30]}))
     close(days.energy_shed, [0, 20], 1e-3)
-    close(days.total_cost, [3900, 3900 + 20 * 4000], 1e-4)
+    close(days.total_cost, [3950, 4000 + 20 * 4000], 1e-4)
 
 
 def throttled():
@@ -104,17 +104,17 @@ def throttled():
 
 def test_exact_replay_shows_what_throttling_hides():
     n = throttled()
-    assert solve(n).penalty == 0
+    assert solve(n, exact_recourse=False).penalty == 0
     samples = pd.DataFrame({"town": [19, 5]})
-    close(iges.evaluate(n, samples).energy_shed, [0, 0])
-    close(iges.evaluate(n, samples, flow="exact").energy_shed, [9, 0], 1e-3)
+    close(iges.evaluate(n, samples, flow="cuts").energy_shed, [0, 0])
+    close(iges.evaluate(n, samples).energy_shed, [9, 0], 1e-3)
     close(solve(n, exact_recourse=True).penalty, 0.4 * 9 * 4000, 1e-3)
 
 
 def test_exact_recourse_buys_the_reserve_that_throttling_would_spare():
     n = throttled()
     iges.add_gas_supplier(n, "local", "Z", 100, 12, corrective_ramp=0.0)
-    close(solve(n).objective, 1900)
+    close(solve(n, exact_recourse=False).objective, 1900)
     figures = solve(n, exact_recourse=True)
     close([figures.production_cost, figures.penalty], [1900 + 9 * 2, 0], 1e-3)
     close(iges.evaluate(n, pd.DataFrame({"town": [19]}), flow="exact").energy_shed, 0, 1e-3)
@@ -130,8 +130,9 @@ def test_compare_ranks_the_stances_as_a_hand_calculation_does():
     assert list(table.index) == ["deterministic", "robust", "worst-case robust"]
     close(table.base_cost, [1000, 1000, 1300])
     close(table.penalty, [0, 0.4 * 10 * 50, 0])
-    close(table.mean_cost, [1125, 1125, 1300])
-    close(table.tail_cost, [1500, 1500, 1300])
+    close(table.mean_cost, [1100, 1100, 1325])
+    close(table.redispatch_cost, [-25, -25, 25])
+    close(table.tail_cost, [1500, 1500, 1500])
     close(table.energy_shed, [2.5, 2.5, 0])
     close(table.shed_chance, [0.25, 0.25, 0])
     assert n.generators_t.p.empty
@@ -147,7 +148,7 @@ def test_a_sweep_reports_an_infeasible_value_in_its_row():
     close(table.objective, [200, np.nan])
 
 
-def test_a_missing_constraint_is_named_and_can_be_given(caplog):
+def test_a_missing_constraint_is_refused_and_can_be_given(tmp_path):
     def cap(n, snapshots):
         n.model.add_constraints(n.model["Generator-p"].sel(name="unit") <= 105, name="my cap")
 
@@ -155,9 +156,16 @@ def test_a_missing_constraint_is_named_and_can_be_given(caplog):
     iges.add_load_shedding(n)
     n.optimize(extra_functionality=lambda n, s: (iges.iges_deterministic(n, s), cap(n, s)))
     samples = pd.DataFrame({"L": [20]})
-    close(iges.evaluate(n, samples).energy_shed, 0)
-    assert "my cap" in caplog.text
-    close(iges.evaluate(n, samples, extra_functionality=cap).energy_shed, 15)
+    iges.set_uncertainty(n, 0.2, gamma=0.4)
+    iges.write_network(n, tmp_path / "n.nc")
+    saved = iges.read_network(tmp_path / "n.nc")
+    plain = clone(n)
+    plain.optimize(extra_functionality=cap, log_to_console=False)
+    for call, each in ((iges.evaluate, saved), (iges.compare, saved), (iges.evaluate, plain)):
+        with pytest.raises(iges.InputError, match=r"'my cap'.*extra_functionality"):
+            call(each, samples)
+    close(iges.evaluate(saved, samples, extra_functionality=cap).energy_shed, 15)
+    close(iges.compare(saved, samples, extra_functionality=cap).energy_shed, 15)
 
 
 def test_a_failed_run_cannot_be_replayed():

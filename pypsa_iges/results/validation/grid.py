@@ -1,8 +1,13 @@
 """Bus balances, and the DC power flow."""
 
+from collections.abc import Iterator
+
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from pypsa_iges.results.validation.commitment import committed
 from pypsa_iges.results.validation.demand import responders
@@ -97,6 +102,41 @@ def flow_law(solved: Solved) -> Checks:
     degrees = np.degrees(angle).abs()
     limit = buses.static("v_ang_limit")[angle.columns]
     yield buses.check("angle above limit", degrees - limit, degrees, "degrees")
+    yield from _outages(solved, kinds, branches, flow)
+
+
+def _outages(
+    solved: Solved, kinds: list[Selection], branches: pd.DataFrame, flow: pd.DataFrame
+) -> Checks:
+    """After a security-constrained solve, the ratings also hold without any one listed branch."""
+    worst, labels = 0 * flow, solved.snapshots.map(str)
+    for piece in solved.result["pieces"]:
+        lost = np.flatnonzero([list(each) in piece.get("outages", []) for each in branches.index])
+        hours = labels.isin(piece["kept"])
+        before = flow[hours].to_numpy()
+        for k, shares in _rerouted(branches, lost):
+            after = np.abs(before + np.outer(before[:, k], shares))
+            worst.loc[hours] = np.maximum(worst.loc[hours], after)
+    for lines in kinds:
+        most, rating = worst[lines.component], lines.series("s_max_pu") * lines.capacity()
+        yield lines.check("flow above rating after an outage", most - rating, most)
+
+
+def _rerouted(branches: pd.DataFrame, lost: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each branch's share of a lost one's flow. A loss that splits the grid reroutes nothing."""
+    if not len(lost):
+        return
+    (ends, buses), count = pd.factorize(np.r_[branches.bus0, branches.bus1]), len(branches)
+    entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends)
+    incidence = sparse.csc_array(entries, (count, len(buses)))
+    island = connected_components(incidence.T @ incidence)[1]
+    incidence = incidence[:, pd.Series(island).duplicated().to_numpy()]  # without one bus of each
+    driven = sparse.diags_array(1 / branches.impedance.to_numpy()) @ incidence
+    angles = splu(sparse.csc_array(incidence.T @ driven))
+    for k in lost:
+        shares = driven @ angles.solve(incidence[[k]].toarray().ravel())
+        if abs(1 - shares[k]) > 1e-9:
+            yield k, np.where(np.arange(count) == k, -1, shares / (1 - shares[k]))
 
 
 def _impedances(lines: Selection, buses: pd.DataFrame) -> pd.DataFrame:

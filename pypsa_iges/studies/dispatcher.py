@@ -1,0 +1,116 @@
+"""The cheapest redispatch of some snapshots, under the pipe law, for one error after another."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.formulation.stations.power_law import PowerLaw
+from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.epigraph import with_epigraphs
+from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.outer_approximation import OuterApproximation, WithinLimits
+from pypsa_iges.lp.program import INF, Program
+from pypsa_iges.studies import flow_search
+from pypsa_iges.twostage.subproblem import NO_COST
+
+TOLERANCE = 1e-6  # share by which a squared flow may pass its limit, and a cost be left unsettled
+IDLE = 1e-5  # MW
+# Where load is lost on at most so many curves of the pipe law, a tree looks for a better optimum.
+SMALL_GRID = 60
+MOST_WORK = 20_000  # its nodes times those curves
+GAP = 1e-3  # share of the lost load's cost that it leaves open
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`law` is given for exact pipe flow, and `convex` for the Taylor cuts.
+
+    The costs are those of lost load, of imbalances, and `fuel_weight` times all others. `lost` are
+    the columns of the first two, and `lost_load` is the least value of a load. `charging` has the
+    columns by which each storage unit charges and, in its second row, discharges.
+    """
+
+    program: Program
+    quadratic: np.ndarray
+    uncertain_rhs: sparse.csr_array
+    convex: OuterApproximation
+    law: PipeLaw | None
+    power: PowerLaw
+    base: np.ndarray
+    lost: np.ndarray
+    charging: np.ndarray
+    lost_load: float
+    fuel_weight: float
+
+
+class Dispatcher:
+    """`program` is the stage's, with any further columns and rows. `lp` is open to changes."""
+
+    def __init__(self, stage: Stage, program: Program) -> None:
+        quadratic = np.pad(stage.quadratic, (0, program.width - len(stage.quadratic)))
+        program, curves = with_epigraphs(program, quadratic)
+        self._stage, self._program, self.lp = stage, program, LiveLP(program, Clock())
+        self._start = np.pad(stage.base, (0, program.width - len(stage.base)))
+        self._solve, self._slp = self.lp.solve, None
+        if (convex := OuterApproximation.joined([stage.convex, curves], program.width)).size:
+            self._solve = WithinLimits(self.lp, convex, self._start, TOLERANCE, NO_COST).solve
+        if (law := stage.law or PipeLaw.none()).size or stage.power.size:
+            certain = stage.program.rows.take(np.diff(stage.uncertain_rhs.indptr) == 0)
+            limits, price = replace(stage.program, rows=certain), stage.lost_load / 100
+            self._slp = slp.SLP(self.lp, limits, law, price, slp.Settings(), stage.power)
+            self._slp.solve = self._solve
+
+    def solve(self) -> np.ndarray | None:
+        """No storage unit burns a surplus by charging and discharging at once."""
+        pairs, program = self._stage.charging, self._stage.program
+        barred, free = np.zeros(0, int), np.ones(pairs.shape[1], bool)
+        while (x := self._cheapest()) is not None:
+            if not (both := free & (x[pairs].min(axis=0) > IDLE)).any():
+                break
+            barred, free = (
+                np.r_[barred, np.choose(x[pairs].argmin(axis=0), pairs)[both]],
+                free & ~both,
+            )
+            self.lp.set_bounds(barred, program.lower[barred], program.lower[barred])
+        self.lp.set_bounds(barred, program.lower[barred], program.upper[barred])
+        return x
+
+    def _cheapest(self) -> np.ndarray | None:
+        if self._slp is None:
+            return found.x if (found := self._solve()).optimal else None
+        method, stage, cost = self._slp, self._stage, self._program.cost
+        best = self._local_optimum(method, self._start)
+        if stage.law is None or not 0 < stage.law.size <= SMALL_GRID:
+            return best
+        if best is not None and best[stage.lost].max() <= IDLE:
+            return best
+
+        def value(x: np.ndarray | None) -> float:
+            return INF if x is None else cost @ x[: len(cost)]
+
+        def cutoff() -> float:
+            lost = 1 if best is None else cost[stage.lost] @ best[stage.lost]
+            return value(best) - GAP * (lost + stage.lost_load) if lost > 0 else -INF
+
+        def tried(start: np.ndarray) -> float:
+            nonlocal best
+            with method.restoring():  # free steps would lead back to the same optimum
+                near = self._local_optimum(method, start, hard=False)
+            if near is not None and value(near) < value(best):
+                best = min(near, self._local_optimum(method, near), key=value)
+            return cutoff()
+
+        size = np.arange(self._program.width), np.arange(self._program.rows.size)
+        program = self.lp.program().part(*size, np.zeros(self.lp.width))
+        flow_search.search(program, stage.law, cutoff(), tried, MOST_WORK // stage.law.size)
+        return best
+
+    def _local_optimum(
+        self, method: slp.SLP, start: np.ndarray, hard: bool = True
+    ) -> np.ndarray | None:
+        method.linearise(start, hard)
+        least = 1e-3 * self._stage.fuel_weight
+        return next(method.points(lambda cost: TOLERANCE * abs(cost) + least), None)
