@@ -192,6 +192,7 @@ def test_the_far_end_of_a_full_pipe_answers_by_itself():
     close(iges.evaluate(n, days(n, errors), "rule")[["energy_shed", "surplus"]], 0, 1e-2)
 
 
+@pytest.mark.slow
 def test_linepack_follows_the_rule_and_not_hindsight():
     n = packed_pipe([300, 700, 400, 500], corrective_ramp=0)
     iges.set_uncertainty(n, 0.2, 0.4)
