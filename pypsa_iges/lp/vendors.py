@@ -173,7 +173,8 @@ class Xpress(Vendor):
     def __init__(self, stack: ExitStack, log_fn: str | None, env: Any) -> None:
         import xpress
 
-        self._model: Any = stack.enter_context(xpress.problem())
+        self._model: Any = xpress.problem()
+        stack.enter_context(self._model)
         if log_fn is None:
             self.set("outputlog", 0)
         else:
