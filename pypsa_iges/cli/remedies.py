@@ -53,7 +53,7 @@ _PHRASES = {
     r" with one of our hooks": " with pypsa-iges solve",
     r"only in our hooks": "only in pypsa-iges",
     r"needs our hooks": "only pypsa-iges reads",
-    r"Give evaluate the same `extra_functionality`.*": "They may make it look too cheap.",
+    r"In Python, give the same `extra_functionality`.*": "Evaluate it in Python, or solve again.",
     r"Give them as `extra_functionality`": "Leave --compare out",
     r"diagnose\(n\) lists": "pypsa-iges solve --json lists",
     r"from_gaspowermodels takes those of its JSON file": "give the JSON link file too",

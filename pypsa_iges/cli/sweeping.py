@@ -30,7 +30,7 @@ from pypsa_iges.studies.evaluate import evaluate
 
 logger = logging.getLogger("pypsa_iges")
 
-_EVALUATED = ["mean_cost", "mean_energy_shed", "samples_not_balanced"]
+_EVALUATED = ["mean_cost", "mean_redispatch_cost", "mean_energy_shed", "samples_not_balanced"]
 _PRINTED = ["objective", *COST_PARTS, "unit_hours", "gap", *_EVALUATED, "condition"]
 
 

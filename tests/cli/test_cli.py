@@ -255,7 +255,7 @@ def test_fit_solve_and_evaluate_with_names_that_stay_text(call, write, small, he
     write(f"sample;hour;L\n{FORMULA};0;7,5\ncalm;0;-2\n", "days.csv")
     answer = call("evaluate", "a.nc", "days.csv", "-o", "replay.csv")
     assert answer["summary"]["samples_with_shedding"] == 1
-    assert answer["summary"]["mean_cost"] == pytest.approx(2000 + 2500 / 2)
+    assert answer["summary"]["mean_cost"] == pytest.approx(2000 + (2500 + (5 - 2) * 20) / 2)
     with open("replay.csv") as file:
         shed = {row["sample"]: float(row["energy_shed"]) for row in csv.DictReader(file)}
     assert shed == pytest.approx({f"'{FORMULA}": 2.5, "calm": 0})

@@ -142,7 +142,7 @@ def test_compare(call, small, study):
     answer = call("compare", small, "errors.csv", "-c", study, "-o", "table.csv")
     rows = pd.DataFrame(answer["comparison"])
     close(rows.penalty, [0, 0.4 * 5000, 5000])
-    close(rows.mean_cost, [2000 + 3000 / 2] * 3)
+    close(rows.mean_cost, [2000 + (5 * 20 + 3000) / 2] * 3)
     close(pd.read_csv("table.csv").penalty, rows.penalty)
     assert set(rows.select_dtypes(np.number)) <= set(answer["units"])
 
@@ -150,7 +150,8 @@ def test_compare(call, small, study):
 def test_sweep(call, small, study):
     answer = call("sweep", small, "gamma", 0, 0.2, "-c", study, "--errors", "errors.csv")
     rows = pd.DataFrame(answer["sweep"])
-    close(rows[["value", "penalty", "mean_cost"]], [[0, 0, 3500], [0.2, 1000, 3500]])
+    close(rows[["value", "penalty", "mean_cost"]], [[0, 0, 3550], [0.2, 1000, 3550]])
+    close(rows.mean_redispatch_cost, [5 * 20 / 2] * 2)
     assert answer["key"] == "uncertainty.gamma"
     assert set(rows.select_dtypes(np.number)) - {"value"} <= set(answer["units"])
 
