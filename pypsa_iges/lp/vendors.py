@@ -8,7 +8,7 @@ import signal
 from abc import ABC, abstractmethod
 from contextlib import ExitStack, suppress
 from operator import attrgetter
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -173,8 +173,7 @@ class Xpress(Vendor):
     def __init__(self, stack: ExitStack, log_fn: str | None, env: Any) -> None:
         import xpress
 
-        self._model: Any = xpress.problem()
-        stack.enter_context(self._model)
+        self._model: Any = stack.enter_context(cast(Any, xpress.problem()))
         if log_fn is None:
             self.set("outputlog", 0)
         else:
