@@ -54,7 +54,6 @@ _PHRASES = {
     r"only in our hooks": "only in pypsa-iges",
     r"needs our hooks": "only pypsa-iges reads",
     r"In Python, give the same `extra_functionality`.*": "Evaluate it in Python, or solve again.",
-    r"Give them as `extra_functionality`": "Leave --compare out",
     r"diagnose\(n\) lists": "pypsa-iges solve --json lists",
     r"from_gaspowermodels takes those of its JSON file": "give the JSON link file too",
     r"Import report, kept in import_report\(n\):": "Import report:",
