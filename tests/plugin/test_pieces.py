@@ -149,9 +149,10 @@ def test_a_store_starts_from_its_measured_level():
     solve(n := battery([20, 10, 90, 80]))
     n.stores["e_initial"] = 25.0
     close(solve(n, snapshots=n.snapshots[2:]).objective, 20_000 + 600 - 25 * 90)
+    # An evaluation begins the day empty, and finds 25 MWh at noon.
+    close(iges.evaluate(n, pd.DataFrame({"L": [0.0]})).total_cost, 20_000 + 600 - 25 * 90)
     n.stores_t["e_measured"] = pd.DataFrame({"battery": hourly(n, [np.nan, np.nan, 0, np.nan])})
     close(solve(n, snapshots=n.snapshots[2:]).objective, 20_000 + 600)
-    close(iges.evaluate(n, pd.DataFrame({"L": [0.0]})).total_cost, 20_000 + 600)
 
 
 @pytest.mark.both_stacks
@@ -225,7 +226,7 @@ def test_the_explanations_and_the_report_cover_each_hour_once(tmp_path):
         assert list(table.index.unique(0)) == list(n.snapshots)
     assert iges.run_info(n)["pieces"].kept.tolist() == [2, 2]
     errors = pd.DataFrame({"L": [10.0]})
-    close(iges.evaluate(n, errors, redispatch="rule").total_cost, 24_000)
+    close(iges.evaluate(n, errors, redispatch="rule").total_cost, 24_000 + 4 * 5 * 10)  # and fuel
     iges.write_report(n, tmp_path / "report.html")
     assert "solved in 2 pieces" in (tmp_path / "report.html").read_text(encoding="utf-8")
     run(n, robust=False, snapshots=n.snapshots[3:])
