@@ -71,7 +71,7 @@ def rule_table(
 
 
 def reserves(schedule: Schedule, rules: DecisionRules) -> tuple[np.ndarray, np.ndarray]:
-    """For each of the model's columns, the most that the rule, or real pipes, move it up and down."""
+    """For each of the model's columns, the most that the recourse raises it and lowers it."""
     up, down = np.zeros((2, len(schedule.x)))
     base, values = rules.nonadjustable
     ranges = [(base, values, values)]

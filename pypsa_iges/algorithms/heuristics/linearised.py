@@ -100,6 +100,17 @@ class LinearisedMaster:
     def _points(
         self, start: np.ndarray, fixed: np.ndarray, tolerance: Tolerance, rough: bool
     ) -> Iterator[np.ndarray]:
+        """To hold a pipe that is dear to turn round may leave no point. Then it does turn."""
+        for holding in (True, False) if self.plans_pressures else (False,):
+            points = self._converged(start, fixed, tolerance, rough, holding)
+            if (first := next(points, None)) is not None:
+                yield first
+                yield from points
+                return
+
+    def _converged(
+        self, start: np.ndarray, fixed: np.ndarray, tolerance: Tolerance, rough: bool, holding: bool
+    ) -> Iterator[np.ndarray]:
         problem, x = self.problem, self.slp.gas_flow.solve(start)
         self._loosen(x, tolerance(problem.master.cost(x)))
         self.lp.add_extreme_scenarios(x)
@@ -130,7 +141,7 @@ class LinearisedMaster:
             # A pipe that turns round in the base may be the one that the second stage needs.
             cost = problem.master.cost(x)
             dearer = cost > last_cost + DEAR_REVERSAL * tolerance(cost)
-            if self.plans_pressures and dearer and directions.undo():
+            if holding and dearer and directions.undo():
                 return True
             last_cost = cost
             changed = problem.separate_costs(x, self.benders.pool) | directions.follow(x)
