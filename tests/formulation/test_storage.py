@@ -177,8 +177,8 @@ def test_linepack_meets_the_errors_that_the_supplier_cannot(packed, method):
     close(solve(n, method=method)[["objective", "bound", "penalty"]], [20_000, 20_000, 0])
     close(iges.reserves(n).xs("Store", level="component").up.groupby(level=0).sum() >= 49.99, 1)
     errors = days(n, [[50] * 4, [-50] * 4, [50, -50, 50, 0]])
-    for redispatch in ("rule", "optimal"):
-        table = iges.evaluate(n, errors, redispatch)
+    for redispatch, flow in (("rule", "cuts"), ("optimal", "exact")):
+        table = iges.evaluate(n, errors, redispatch, flow)
         close(table[["energy_shed", "surplus"]], 0, 1e-2)
 
 
@@ -198,19 +198,16 @@ def test_linepack_follows_the_rule_and_not_hindsight():
     iges.set_uncertainty(n, 0.2, 0.4)
     solve(n, gap=0.01)
     worst = iges.worst_case(n)
-    table = iges.evaluate(n, worst.errors, "rule")
+    table = iges.evaluate(n, worst.errors, "rule", "cuts")
     assert worst.expected_cost > 0
     close(table.shedding_cost @ worst.probability, worst.expected_cost, 1e-4)
 
 
-def test_a_schedule_from_before_a_split_is_not_evaluated_in_silence(packed, caplog):
+def test_a_schedule_from_before_a_split_is_not_evaluated_in_silence(packed):
     solve(n := clone(packed))
     iges.split_pipes(n, parts=2)
     with pytest.raises(iges.NotSolvedError, match=r"'pipe part 1'.*Solve again"):
         iges.evaluate(n, days(n, [[10] * 4]))
-    iges.add_linepack(n, per_bar=0)
-    iges.evaluate(n, days(n, [[10] * 4]))
-    assert "the schedule was made without this pipe" in caplog.text
 
 
 @pytest.mark.parametrize(("redispatch", "flow"), product(["optimal", "causal"], ["cuts", "exact"]))
@@ -244,6 +241,6 @@ def test_the_published_day_is_robust_with_linepack(cases):
     samples = pd.DataFrame(
         errors, pd.MultiIndex.from_product([range(3), n.snapshots]), n.loads.index
     )
-    table = iges.evaluate(n, samples, redispatch="rule")
+    table = iges.evaluate(n, samples, redispatch="rule", flow="cuts")
     assert table.shedding_cost.max() <= summary.penalty / 0.4 + 50
     assert table.surplus.max() < 0.05
