@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pypsa_iges.lp.program import entries, label_range, picker, rows, scaled, stacked
+from pypsa_iges.lp.program import entries, label_range, picker, rows, scaled
 from pypsa_iges.studies.dispatcher import Dispatcher, Stage
 from pypsa_iges.studies.redispatch import Day, Redispatch, Row
 from pypsa_iges.studies.rule import Rule
@@ -24,17 +24,20 @@ RETURN_COST = 1e-6  # for each MWh and snapshot off the base
 IMPATIENCE = 1e-3  # by which shedding costs more at the start of the day, so that it is put off
 # For each MWh off the state that later snapshots need: above fuel, and below lost load.
 OFF_RULE, OFF_BASE = 0.05, 0.5
+BY_RULE = 0.02  # for each MWh that the rule sheds too: between fuel and the above
 
 
 class Handover(NamedTuple):
     """What a snapshot leaves to later ones: `matrix` times the columns, in MWh.
 
     The later ones work if that lies between `lower` and `upper`, and also where the rule has it.
+    Each MWh beyond costs `price`.
     """
 
     matrix: sparse.csr_array
     lower: np.ndarray
     upper: np.ndarray
+    price: np.ndarray
 
 
 class Operator:
@@ -42,6 +45,7 @@ class Operator:
 
     def __init__(self, stage: Redispatch, rule: Rule | None) -> None:
         self._stage, self._rule = stage, rule
+        self._price = stage.lost_load * (OFF_BASE if rule is None else OFF_RULE)
         matrix, levels = stage.program.rows.matrix, stage.stored.levels
         self._first, self._last = label_range(matrix, stage.snapshot)
         self._is_level = np.isin(np.arange(matrix.shape[1]), levels)
@@ -71,7 +75,11 @@ class Operator:
         parts = [self._room_to_move(end)]
         if rule is not None and t < self._hours - 1:
             parts += [self._room_to_move(t), self._energy_in_store(t)]
-        handover = Handover(*stacked(*(rows(*part) for part in parts)))
+            parts.append(shedding := self._shedding_by_rule(t))
+            cost = plan.program.cost - (shedding.price @ shedding.matrix)[columns]
+            plan = replace(plan, program=replace(plan.program, cost=cost))
+        matrices, *ends = zip(*parts, strict=True)
+        handover = Handover(sparse.vstack(matrices, "csr"), *map(np.concatenate, ends))
         drawn = np.flatnonzero(cost := self._handed_on()[columns] * RETURN_COST * stage.lost_load)
         at_base = rows(picker(drawn, len(columns)), plan.base[drawn], plan.base[drawn])
         program = with_soft_limits(plan.program, at_base, *[stage.fuel_weight * cost[drawn]] * 2)
@@ -79,9 +87,10 @@ class Operator:
         program = stage.stored.priced(
             program, np.searchsorted(columns, last), stage.base[last], stage.fuel_weight
         )
-        price = stage.lost_load * (OFF_BASE if rule is None else OFF_RULE)
         held = program.rows.size + np.arange(len(handover.lower))
-        program = with_soft_limits(program, rows(handover.matrix[:, columns]), price, price)
+        program = with_soft_limits(
+            program, rows(handover.matrix[:, columns]), *[handover.price] * 2
+        )
         dispatcher = Dispatcher(plan, program)
         past = (stage.snapshot >= 0) & (stage.snapshot < t)
         courses = [stage.base if rule is None else rule.weights @ rule.terms(x) for x in errors]
@@ -141,14 +150,26 @@ class Operator:
         middle, reach = later @ (least + most) / 2, abs(later) @ (most - least) / 2
         size = abs(matrix.multiply(now / stage.hours.clip(min=1e-6))).max(axis=1).toarray().ravel()
         limits = (lower - middle + reach) / size, (upper - middle - reach) / size
-        return Handover(scaled(matrix - later, 1 / size), *limits)
+        return Handover(scaled(matrix - later, 1 / size), *limits, np.full(len(size), self._price))
 
     def _energy_in_store(self, t: int) -> Handover:
         """The rule's, or up to the base's where that is more and within the rule's range."""
         stage, levels = self._stage, self._stage.stored.levels[t]
         matrix = picker(levels, stage.program.width, stage.stored.energy)
         most = matrix @ np.minimum(stage.base, self._extent[1])
-        return Handover(matrix, np.full(len(most), np.inf), most)
+        return Handover(matrix, np.full(len(most), np.inf), most, np.full(len(most), self._price))
+
+    def _shedding_by_rule(self, t: int) -> Handover:
+        """The rule may shed a cheap load to keep something back for a dearer one.
+
+        So that much is no reason to leave the rule: most of its cost falls only on what is beyond.
+        """
+        stage, shed = self._stage, self._stage.shed[self._stage.hours[self._stage.shed] > 0]
+        values = stage.program.cost[shed] / stage.hours[shed]
+        cheap = (stage.snapshot[shed] == t) & (values < values.max(initial=0) * (1 - 1e-9))
+        matrix = picker(shed[cheap], stage.program.width, stage.hours[shed[cheap]])
+        price = (values[cheap] - BY_RULE * stage.lost_load).clip(min=0)
+        return Handover(matrix, *np.full((2, len(price)), -np.inf), price)
 
     def _handed_on(self) -> np.ndarray:
         """For each column, its largest entry in a row that reaches a later snapshot."""

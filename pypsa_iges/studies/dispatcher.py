@@ -8,9 +8,10 @@ from scipy import sparse
 from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.law import PipeLaw
+from pypsa_iges.formulation.weymouth.squared import TOP_PRESSURE
 from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.epigraph import with_epigraphs
-from pypsa_iges.lp.live import LiveLP
+from pypsa_iges.lp.live import LiveLP, Solution
 from pypsa_iges.lp.outer_approximation import OuterApproximation, WithinLimits
 from pypsa_iges.lp.program import INF, Program
 from pypsa_iges.studies import flow_search
@@ -54,10 +55,12 @@ class Dispatcher:
         program, curves = with_epigraphs(program, quadratic)
         self._stage, self._program, self.lp = stage, program, LiveLP(program, Clock())
         self._start = np.pad(stage.base, (0, program.width - len(stage.base)))
-        self._solve, self._slp = self.lp.solve, None
+        self._solver, self._slp, self._duals = self.lp.solve, None, np.zeros(0)
         if (convex := OuterApproximation.joined([stage.convex, curves], program.width)).size:
-            self._solve = WithinLimits(self.lp, convex, self._start, TOLERANCE, NO_COST).solve
-        if (law := stage.law or PipeLaw.none()).size or stage.power.size:
+            self._solver = WithinLimits(self.lp, convex, self._start, TOLERANCE, NO_COST).solve
+        self._law = law = stage.law or PipeLaw.none()
+        self._tangents = slice(self.lp.height, self.lp.height + law.size)  # SLP's first rows
+        if law.size or stage.power.size:
             certain = stage.program.rows.take(np.diff(stage.uncertain_rhs.indptr) == 0)
             limits, price = replace(stage.program, rows=certain), stage.lost_load / 100
             self._slp = slp.SLP(self.lp, limits, law, price, slp.Settings(), stage.power)
@@ -70,42 +73,37 @@ class Dispatcher:
         while (x := self._cheapest()) is not None:
             if not (both := free & (x[pairs].min(axis=0) > IDLE)).any():
                 break
-            barred, free = (
-                np.r_[barred, np.choose(x[pairs].argmin(axis=0), pairs)[both]],
-                free & ~both,
-            )
+            free &= ~both
+            barred = np.r_[barred, np.choose(x[pairs].argmin(axis=0), pairs)[both]]
             self.lp.set_bounds(barred, program.lower[barred], program.lower[barred])
         self.lp.set_bounds(barred, program.lower[barred], program.upper[barred])
         return x
 
+    def _solve(self) -> Solution:
+        self._duals = (found := self._solver()).row_duals
+        return found
+
     def _cheapest(self) -> np.ndarray | None:
-        if self._slp is None:
+        if (method := self._slp) is None:
             return found.x if (found := self._solve()).optimal else None
-        method, stage, cost = self._slp, self._stage, self._program.cost
         best = self._local_optimum(method, self._start)
-        if stage.law is None or not 0 < stage.law.size <= SMALL_GRID:
+        # About the most that could be saved without the pipe law.
+        held_back = np.abs(self._duals[self._tangents]).sum() * TOP_PRESSURE**2
+        settled = best is not None and self._cost(best) - held_back > self._cutoff(best)
+        if settled or not 0 < self._law.size <= SMALL_GRID:
             return best
-        if best is not None and best[stage.lost].max() <= IDLE:
-            return best
-
-        def value(x: np.ndarray | None) -> float:
-            return INF if x is None else cost @ x[: len(cost)]
-
-        def cutoff() -> float:
-            lost = 1 if best is None else cost[stage.lost] @ best[stage.lost]
-            return value(best) - GAP * (lost + stage.lost_load) if lost > 0 else -INF
 
         def tried(start: np.ndarray) -> float:
             nonlocal best
             with method.restoring():  # free steps would lead back to the same optimum
                 near = self._local_optimum(method, start, hard=False)
-            if near is not None and value(near) < value(best):
-                best = min(near, self._local_optimum(method, near), key=value)
-            return cutoff()
+            if near is not None and self._cost(near) < self._cost(best):
+                best = min(near, self._local_optimum(method, near), key=self._cost)
+            return self._cutoff(best)
 
-        size = np.arange(self._program.width), np.arange(self._program.rows.size)
-        program = self.lp.program().part(*size, np.zeros(self.lp.width))
-        flow_search.search(program, stage.law, cutoff(), tried, MOST_WORK // stage.law.size)
+        own = np.arange(self._program.width), np.arange(self._program.rows.size)
+        program, law = self.lp.program().part(*own, np.zeros(self.lp.width)), self._law
+        flow_search.search(program, law, self._cutoff(best), tried, MOST_WORK // law.size)
         return best
 
     def _local_optimum(
@@ -114,3 +112,15 @@ class Dispatcher:
         method.linearise(start, hard)
         least = 1e-3 * self._stage.fuel_weight
         return next(method.points(lambda cost: TOLERANCE * abs(cost) + least), None)
+
+    def _cost(self, x: np.ndarray | None) -> float:
+        return INF if x is None else self._program.cost @ x[: self._program.width]
+
+    def _cutoff(self, x: np.ndarray | None) -> float:
+        """The cost below which another optimum is worth finding: none, if x loses no load."""
+        if x is None:
+            return INF
+        lost = self._stage.lost
+        if x[lost].max(initial=0) <= IDLE:
+            return -INF
+        return self._cost(x) - GAP * (self._program.cost[lost] @ x[lost] + self._stage.lost_load)

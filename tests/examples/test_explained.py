@@ -28,20 +28,27 @@ BASE_COST = 1000 * 30 + 480 * 20 + np.cumsum([0, 1200, 1200, *[4000] * 5])
 RESERVE = 10 + 20 * np.arange(8)
 
 
+def day_costs(errors, lost_load=1000):
+    """By error and peakers on. Fuel costs 30 for base load, 60 for turbines and 150 for oil."""
+    served = np.minimum.outer(errors, RESERVE)
+    fuel = 30 * served + (60 - 30) * (served - 10).clip(0) + (150 - 60) * (served - 50).clip(0)
+    return BASE_COST + fuel + lost_load * np.subtract.outer(errors, RESERVE).clip(0)
+
+
 def mean_costs(errors, lost_load=1000):
-    return BASE_COST + lost_load * np.subtract.outer(errors, RESERVE).clip(0).mean(axis=0)
+    return day_costs(errors, lost_load).mean(axis=0)
 
 
 def objectives(gamma, lost_load=1000):
-    """A gamma of 1 stands for the worst case."""
-    return mean_costs([study.LARGEST], gamma * lost_load)
+    """A gamma of 1 stands for the worst case. The plan counts no fuel for errors."""
+    return BASE_COST + gamma * lost_load * (study.LARGEST - RESERVE).clip(0)
 
 
 def quick_replay(n, errors, replay=study.replay):
     """Each day by hand, once the script's own evaluation has agreed on 40 from least to largest."""
     peakers = round(iges.summary(n)["unit_hours"])
     shed = (errors - RESERVE[peakers]).clip(0)
-    cost = BASE_COST[peakers] + n.generators.marginal_cost["city shed"] * shed
+    cost = day_costs(errors, n.generators.marginal_cost["city shed"])[:, peakers]
     days = pd.DataFrame({"energy_shed": shed, "total_cost": cost})
     some = np.argsort(errors)[np.linspace(0, len(errors) - 1, 40, dtype=int)]
     solved = replay(n, errors[some])[days.columns]
