@@ -103,7 +103,11 @@ def _refuse_limits_of_pieces(n: Network, m: Matrices) -> None:
     """A limit over time, such as `e_sum_max`, held in each piece. The model is of the whole."""
     x, limits = read_schedule(n, m), m.program.rows
     known, x = (entries(limits.matrix, np.isnan(x)) == 0) & ~m.base_only, np.nan_to_num(x)
-    broken = known & (limits.violation(x) > 1e-5 * (10 + abs(limits.matrix) @ np.abs(x)))
+    broken = (
+        known
+        & (m.row_index.hour < 0)
+        & (limits.violation(x) > 1e-5 * (10 + abs(limits.matrix) @ np.abs(x)))
+    )
     if broken.any():
         raise UnsupportedError(
             f"The schedule was solved in pieces, which together do not meet the constraint "

@@ -103,7 +103,10 @@ def test_energy_from_a_battery_is_paid_for(plain):
 
 
 def test_gas_from_linepack_is_paid_for():
-    solve(n := packed_pipe([500] * 2, per_bar=200, corrective_ramp=0))
+    n = packed_pipe([500] * 2, per_bar=200, corrective_ramp=0)
+    n.links.loc["pipe", ["weymouth", "p_nom"]] = 1e4
+    n.buses["pressure_initial"] = 50.0
+    solve(n)
     errors = days(n, [[0, 0], [20, 30]], n.loads.index[0])
     close(iges.evaluate(n, errors).redispatch_cost, [0, 50 * 10], 1e-3)
 
