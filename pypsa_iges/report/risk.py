@@ -44,7 +44,7 @@ def remaining_risk(schedule: Subject) -> Card:
         reason += "." if schedule.run["options"].get("foresight") else ", without foresight."
     beyond = "Larger or more frequent errors, and outages, are not covered."
     if len(lookup.pipelines(schedule.n)):
-        beyond += f" {_CHECKS.get(schedule.run.get('penalty_check'), _RELAXED)}"
+        beyond += f" {_CHECKS.get(schedule.run['penalty_check'], _RELAXED)}"
     return Card(TITLE, headline, [reason, beyond, *evaluated])
 
 

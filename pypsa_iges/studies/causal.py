@@ -169,7 +169,8 @@ class Operator:
         cheap = (stage.snapshot[shed] == t) & (values < values.max(initial=0) * (1 - 1e-9))
         matrix = picker(shed[cheap], stage.program.width, stage.hours[shed[cheap]])
         price = (values[cheap] - BY_RULE * stage.lost_load).clip(min=0)
-        return Handover(matrix, *np.full((2, len(price)), -np.inf), price)
+        only_by_rule = np.full(len(price), -np.inf)
+        return Handover(matrix, only_by_rule, only_by_rule, price)
 
     def _handed_on(self) -> np.ndarray:
         """For each column, its largest entry in a row that reaches a later snapshot."""

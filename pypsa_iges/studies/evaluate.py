@@ -23,7 +23,7 @@ from pypsa_iges.results.summary import solved_snapshots, stored_result
 from pypsa_iges.studies.causal import Operator
 from pypsa_iges.studies.following import days_by_rule
 from pypsa_iges.studies.rebuild import prepare, rebuild_model
-from pypsa_iges.studies.redispatch import Day, Redispatch, solve_days
+from pypsa_iges.studies.redispatch import Day, Redispatch, Row, solve_days
 from pypsa_iges.studies.rule import Rule, read_rule
 from pypsa_iges.studies.samples import as_days
 
@@ -74,7 +74,8 @@ def evaluate(
     )
     robust, causal = bool(result.get("robust")), redispatch == "causal"
     stage = prepare(n, m, flow == "exact", causal, robust)
-    solve, days = partial(solve_days, stage), list(map(Day, errors))
+    solve: Callable[[list[Day]], list[Row]] = partial(solve_days, stage)
+    days = list(map(Day, errors))
     if causal:
         guided = robust and stage.links_snapshots
         solve = Operator(stage, _rule(n, m, stage) if guided else None).solve_days

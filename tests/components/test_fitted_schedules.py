@@ -42,7 +42,8 @@ def test_the_fitting_samples_cost_no_more_than_the_penalty(method):
     assert iges.fit_uncertainty(n, errors, variance=0.5).factors.cutoffs.tolist() == [3, 0]
     penalty = solve(n, gap=1e-3, **METHODS[method])["penalty"]
     for redispatch in ("optimal", "rule"):
-        samples = iges.evaluate(n, errors, redispatch=redispatch, progress=False)
+        flow = "cuts" if method == "paper" else "exact"  # what each method promises
+        samples = iges.evaluate(n, errors, redispatch, flow, progress=False)
         assert set(samples.status) == {"ok"}, redispatch
         assert 0 < samples.shedding_cost.mean() <= penalty + 1e-4, redispatch
 
