@@ -39,6 +39,17 @@ def test_so_is_one_of_three_snapshots(seed):
     assert_proven(random_mesh(seed, hours=3), DEFAULT_GAP)
 
 
-@pytest.mark.parametrize("seed", [12, *map(slow, range(4))])
+@pytest.mark.parametrize("seed", [12, *map(slow, (0, 1, 4))])
 def test_so_is_a_robust_one(seed):
     assert_proven(random_mesh(seed, robust=True), DEFAULT_GAP)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_robust_one_that_is_short_sheds_the_least(seed):
+    n = random_mesh(seed, robust=True)
+    assert oracles.optimum(n) == np.inf
+    free = n.copy()
+    iges.clear_uncertainty(free)
+    free.generators.loc[free.generators.sheds_load.isna(), "marginal_cost"] = 0.0
+    close(solve(n, gap=DEFAULT_GAP).shedding_cost, oracles.optimum(free), DEFAULT_GAP)
