@@ -19,6 +19,7 @@ from pypsa_iges.twostage.subproblem import NO_COST
 
 TOLERANCE = 1e-6  # share by which a squared flow may pass its limit, and a cost be left unsettled
 IDLE = 1e-5  # MW
+SETTINGS = slp.Settings(most_steps=40)
 # Where load is lost on at most so many curves of the pipe law, a tree looks for a better optimum.
 SMALL_GRID = 60
 MOST_WORK = 20_000  # its nodes times those curves
@@ -63,7 +64,7 @@ class Dispatcher:
         if law.size or stage.power.size:
             certain = stage.program.rows.take(np.diff(stage.uncertain_rhs.indptr) == 0)
             limits, price = replace(stage.program, rows=certain), stage.lost_load / 100
-            self._slp = slp.SLP(self.lp, limits, law, price, slp.Settings(), stage.power)
+            self._slp = slp.SLP(self.lp, limits, law, price, SETTINGS, stage.power)
             self._slp.solve = self._solve
 
     def solve(self) -> np.ndarray | None:
@@ -87,6 +88,8 @@ class Dispatcher:
         if (method := self._slp) is None:
             return found.x if (found := self._solve()).optimal else None
         best = self._local_optimum(method, self._start)
+        if best is None and len(self._duals):  # the last LP had a solution, but SLP never settled
+            best = self._nearest(method, method.last)
         # About the most that could be saved without the pipe law.
         held_back = np.abs(self._duals[self._tangents]).sum() * TOP_PRESSURE**2
         settled = best is not None and self._cost(best) - held_back > self._cutoff(best)
@@ -95,8 +98,7 @@ class Dispatcher:
 
         def tried(start: np.ndarray) -> float:
             nonlocal best
-            with method.restoring():  # free steps would lead back to the same optimum
-                near = self._local_optimum(method, start, hard=False)
+            near = self._nearest(method, start)  # free steps would lead back to the same optimum
             if near is not None and self._cost(near) < self._cost(best):
                 best = min(near, self._local_optimum(method, near), key=self._cost)
             return self._cutoff(best)
@@ -112,6 +114,11 @@ class Dispatcher:
         method.linearise(start, hard)
         least = 1e-3 * self._stage.fuel_weight
         return next(method.points(lambda cost: TOLERANCE * abs(cost) + least), None)
+
+    def _nearest(self, method: slp.SLP, start: np.ndarray) -> np.ndarray | None:
+        """The point on the pipe law whose flows differ the least from these."""
+        with method.restoring():
+            return self._local_optimum(method, start, hard=False)
 
     def _cost(self, x: np.ndarray | None) -> float:
         return INF if x is None else self._program.cost @ x[: self._program.width]

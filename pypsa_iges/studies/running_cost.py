@@ -42,7 +42,9 @@ def completed(program: Program, x: np.ndarray) -> np.ndarray:
     if program.cost[unknown].any():
         part = program.part(np.flatnonzero(unknown), entries(program.rows.matrix, unknown) > 0, x)
         price = MISFIT_PRICE * np.abs(part.cost).max()
-        part = with_soft_limits(replace(part, rows=part.rows.take(np.arange(0))), part.rows, price, price)
+        part = with_soft_limits(
+            replace(part, rows=part.rows.take(np.arange(0))), part.rows, price, price
+        )
         bounds, limits = (part.lower, part.upper), tuple(part.rows)
         options = {"mip_rel_gap": 0}
         found = milp(
