@@ -42,6 +42,7 @@ _BY_METHOD = re.compile(
     r"Generator-shed-none|Link-(weymouth|direction|one_way|mode-.*(kept|squared))"
     r"|\w+-(status-kept|com-transition)|.*_cost_piecewise"
     r"|.*_must_stay_(up|down)"  # PyPSA 1.2 adds these even where they are empty
+    r"|Bus-(meshed-.*)?nodal_balance"  # PyPSA's grouping of the same balances
 )
 _BUDGETS = ("response-energy-lower", "response-energy-upper")
 

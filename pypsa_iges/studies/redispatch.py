@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_iges.lp.clock import Clock
 from pypsa_iges.lp.program import label_range
 from pypsa_iges.studies.dispatcher import Dispatcher, Stage
 from pypsa_iges.studies.running_cost import RunningCost
@@ -55,6 +56,7 @@ class Redispatch(Stage):
         return bool((first < last).any())
 
     def row(self, x: np.ndarray | None) -> Row:
+        Clock().check()  # for Ctrl-C, since pricing a concave curve takes a solve
         if x is None:
             failure = "no redispatch" if self.law is None else "no exact pipe flow was found that"
             return Row(status=f"cannot be balanced: {failure} meets the schedule's limits")

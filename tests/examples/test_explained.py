@@ -49,7 +49,8 @@ def quick_replay(n, errors, replay=study.replay):
     peakers = round(iges.summary(n)["unit_hours"])
     shed = (errors - RESERVE[peakers]).clip(0)
     cost = day_costs(errors, n.generators.marginal_cost["city shed"])[:, peakers]
-    days = pd.DataFrame({"energy_shed": shed, "total_cost": cost})
+    fuel = day_costs(errors, 0)[:, peakers] - BASE_COST[peakers]
+    days = pd.DataFrame({"energy_shed": shed, "redispatch_cost": fuel, "total_cost": cost})
     some = np.argsort(errors)[np.linspace(0, len(errors) - 1, 40, dtype=int)]
     solved = replay(n, errors[some])[days.columns]
     np.testing.assert_allclose(solved, days.iloc[some], rtol=1e-5, atol=1e-3)
