@@ -393,6 +393,7 @@ class Scip:
         return stored_optima.recall(self.model, self._solve)
 
     def _solve(self):
+        self.model.setParam("limits/time", 120)  # to fail, and not to hang
         self.model.optimize()
         if self.model.getStatus() == "infeasible":
             return np.inf
@@ -448,9 +449,12 @@ def _enumerate(f, base, foresight):
     return sum(value * dual for value, dual in zip(moments, duals, strict=True))
 
 
-def optimum(n, foresight=False, breakpoints=None, keep=None):
-    """The least objective of any schedule with any recourse, or any with the binaries of `keep`."""
-    f = Formulation(n, Scip(), breakpoints)
+def optimum(n, foresight=False, breakpoints=None, keep=None, throttling=True):
+    """The least objective of any schedule with any recourse, or any with the binaries of `keep`.
+
+    Without `throttling` in the second stage, SCIP solves only the smallest networks.
+    """
+    f = Formulation(n, Scip(), breakpoints, throttling)
     base, cost = f.base(has_uncertainty(n))
     if keep is not None:
         for key, value in _as_solved(keep, None, None)[0].choice.items():
@@ -484,8 +488,10 @@ def _as_solved(n, model, breakpoints, throttling=False):
 
 
 def true_penalty(n, foresight=False, breakpoints=None):
-    """The worst expected shedding cost of the solved schedule under the best recourse."""
-    f, base = _as_solved(n, Scip(), breakpoints)
+    """The worst expected shedding cost of the solved schedule under the best recourse, whose
+    pipes may throttle.
+    """
+    f, base = _as_solved(n, Scip(), breakpoints, throttling=True)
     return f.m.minimise(_enumerate(f, base, foresight))
 
 

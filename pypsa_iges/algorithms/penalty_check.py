@@ -28,7 +28,7 @@ def check_penalty(
         outcome.penalty_check = RELAXED if stations.open_pipes(m.n, m.snapshots).any() else PROVEN
         return
     outcome.penalty_check = CHECKED
-    if len(problem.exact_flows[0].offsets.pressures):
+    if len(problem.exact_flows[0].linepack.pressures):
         with outcome.clock.phase("exact flow"):
             rules = _through_the_day(problem, schedule.rules, settings)
         if rules.penalty < INF:
@@ -41,18 +41,8 @@ def check_penalty(
 def _through_the_day(
     problem: WholeProblem, rules: DecisionRules, settings: slp.Settings
 ) -> DecisionRules:
-    """Windows and polishing begin from pressures that have settled, and not from the real ones.
-
-    The pipes keep to the rule's linepack unless they shed less without.
-    """
-    separation, found = Separation(problem.master, Clock()), list[DecisionRules]()
-    for flows in (problem.exact_flows, [each.with_any_linepack() for each in problem.exact_flows]):
-        exact = ExactRecourse(
-            separation, rules.coefficients.__getitem__, flows, problem.price, settings
-        )
-        costs, _, real_flows = zip(*exact.evaluate(rules.first_stage), strict=True)
-        penalties = np.maximum(rules.penalties, costs)
-        found.append(rules._replace(penalties=penalties, real_flows=real_flows))
-        if np.allclose(penalties, rules.penalties):
-            break
-    return min(found, key=lambda each: each.penalty)
+    """Closing the day and polishing change some snapshots, and with them all that follow."""
+    job = rules.coefficients.__getitem__, problem, settings
+    exact = ExactRecourse(Separation(problem.master, Clock()), *job)
+    costs, _, real_flows = zip(*exact.evaluate(rules.first_stage), strict=True)
+    return rules._replace(penalties=np.maximum(rules.penalties, costs), real_flows=real_flows)

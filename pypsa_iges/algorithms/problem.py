@@ -1,14 +1,14 @@
 """The problem as `method="auto"` sees it: squared pressures, a master, and its subproblems."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from pypsa_iges.algorithms.integers import Integers
 from pypsa_iges.algorithms.options import Options
-from pypsa_iges.algorithms.schedule import DecisionRules, Schedule
+from pypsa_iges.algorithms.schedule import DecisionRules, RealFlows, Schedule
 from pypsa_iges.ambiguity.sets import product
 from pypsa_iges.components.uncertainty import HourlyUncertainty
 from pypsa_iges.formulation import uncertain_rhs
@@ -64,6 +64,8 @@ class Problem:
     component: np.ndarray  # a number for each of the model's columns, shared by one name
     price: float  # a typical cost of 1 MW for one snapshot
     robust: bool
+    # In the snapshot before a window. Without them, its linepack is taken to have settled.
+    real_flows_before: RealFlows | None = field(default=None, kw_only=True)
 
     def schedule(self, x: np.ndarray, rules: DecisionRules | None) -> Schedule:
         """In the master's own columns and costs."""
@@ -166,7 +168,11 @@ def formulate(
     program, subproblems, bands = decomposition
     program, costs = with_epigraphs(program, m.quadratic)
     first_stage = without_redundant_rows(program)
-    program, broken_ties = tie_breaks.with_tie_breaks(first_stage, bands, ties.reward * price)
+    # Planned pressures that stray from the base's are held apart only by pipes that throttle.
+    packed = np.bincount(law.flow, law.packing, m.program.width).clip(min=1)
+    program, broken_ties = tie_breaks.with_tie_breaks(
+        first_stage, bands, ties.reward * price, packed[bands.base[bands.nonadjustable]]
+    )
     return WholeProblem(
         law=law,
         exact_flows=flows,
@@ -203,13 +209,16 @@ def on_scenario_tree(
     rhs = uncertain_rhs.by_factor(m, problem.hours)
     staging = either_way if problem.exact_flows else second_stage
     stage = staging(m, rhs, problem.squared, problem.directions)
-    program, convex, copied = on_tree(m.program, stage, problem.periods, paths, fixed_response(m))
+    program, convex, copied, peak = on_tree(
+        m.program, stage, problem.periods, paths, fixed_response(m)
+    )
     roots = np.zeros(convex.size) if x is None else convex.touching(x[copied])
     program, costs = with_epigraphs(program, m.quadratic)
     decomposition = decompose(without_redundant_rows(program), {}, [])
     program, ties = tie_breaks.with_tie_breaks(decomposition.first_stage, decomposition.bands, 0)
     integers = Integers.of(program, m.declared, problem.directions.binaries, [])
-    turning = m.program.width + np.flatnonzero(np.isin(copied[m.program.width :], integers.all))
+    # Branching on the directions of every node would be out of reach.
+    turning = peak[np.isin(copied[peak], integers.directions)]
     relaxed = replace(
         problem,
         exact_flows=[],

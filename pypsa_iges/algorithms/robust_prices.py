@@ -43,9 +43,11 @@ def _converge(master: LinearisedMaster, schedule: Schedule) -> Solution:
     tolerance = TOLERANCE * max(abs(schedule.objective), 1)
     master.lp.set_bounds(master.problem.ties.offsets.ravel(), 0, INF)
     master.linearise(schedule.point, master.problem.integers.all, hard=True)
+    # With linepack, real pipes give no cuts on the cost.
+    separators = [master.benders, *master.verifiers[: 1 if master.plans_pressures else None]]
     for _ in range(MOST_ITERATIONS):
         x = _solved(master).x
-        violations = (each.separate(x) for each in (master.benders, *master.verifiers))
+        violations = (each.separate(x) for each in separators)
         if not (violation := next((each for each in violations if each > tolerance), 0)):
             break
     else:

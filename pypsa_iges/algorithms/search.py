@@ -107,7 +107,7 @@ class Search:
     @property
     def worth_branching(self) -> bool:
         """With storage no bound sees what real pipes cost, so no tree could close that gap."""
-        unseen = self.outcome.restricted and any(each.pool for each in self.master.verifiers[1:])
+        unseen = self.outcome.restricted and self.master.throttled
         return self.outcome.schedule is None or (self.branching.affordable and not unseen)
 
     def on_everything(self) -> Candidates:

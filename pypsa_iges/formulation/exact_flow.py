@@ -1,11 +1,9 @@
 """Each subproblem with the exact pipe law, in place of the convex limits that let pipes throttle.
 
 A decision rule plans the pressure of each node with linepack, and moves it only with its pool. Real
-pipes spread their gas as they will, so here each such node gets an offset from the rule's pressure:
+pipes spread their gas as they will, so here each such node has a pressure of its own:
 
     pressure = planned + share x departure + offset
-
-The offsets of a gas system hold no gas in sum, so the pools' books stay as they are.
 """
 
 from dataclasses import dataclass, replace
@@ -15,46 +13,31 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pypsa_iges.components.zones import gas_systems
 from pypsa_iges.formulation.matrices import Matrices
 from pypsa_iges.formulation.pressure import PRESSURE
 from pypsa_iges.formulation.stations.power_law import PowerLaw
 from pypsa_iges.formulation.weymouth.directions import FlowDirections
 from pypsa_iges.formulation.weymouth.law import PipeLaw
 from pypsa_iges.formulation.weymouth.squared import SquaredModel
-from pypsa_iges.lp.program import (
-    INF,
-    Program,
-    Rows,
-    entries,
-    label_range,
-    picker,
-    resized,
-    rows,
-    stacked,
-    widened,
-)
+from pypsa_iges.lp.program import INF, Program, Rows, entries, label_range, picker, resized, rows
 from pypsa_iges.twostage.decomposition import Decomposition
 from pypsa_iges.twostage.recourse import Recourse
 from pypsa_iges.twostage.subproblem import Subproblem
 
-_NONE = np.zeros(0, int)
 
-
-class Offsets(NamedTuple):
-    """Columns for each node with linepack, and the matrix that gives its pressure by the rule."""
+class Linepack(NamedTuple):
+    """Columns and rows, for each node with linepack unless they say otherwise."""
 
     pressures: np.ndarray
-    outgoing: np.ndarray
+    offsets: sparse.csr_array  # the matrix that gives them
     incoming: np.ndarray  # the offset that the snapshot before has left
-    by_rule: sparse.csr_array
-    totals: np.ndarray  # rows that keep each gas system's linepack at the rule's
-    steady: np.ndarray  # rows that hold each outgoing offset at the incoming one
-    before: np.ndarray  # the planned pressures of the snapshot before
-    packing: np.ndarray  # by gas system and node
+    settled: np.ndarray  # rows that can hold the two offsets equal; none in the first snapshot
+    before: np.ndarray  # the planned pressure of the snapshot before, or -1
+    packing: np.ndarray  # by pressure zone and node, in MW for 1 bar
+    surplus: np.ndarray  # for each zone, the gas that it holds beyond the rule's
 
-    def by_totals(self, gradient: np.ndarray) -> np.ndarray:
-        """With the slopes along `before` shared out as each system's nodes hold gas."""
+    def by_zone(self, gradient: np.ndarray) -> np.ndarray:
+        """With the slopes along `before` shared out as each zone's nodes hold gas."""
         gradient, known = gradient.copy(), self.before >= 0
         packing = self.packing[:, known]
         shares = packing / packing.sum(axis=1, keepdims=True).clip(min=1e-12)
@@ -72,7 +55,7 @@ class ExactFlow:
     law: PipeLaw
     power: PowerLaw
     held: np.ndarray
-    offsets: Offsets
+    linepack: Linepack
 
     def at(self, x: np.ndarray) -> "ExactFlow":
         """For the master's point x."""
@@ -80,36 +63,28 @@ class ExactFlow:
         last = program.width - len(values) + np.arange(len(values))
         return self._with_program(program.with_bounds(last, values, values))
 
-    def steady(self) -> "ExactFlow":
-        """With offsets that have settled, as they do where a deviation lasts."""
-        if not len(self.offsets.steady):
+    def settled(self) -> "ExactFlow":
+        """With offsets that no longer change, as where a deviation has lasted."""
+        program, which = self.subproblem.program, self.linepack.settled
+        if not len(which):
             return self
-        program = self._with_room(self.offsets.steady, 0)
-        found = self._with_program(program.with_bounds(self.offsets.incoming, -INF, INF))
-        return replace(found, law=replace(self.law, packing=0 * self.law.packing))
-
-    def with_any_linepack(self) -> "ExactFlow":
-        return self._with_program(self._with_room(self.offsets.totals, INF))
-
-    def _with_room(self, which: np.ndarray, room: float) -> Program:
-        program = self.subproblem.program
         lower, upper = program.rows.lower.copy(), program.rows.upper.copy()
-        lower[which], upper[which] = -room, room
-        return replace(program, rows=Rows(program.rows.matrix, lower, upper))
+        lower[which] = upper[which] = 0
+        program = replace(program, rows=Rows(program.rows.matrix, lower, upper))
+        found = self._with_program(program.with_bounds(self.linepack.incoming, -INF, INF))
+        return replace(found, law=replace(self.law, packing=0 * self.law.packing))
 
     def _with_program(self, program: Program) -> "ExactFlow":
         return replace(self, subproblem=replace(self.subproblem, program=program))
 
-    def completed(self, x: np.ndarray) -> np.ndarray:
-        """From rows of values for the linking variables and the copies, with no offsets."""
+    def completed(self, x: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """From rows of the linking variables and the copies, with offsets that do not change."""
+        linepack, ties = self.linepack, self.law.take(self.law.elevation == 0)
         further = self.subproblem.program.lower[x.shape[1] :].clip(min=0)
-        return self.with_offsets(np.hstack([x, np.tile(further, (len(x), 1))]), np.zeros(1))
-
-    def with_offsets(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Each row of x with these offsets at both ends of the snapshot."""
-        x, offsets, ties = x.copy(), self.offsets, self.law.take(self.law.elevation == 0)
-        x[:, offsets.incoming] = x[:, offsets.outgoing] = values
-        x[:, offsets.pressures] = x[:, : offsets.by_rule.shape[1]] @ offsets.by_rule.T + values
+        x = np.hstack([x, np.tile(further, (len(x), 1))])
+        x[:, linepack.incoming] = offsets
+        x[:, linepack.pressures] += offsets - x @ linepack.offsets.T
+        x[:, linepack.surplus] = x[:, linepack.incoming] @ linepack.packing.T
         x[:, ties.inlet] = (ties.weight * x[:, ties.flow]) ** 2
         return x
 
@@ -132,94 +107,83 @@ def exact_flows(
 
 
 class _Builder:
-    """Works on the columns (x, y) of the master's variables and the copies."""
+    """`given` is the place in a subproblem of each of the master's columns, and `own` of each
+    copy, or -1.
+    """
 
     def __init__(
         self, m: Matrices, stage: Recourse, squared: SquaredModel, decomposition: Decomposition
     ) -> None:
-        self._m, self._stage, self._width = m, stage, decomposition.first_stage.width
+        self._stage, self._width = stage, decomposition.first_stage.width
         self._law, self._power = squared.second_stage_law(), squared.second_stage_power_law()
-        n, bands, levels = stage.width, decomposition.bands, np.zeros((len(m.snapshots), 0), int)
+        n, bands = stage.width, decomposition.bands
+        self._levels, self._spread = np.zeros((len(m.snapshots), 0), int), sparse.csr_array((n, n))
         if m.pools is not None:
-            levels = m.pools.levels[:, m.column_index.of(PRESSURE)[m.pools.levels[0]]]
+            self._levels = m.pools.levels[:, m.column_index.of(PRESSURE)[m.pools.levels[0]]]
             self._spread = m.pools.spread(m.pools.departure, n)
-            self._systems = gas_systems(m.n)[m.column_index.name[levels[0]]]
-        self._levels, self._planned = levels, np.full(n, -1)
+        self._planned, self._zone = np.full(n, -1), self._law.pipes.grids(n)
         self._planned[bands.base[bands.nonadjustable]] = bands.copies
         # The master holds the limits on planned pressures, so no subproblem has them.
         copies = stage.rows.matrix[:, n:]
         first, last = label_range(copies, stage.snapshot)
-        alone = (entries(copies, ~np.isin(np.arange(n), levels)) == 0) & (first == last)
+        alone = (entries(copies, ~np.isin(np.arange(n), self._levels)) == 0) & (first == last)
         alone &= np.diff(stage.uncertain_rhs.indptr) == 0
-        self._hour_of_limit = np.where(alone, last, -1)
+        self._snapshot_of_limit = np.where(alone, last, -1)
 
     def of(self, subproblem: Subproblem) -> ExactFlow:
         stage, period, n = self._stage, subproblem.key.period, self._stage.width
         inside = np.isin(stage.snapshot, period)
         law, levels = self._law.take(inside[self._law.flow]), self._levels[period.start]
         power = self._power.take(inside[self._power.head])
-        limits = stage.rows.take(self._hour_of_limit == period.start)
-        curved = np.r_[law.flow, law.inlet, law.outlet, levels]
-        added = np.setdiff1d(curved, subproblem.copied)
+        limits = stage.rows.take(self._snapshot_of_limit == period.start)
+        added = np.setdiff1d(np.r_[law.flow, law.inlet, law.outlet, levels], subproblem.copied)
         program, _ = subproblem.program.with_columns(
             len(added), stage.lower[added], stage.upper[added]
         )
-        own = np.full(n, -1)
+        own, given = np.full(n, -1), np.full(self._width, -1)
         own[np.r_[subproblem.copied, added]] = np.arange(len(subproblem.linking), program.width)
-        program, offsets = program.with_columns(2 * len(levels), 0, 0)
+
+        ties = law.take(pd.Index(law.flow).get_indexer(levels))
+        packing = pd.get_dummies(self._zone[ties.inlet]).to_numpy().T * ties.packing
+        program, incoming = program.with_columns(len(levels), 0, 0)
+        program, surplus = program.with_columns(len(packing))
         read = np.r_[limits.matrix[:, :n].indices, self._planned[levels], power.working]
         held = np.setdiff1d(read[read >= 0], subproblem.linking)
         program, last = program.with_columns(len(held))
-        given = np.full(self._width, -1)
         given[np.r_[subproblem.linking, held]] = np.r_[np.arange(len(subproblem.linking)), last]
-        found = Offsets(_NONE, _NONE, _NONE, sparse.csr_array((0, 0)), *[_NONE] * 4)
-        if len(levels):
-            into = _moved(np.r_[given[:n], own], program.width)
-            program = program.with_rows(limits._replace(matrix=limits.matrix @ into))
-            program, found = self._with_offsets(program, period.start, offsets, given, own, law)
-        moved = resized(subproblem.uncertain_rhs, program.rows.size)
-        wider = replace(subproblem, program=program, uncertain_rhs=moved)
-        working = np.append(given, -1)[power.working]
-        return ExactFlow(
-            wider, law.relocated(own), replace(power.relocated(own), working=working), held, found
-        )
 
-    def _with_offsets(
-        self,
-        program: Program,
-        t: int,
-        columns: np.ndarray,
-        given: np.ndarray,
-        own: np.ndarray,
-        law: PipeLaw,
-    ) -> tuple[Program, Offsets]:
-        """Each row that reads a planned pressure reads its offset too."""
-        (outgoing, incoming), width, levels = columns.reshape(2, -1), program.width, self._levels[t]
-        planned = given[self._planned[levels]]
+        # Each row that reads a planned pressure reads its offset too.
+        width, planned, t = program.width, given[self._planned[levels]], period.start
         before = given[self._planned[self._levels[t - 1]]] if t else np.full(len(levels), -1)
-        with_offset = _moved(np.r_[planned, before], width).T @ picker(columns, width)
-        matrix = program.rows.matrix + program.rows.matrix @ with_offset
-        by_rule = picker(planned, width) + self._spread[levels] @ _moved(own, width)
-        pressures = picker(own[levels], width) - by_rule - picker(outgoing, width)
-        packing = pd.Series(law.packing, law.flow)[levels].to_numpy()
-        packing = pd.get_dummies(self._systems).to_numpy().T * packing
-        # The first snapshot starts from the base schedule's own pressures.
-        settled = rows((picker(outgoing, width) - picker(incoming, width))[: len(levels) * (t > 0)])
-        limits = stacked(
-            program.rows._replace(matrix=widened(matrix, width)),
-            rows(pressures, 0, 0),
-            rows(sparse.csr_array(packing) @ picker(outgoing, width), 0, 0),
+        offsets = picker(own[levels], width) - picker(planned, width)
+        offsets -= self._spread[levels] @ _moved(own, width)
+        shifts = _moved(planned, width).T @ offsets
+        shifts += _moved(before, width).T @ picker(incoming, width)
+        matrix = _cleaned(program.rows.matrix + program.rows.matrix @ shifts)
+        settled = rows((offsets - picker(incoming, width))[: len(levels) * (t > 0)])
+        program = replace(program, rows=program.rows._replace(matrix=matrix)).with_rows(
+            limits._replace(matrix=limits.matrix @ _moved(np.r_[given[:n], own], width)),
+            rows(sparse.csr_array(packing) @ offsets - picker(surplus, width), 0, 0),
             settled,
         )
-        program = replace(program, rows=limits).with_bounds(outgoing, -INF, INF)
-        steady = limits.size - settled.size + np.arange(settled.size)
-        totals = limits.size - settled.size - 1 - np.arange(len(packing))
-        found = own[levels], outgoing, incoming, by_rule, totals, steady, before, packing
-        return program, Offsets(*found)
+        moved, height = resized(subproblem.uncertain_rhs, program.rows.size), program.rows.size
+        last_rows = np.arange(height - settled.size, height)
+        return ExactFlow(
+            replace(subproblem, program=program, uncertain_rhs=moved),
+            law.relocated(own),
+            replace(power.relocated(own), working=np.append(given, -1)[power.working]),
+            held,
+            Linepack(own[levels], offsets, incoming, last_rows, before, packing, surplus),
+        )
 
 
 def _moved(position: np.ndarray, width: int) -> sparse.csr_array:
     """The matrix that takes column j to `position[j]`, or drops it where that is -1."""
-    matrix = picker(position.clip(min=0), width, position >= 0)
+    return _cleaned(picker(position.clip(min=0), width, position >= 0))
+
+
+def _cleaned(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Without the round-off of terms that cancel."""
+    matrix.data[np.abs(matrix.data) < 1e-10] = 0
     matrix.eliminate_zeros()
     return matrix

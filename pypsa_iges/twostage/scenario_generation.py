@@ -133,6 +133,16 @@ class MasterWithScenarios(PerturbedLP, MasterLP):
             if self.perturbation:  # only a large program has one
                 self.start_by_interior_point()
 
+    def peak_copy(self, k: int) -> OuterApproximation | None:
+        """The convex limits of subproblem k's copy at the highest net load, if it has one."""
+        points, _, peak = self._master.subproblems[k].scenarios
+        return self._copies.get((k, points[peak].tobytes()))
+
+    def add_peak(self, k: int, x: np.ndarray) -> None:
+        if self.peak_copy(k) is None:
+            points, _, peak = self._master.subproblems[k].scenarios
+            self._add_scenario(k, points[peak], x)
+
     def _violation(self, k: int, cut: Cut, xi: np.ndarray, x: np.ndarray) -> float:
         subproblem = self._master.subproblems[k]
         allowed = x[self._master.duals[k]] @ np.r_[1, subproblem.support.ambiguity.lifted(xi)]

@@ -56,11 +56,14 @@ def _nodes(paths: Iterable[Path]) -> list[Path]:
 
 
 class OnTree(NamedTuple):
-    """`convex` is left to tangents. `copied` is the base column of each of the program's."""
+    """`convex` is left to tangents. `copied` is the base column of each of the program's, and
+    `peak` has those of the nodes along the highest net load.
+    """
 
     program: Program
     convex: OuterApproximation
     copied: np.ndarray
+    peak: np.ndarray
 
 
 def on_tree(
@@ -96,7 +99,9 @@ def on_tree(
     weigh = _along_one_path if len(paths) == 1 else _by_worst_distribution
     program = weigh(program, periods, nodes, cost)
     copied = np.r_[np.arange(base.width), added, np.zeros(program.width - start, int)]
-    return OnTree(program, OuterApproximation.joined(cones, program.width), copied)
+    peak = [known[x][0][n + own[len(x) - 1]] for x in _nodes(peak_path(periods))]
+    convex = OuterApproximation.joined(cones, program.width)
+    return OnTree(program, convex, copied, np.concatenate(peak))
 
 
 def _point(period: Period, k: int) -> np.ndarray:

@@ -4,7 +4,7 @@ Without them the master would leave each reserve band empty until a cut forced i
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,11 +28,12 @@ class TieBreaks(NamedTuple):
 
 
 def with_tie_breaks(
-    program: Program, bands: ReserveBands, reward: float
+    program: Program, bands: ReserveBands, reward: float, weights: Any = 1.0
 ) -> tuple[Program, TieBreaks]:
     """For wide bands, bands that hold the base dispatch, and non-adjustable copies that equal it.
 
     `reward` is for 1 MW of band. The program gets the columns and rows, but not the costs.
+    `weights` are the MW that each non-adjustable copy moves for each unit of its own.
     """
     fixed = bands.nonadjustable
     spanning = ~fixed & bands.spanning
@@ -53,6 +54,6 @@ def with_tie_breaks(
     cost = np.zeros(program.width)
     cost[bands.high[~fixed]], cost[bands.low[~fixed]] = -1, 1
     # Dearer than the width that they could buy, on one side of a band or on both.
-    cost[offsets], cost[outside] = 2, 3
+    cost[offsets.reshape(2, -1)], cost[outside] = 2 * weights, 3
     columns = np.flatnonzero(cost)
     return program, TieBreaks(columns, reward * cost[columns], offsets.reshape(2, -1))

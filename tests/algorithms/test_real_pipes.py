@@ -91,7 +91,7 @@ def test_the_bound_lets_a_pipe_turn_round():
     n.add("Load", ["west", "east"], bus=["A", "B"], p_set=[95.0, 95.0])
     iges.add_load_shedding(n, gas=4000)
     iges.set_uncertainty(n, deviation=0.1, gamma=0.2, by="load")
-    figures, optimum = solve(n, gap=DEFAULT_GAP), oracles.optimum(n)
+    figures, optimum = solve(n, gap=DEFAULT_GAP), oracles.optimum(n, throttling=False)
     assert figures.bound <= optimum * (1 + 1e-6) <= figures.objective * (1 + 2e-6)
 
 

@@ -87,6 +87,8 @@ def _new_rules(
     constant = aim - program.cost @ (x * horizon.within(span))
     window = horizon.window(span, x, limits, program.cost, constant, ~free, slacks)
     integers = Integers(*[none] * len(problem.integers))
-    settled = replace(window.problem, law=PipeLaw.none(), power=NO_POWER, integers=integers)
+    settled = replace(
+        patchwork.continued(window), law=PipeLaw.none(), power=NO_POWER, integers=integers
+    )
     part = search.first(settled, x[window.columns], aim, outcome.clock, None)
     return None if part is None else (window, part)

@@ -23,7 +23,8 @@ def critical_corners(flow: ExactFlow, by_rule: Callable[[np.ndarray], np.ndarray
     """`by_rule` gives the program's columns at points of the support."""
     program, box, pipes = flow.subproblem.program, flow.subproblem.support.ambiguity, flow.law.pipes
     factors = np.eye(len(box.mean), dtype=bool)
-    if not pipes.size or 2 ** len(factors) <= flow.subproblem.scenarios.corners:
+    errors = (box.lower < box.upper)[: len(factors) - len(flow.subproblem.incoming.rows)].sum()
+    if not pipes.size or 2**errors <= flow.subproblem.scenarios.corners:
         return np.zeros((0, len(factors)))
     high, low = (by_rule(np.where(factors, end, box.mean)) for end in (box.upper, box.lower))
     x = GasFlow(program, pipes).solve(by_rule(box.mean[None])[0])

@@ -10,8 +10,8 @@ import numpy as np
 
 from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.heuristics.real_pipes import RealPipes
+from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.algorithms.schedule import RealFlows
-from pypsa_iges.formulation.exact_flow import ExactFlow
 from pypsa_iges.twostage.benders import Evaluation, Separation, Separator
 from pypsa_iges.twostage.verification import Coefficients
 
@@ -25,25 +25,25 @@ class ExactRecourse(Separator[RealFlows | None]):
         self,
         separation: Separation,
         rule: Callable[[int], Coefficients],
-        flows: list[ExactFlow],
-        price: float,
+        problem: Problem,
         settings: slp.Settings,
     ) -> None:
         super().__init__(separation)
-        self._rule, self._flows, self._price, self._settings = rule, flows, price, settings
+        self._rule, self._flows, self._settings = rule, problem.exact_flows, settings
+        self._price, self._before = problem.price, problem.real_flows_before
 
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[RealFlows | None]]:
         if (rule := self._rule(k)) is None:
             return partial(Evaluation, 0.0, [], None)
         flow, start, before = self._flows[k].at(x), self.subproblems[k].start(x), None
-        if len(flow.offsets.steady) and k - 1 in self.latest:
-            before = self.latest[k - 1].found
-        flow = flow.steady() if before is None else flow
+        if len(flow.linepack.settled) and (k == 0 or k - 1 in self.latest):
+            before = self.latest[k - 1].found if k else self._before
+        flow = flow.settled() if before is None else flow
         pipes = RealPipes(flow, start, rule, before, self._price, self._settings, self.clock)
         return pipes.worst_case
 
     def evaluate(self, x: np.ndarray) -> list[Evaluation[RealFlows | None]]:
-        if len(self._flows[0].offsets.pressures):
+        if len(self._flows[0].linepack.pressures):
             for k in range(min(self.moved(x), default=len(self._flows)), len(self._flows)):
                 self.evaluate_one(k, x)
         return super().evaluate(x)

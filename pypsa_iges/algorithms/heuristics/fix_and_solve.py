@@ -20,6 +20,8 @@ from pypsa_iges.lp.program import INF
 class Settings:
     # Verifying the rules again is the dearest step, so it must promise this share of the gap.
     least_gain: float = 0.1
+    # Rounds in a row that may gain nothing, once real pipes have cost more than a rule.
+    patience: int = 1
 
 
 class _AllHours:
@@ -45,17 +47,21 @@ class FixAndSolve:
 
     def run(self, start: np.ndarray, fixed: np.ndarray) -> None:
         """Offer schedules with the `fixed` integers as in `start`, while that pays."""
-        outcome = self._outcome
+        outcome, best, idle = self._outcome, INF, 0
         with outcome.clock.phase("pipe flow"):
             for x in self.master.feasible_points(start, fixed, outcome.tolerance):
-                violation = max(verifier.separate(x) for verifier in self.master.verifiers)
+                violation = self.master.verify(x)
                 logger.debug("rule verification: cut violation %.2f", violation)
                 if violation == INF:
                     continue
-                outcome.offer(self._schedule(x), "schedule")
+                outcome.offer(schedule := self._schedule(x), "schedule")
+                # What real pipes have taught holds only near its point, and may lead astray.
+                idle = 0 if schedule.objective < best else idle + bool(self.master.throttled)
+                best = min(best, schedule.objective)
                 value = self._problem.master.cost(x)
                 gain, gap = outcome.objective - value, outcome.objective - outcome.bound
                 little = gain < self._settings.least_gain * gap
+                little |= idle > self._settings.patience
                 if outcome.done or little or violation <= outcome.tolerance(value):
                     return
 

@@ -10,6 +10,7 @@ from pypsa_iges.algorithms.heuristics.exact_recourse import ExactRecourse
 from pypsa_iges.algorithms.heuristics.fixed_heads import RulesAtFixedHeads
 from pypsa_iges.algorithms.heuristics.flow_directions import DirectionTracker
 from pypsa_iges.algorithms.heuristics.rounding import Rounding, fix_gently
+from pypsa_iges.algorithms.heuristics.throttling import ThrottlingPenalty
 from pypsa_iges.algorithms.integers import nearest
 from pypsa_iges.algorithms.outcome import logger
 from pypsa_iges.algorithms.problem import Problem
@@ -40,7 +41,7 @@ def verifiers(
         first = RulesAtFixedHeads(benders, rules, problem, settings)
     if not problem.exact_flows:
         return first, [first]
-    job = lambda k: first.latest[k].found, problem.exact_flows, problem.price, settings
+    job = lambda k: first.latest[k].found, problem, settings
     return first, [first, ExactRecourse(benders.separation, *job)]
 
 
@@ -64,12 +65,22 @@ class LinearisedMaster:
         self.slp = slp.SLP(
             self.lp, problem.first_stage, problem.law, price, settings, problem.power
         )
+        self._throttling = ThrottlingPenalty(self.lp, problem)
+        self.throttled = False  # whether real pipes have cost more than some decision rule
         robust = bool(problem.master.subproblems)
         self._perturbation = settings.robust_perturbation if robust else settings.perturbation
         self._rounds_left = benders.separation.settings.most_rounds
         copies = problem.decomposition.bands.copies
         self.plans_pressures = any(each.has_planned_pressures for each in benders.subproblems)
         self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded, copies)
+
+    def verify(self, x: np.ndarray) -> float:
+        """Learn what the rules and real pipes cost at x. Returns how much of it x understates."""
+        of_rules, *of_pipes = (each.separate(x) for each in self.verifiers)
+        if any(each > of_rules + self.rules.tolerance for each in of_pipes):
+            self.throttled = True
+            self._throttling.tighten(x)
+        return max([of_rules, *of_pipes])
 
     @contextmanager
     def holding_modes(self, x: np.ndarray) -> Iterator[None]:
@@ -114,6 +125,7 @@ class LinearisedMaster:
         problem, x = self.problem, self.slp.gas_flow.solve(start)
         self._loosen(x, tolerance(problem.master.cost(x)))
         self.lp.add_extreme_scenarios(x)
+        self._throttling.start(x)
         self.linearise(x, fixed)
         directions = DirectionTracker(self.lp, problem.first_stage, problem.directions, x, fixed)
 

@@ -78,7 +78,7 @@ class RelaxAndFix:
             patchwork.x[later] = guide[later]
             aim = self._cost * len(span) / horizon.length
             window = self._window(span, patchwork.x, aim)
-            job = window.problem, guide[window.columns], aim, outcome.clock, executor
+            job = patchwork.continued(window), guide[window.columns], aim, outcome.clock, executor
             thorough, hasty = partial(search.first, *job), partial(search.hasty().first, *job)
             left = len(spans) - k
             part = pace.hurry(hasty, left) if misguided else pace.run(thorough, hasty, left)

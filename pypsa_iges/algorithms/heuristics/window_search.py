@@ -145,6 +145,11 @@ class Patchwork:
         for k in window.subproblems.tolist():
             self.verified_at[k] = self.x[self.horizon.problem.master.subproblems[k].linking]
 
+    def continued(self, window: Window) -> Problem:
+        """The window's problem, from the real flows that the snapshot before it has."""
+        before = self.real_flows.get(int(window.subproblems.min(initial=self.horizon.length)) - 1)
+        return replace(window.problem, real_flows_before=before)
+
     def copy(self) -> "Patchwork":
         rules, verified = dict(self.coefficients), dict(self.verified_at)
         return Patchwork(
