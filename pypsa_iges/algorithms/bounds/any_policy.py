@@ -14,6 +14,7 @@ from pypsa_iges.algorithms.bounds.branch_and_bound import BranchAndBound
 from pypsa_iges.algorithms.bounds.relaxation import Relaxation
 from pypsa_iges.algorithms.bounds.spatial_branching import Candidates
 from pypsa_iges.algorithms.limited_milp import LimitedMilp
+from pypsa_iges.algorithms.options import DEFAULT_GAP
 from pypsa_iges.algorithms.outcome import Outcome
 from pypsa_iges.algorithms.problem import WholeProblem, on_scenario_tree
 from pypsa_iges.twostage.benders import BendersCuts, Separation
@@ -81,10 +82,14 @@ class AnyPolicy:
         outcome.raise_bound(bound, STEP)
 
     def branch(self, on_everything: bool) -> Candidates:
-        """On the largest tree, or else on the commitments of the smallest."""
+        """On the smallest tree, unless the largest has shown more or the caller asks for it."""
         if self._settled or not self._solved:
             return
-        branching, own = self._solved[-1 if on_everything else 0]
+        least, most = (self._solved[k][1].bound for k in (0, -1))
+        shows_more = most - least > self._outcome.tolerance(most)
+        asked = self._outcome.requested_gap < DEFAULT_GAP
+        largest = on_everything and (shows_more or asked or self._point is None)
+        branching, own = self._solved[-1 if largest else 0]
         own.schedule, own.bound = self._outcome.schedule, self._outcome.bound
         with self._reporting(own):
             if on_everything or own.schedule is None:

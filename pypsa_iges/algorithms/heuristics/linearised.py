@@ -75,8 +75,10 @@ class LinearisedMaster:
         self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded, copies)
 
     def verify(self, x: np.ndarray) -> float:
-        """Learn what the rules and real pipes cost at x. Returns how much of it x understates."""
+        """Learn what the rules and real pipes cost at x. Returns how much a further step may save."""
         of_rules, *of_pipes = (each.separate(x) for each in self.verifiers)
+        if self._throttling.exhausted and INF not in of_pipes:
+            return of_rules
         if any(each > of_rules + self.rules.tolerance for each in of_pipes):
             self.throttled = True
             self._throttling.tighten(x)

@@ -15,7 +15,7 @@ from pypsa_iges.lp.outer_approximation import OuterApproximation
 from pypsa_iges.lp.program import INF, picker, rows, widened
 from pypsa_iges.twostage.scenario_generation import MasterWithScenarios
 
-FIRST_COST, LAST_COST = 0.3, 300.0  # for 1 bar^2, times a typical price
+FIRST_COST, LAST_COST = 0.3, 30.0  # for 1 bar^2, times a typical price
 GROWTH = 10
 
 
@@ -25,6 +25,11 @@ class ThrottlingPenalty:
         packed = (len(each.linepack.pressures) for each in problem.exact_flows)
         self._which = np.flatnonzero(list(packed)).tolist()
         self._rows: dict[int, np.ndarray] = {}
+
+    @property
+    def exhausted(self) -> bool:
+        """A higher cost would hold the flows to their tangents, and lose more than it saves."""
+        return self._cost >= LAST_COST
 
     def start(self, x: np.ndarray) -> None:
         """From the base's flows in x, for each copy that the LP has."""
