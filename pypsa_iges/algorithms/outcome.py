@@ -58,7 +58,7 @@ class Outcome:
     penalty_check: str | None = None  # how far the penalty is known to hold for real pipes
     rule_bound: float = -INF  # with storage, a bound that holds for our kind of rule alone
     # Called where a first pass has found no schedule, before the search spends more on one.
-    on_no_schedule: Callable[[], None] = field(default=lambda: None, repr=False)
+    on_no_schedule: Callable[[], None] | None = field(default=None, repr=False)
 
     restricted: ClassVar[bool] = False
 
@@ -106,7 +106,7 @@ class Outcome:
         self.log(step)
 
     def end_first_pass(self) -> None:
-        if self.schedule is None:
+        if self.schedule is None and self.on_no_schedule:
             self.on_no_schedule()
 
     def keep_relaxed(self, point: np.ndarray, cost: float) -> None:
