@@ -35,6 +35,7 @@ def iges_dro(n: Network, snapshots: pd.Index, **options: Any) -> None:
       for its first schedule and its prices.
     - `foresight`: let each hour's rule see every hour's deviations.
     - `ambiguity`: `"moments"`, or `"support"` to pay for the worst single deviation in full.
+    - `exact_recourse`: False lets pipes throttle under a deviation, which can understate the risk.
     - `prices`: `"paper"`, or `"robust"` for the marginal cost of load with its reserves.
     - `keep`: a solved network whose commitment, modes and pipe directions are kept.
     - `executor`: a `concurrent.futures` executor for the hourly subproblems.

@@ -132,6 +132,7 @@ def test_a_second_table_finds_the_snapshots_of_the_first(attach):
 def test_quarters_of_an_hour_cost_a_quarter(n, attach):
     """200 MW in all, for a quarter of an hour each, at 30."""
     attach(csv("time,city", CLOCKS, MW))
+    n.remove("Load", "007")  # a load of 0 without a series is refused as lost
     assert solve(n).objective == pytest.approx(1500)
 
 

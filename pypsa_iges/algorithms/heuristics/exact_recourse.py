@@ -34,7 +34,7 @@ class ExactRecourse(Separator[RealFlows | None]):
 
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[RealFlows | None]]:
         if (rule := self._rule(k)) is None:
-            return partial(Evaluation, 0.0, [], None)
+            return partial(Evaluation[RealFlows | None], 0.0, [], None)
         flow, start, before = self._flows[k].at(x), self.subproblems[k].start(x), None
         if len(flow.linepack.settled) and (k == 0 or k - 1 in self.latest):
             before = self.latest[k - 1].found if k else self._before
