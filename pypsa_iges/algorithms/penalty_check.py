@@ -1,6 +1,8 @@
 """The last word on a robust schedule: how far its penalty is known to hold for real pipes."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from pypsa_iges.algorithms.problem import WholeProblem
 from pypsa_iges.algorithms.schedule import DecisionRules
 from pypsa_iges.components import stations
 from pypsa_iges.formulation.matrices import Matrices
-from pypsa_iges.lp.clock import Clock
+from pypsa_iges.lp.clock import Clock, OutOfTime
 from pypsa_iges.lp.program import INF
+from pypsa_iges.lp.watchdog import with_second_try
 from pypsa_iges.twostage.benders import Separation
 
 PROVEN, CHECKED, RELAXED = "proven", "checked at points", "relaxed pipe law"
@@ -27,15 +30,16 @@ def check_penalty(
     if problem is None or not problem.exact_flows:
         outcome.penalty_check = RELAXED if stations.open_pipes(m.n, m.snapshots).any() else PROVEN
         return
-    outcome.penalty_check = CHECKED
+    rules: DecisionRules | None = schedule.rules
     if len(problem.exact_flows[0].linepack.pressures):
-        with outcome.clock.phase("exact flow"):
-            rules = _through_the_day(problem, schedule.rules, settings)
-        if rules.penalty < INF:
-            outcome.schedule = replace(schedule, rules=rules)
-        else:
-            outcome.penalty_check = RELAXED
-            logger.warning("On some days of errors, no gas flow within the limits was found.")
+        check, rules = partial(_through_the_day, problem, schedule.rules, settings), None
+        with outcome.clock.phase("exact flow"), suppress(OutOfTime, ArithmeticError):
+            rules = with_second_try(check)
+    if rules is not None and rules.penalty < INF:
+        outcome.schedule, outcome.penalty_check = replace(schedule, rules=rules), CHECKED
+    else:
+        outcome.penalty_check = RELAXED
+        logger.warning("On some days of errors, no gas flow within the limits was found.")
 
 
 def _through_the_day(

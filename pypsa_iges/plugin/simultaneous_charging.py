@@ -144,4 +144,4 @@ def _lossy_units(m: Matrices) -> _Units | None:
     )
     chosen = np.atleast_2d(chosen)[0]
     fixed = np.where(chosen < 0, p_nom, 0)
-    return _Units(names, out, into, level, loss, *pooled, hours, fixed, chosen)
+    return _Units._make([names, out, into, level, loss, *pooled, hours, fixed, chosen])
