@@ -118,13 +118,23 @@ class Search:
             return
         benders = BendersCuts(self.master.benders.separation)
         benders.pool += self.master.benders.pool
-        wider = with_costly_scenarios(problem, [benders.pool, self.master.verifiers[-1].pool])
+        pools = [benders.pool, self.master.verifiers[-1].pool]
+        wider = with_costly_scenarios(problem, pools, self._worst_points())
         relaxation = Relaxation(wider, benders, outcome, settings.spatial_branching)
         width = problem.master.program.width
         if relaxation.solve(with_benders_cuts=True) is not None and not outcome.done:
             branching = BranchAndBound(relaxation, self.milp, settings.branch_and_bound)
             for x, fixed in branching.on_everything():
                 yield x[:width], fixed[fixed < width]
+
+    def _worst_points(self) -> list[np.ndarray]:
+        """For each subproblem, those of the best schedule's worst distribution, if it has one."""
+        best, count = self.outcome.schedule, len(self.master.benders.subproblems)
+        if best is None or best.rules is None:
+            return [np.zeros((0, 0))] * count
+        pairs = zip(best.rules.real_flows, self.master.benders.evaluate(best.point), strict=True)
+        found = [(real and real.worst) or relaxed.found.distribution for real, relaxed in pairs]
+        return [np.zeros((0, 0)) if each is None else each.points for each in found]
 
     def try_each(self, candidates: Candidates) -> None:
         problem, outcome = self.master.problem, self.outcome

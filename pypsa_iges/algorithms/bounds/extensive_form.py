@@ -16,14 +16,17 @@ from pypsa_iges.formulation.weymouth.propagation import propagated
 from pypsa_iges.lp.program import picker, rows
 from pypsa_iges.twostage.master import CutGroup, Pool
 
-MOST_COPIES = 2  # of one subproblem; Benders cuts stand for its other scenarios
+MOST_COPIES = 2  # of a subproblem without a worst distribution; Benders cuts stand for the rest
 
 
-def with_costly_scenarios(problem: Problem, pools: list[Pool]) -> Problem:
-    """Those that have given most cuts, for each subproblem that has given any."""
+def with_costly_scenarios(problem: Problem, pools: list[Pool], worst: list[np.ndarray]) -> Problem:
+    """Those that have given cuts, and lie among a subproblem's `worst` points.
+
+    Where the best schedule sheds nothing, those that have given most cuts.
+    """
     master, law, power, ways = problem.master, problem.law, problem.power, problem.directions
     program = master.program
-    for k, xi in _costly(problem, pools):
+    for k, xi in _costly(problem, pools, worst):
         flow = problem.exact_flows[k]
         subproblem, own = flow.subproblem, flow.subproblem.program
         place = np.full(own.width, -1)
@@ -65,12 +68,17 @@ def with_costly_scenarios(problem: Problem, pools: list[Pool]) -> Problem:
     )
 
 
-def _costly(problem: Problem, pools: list[Pool]) -> list[tuple[int, np.ndarray]]:
+def _costly(
+    problem: Problem, pools: list[Pool], worst: list[np.ndarray]
+) -> list[tuple[int, np.ndarray]]:
     counts: dict[int, Counter[tuple[float, ...]]] = {}
     for k, cuts in (each for pool in pools for each in pool if isinstance(each, CutGroup)):
         points, _, peak = problem.master.subproblems[k].scenarios
         found = counts.setdefault(k, Counter())
         found.update(tuple(points[peak] if cut.xi is None else cut.xi) for cut in cuts)
-    return [
-        (k, np.array(xi)) for k in sorted(counts) for xi, _ in counts[k].most_common(MOST_COPIES)
-    ]
+    chosen = []
+    for k, found in sorted(counts.items()):
+        likely = [xi for xi in map(tuple, worst[k]) if xi in found]
+        ranked = likely or [xi for xi, _ in found.most_common(MOST_COPIES)]
+        chosen += [(k, np.array(xi)) for xi in ranked]
+    return chosen
