@@ -185,7 +185,7 @@ def _plain_link(row, mode):
 
 
 def _cost_of_hour(n, t, assignment, breakpoints):
-    f = oracles.Formulation(n, Scip(), breakpoints)
+    f = oracles.Formulation(n, Scip(), breakpoints, throttling=True)
     f.hours, f.weights = range(1), f.weights[t:]
     f.data = {kind: hours[t:] for kind, hours in f.data.items()}
     links = f.data["Link"][0]

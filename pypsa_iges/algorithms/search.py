@@ -1,5 +1,7 @@
 """`method="auto"`: the top-level loop. Each part runs only while the gap calls for it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pypsa_iges.algorithms.bounds.branch_and_bound import BranchAndBound
@@ -18,6 +20,7 @@ from pypsa_iges.algorithms.settings import Settings
 from pypsa_iges.lp.mip import MipSolver
 from pypsa_iges.lp.program import INF
 from pypsa_iges.twostage.benders import BendersCuts, Separation
+from pypsa_iges.twostage.master import CutGroup
 
 CLOSED_GAP = 2e-6
 
@@ -103,6 +106,24 @@ class Search:
         news = best is None or best is not first
         if news and outcome.condition != "infeasible" and outcome.gap > outcome.requested_gap:
             self.rens.run(relaxed if best is None else best.point, restrict=False)
+
+        # 6. So far each rule has kept the pipes' directions, which real pipes need not.
+        if branching.affordable and outcome.condition == "other" and not outcome.done:
+            self._with_pipes_turning(
+                relaxed if outcome.schedule is None else outcome.schedule.point
+            )
+
+    def _with_pipes_turning(self, start: np.ndarray) -> None:
+        """The rule then only relaxes the pipe law, and the check of real pipes does the rest."""
+        problem, benders, settings = self.master.problem, self.master.benders, self._settings
+        groups = (each for each in benders.pool if isinstance(each, CutGroup))
+        bind = any(cuts[0].gradient[benders.subproblems[k].directions].any() for k, cuts in groups)
+        if not bind or self.master.plans_pressures or benders.separation.for_prices:
+            return
+        benders = BendersCuts(replace(benders.separation, either_way=True))
+        master = LinearisedMaster(problem, benders, settings.slp, settings.verification)
+        schedules = FixAndSolve(master, self.outcome, settings.fix_and_solve)
+        Rens(schedules, self.milp, settings.rens).run(start, restrict=False)
 
     @property
     def worth_branching(self) -> bool:

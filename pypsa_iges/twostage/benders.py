@@ -57,6 +57,12 @@ class Separation:
     executor: Executor | None = None
     settings: Settings = Settings()
     for_prices: bool = False  # keeps cuts apart that differ in their sensitivity alone
+    either_way: bool = False  # leaves each subproblem's `directions` free
+
+    def start(self, subproblem: Subproblem, x: np.ndarray) -> np.ndarray:
+        return (
+            subproblem.either_way(subproblem.start(x)) if self.either_way else subproblem.start(x)
+        )
 
 
 class Separator(ABC, Generic[Found]):
@@ -130,7 +136,8 @@ class BendersCuts(Separator[ScenarioSolutions]):
     def task(self, k: int, x: np.ndarray) -> Callable[[], Evaluation[ScenarioSolutions]]:
         subproblem = self.subproblems[k]
         earlier = self.latest[k].found.solutions if k in self.latest else []
-        return partial(solve_subproblem, subproblem, x[subproblem.linking], earlier, self.clock)
+        linking = self.separation.start(subproblem, x)[: len(subproblem.linking)]
+        return partial(solve_subproblem, subproblem, linking, earlier, self.clock)
 
 
 def solve_subproblem(

@@ -153,6 +153,13 @@ class SubproblemLP(PerturbedLP):
         limits = np.where(free, lower, point - play), np.where(free, upper, point + play)
         self.set_bounds(self._linking, *limits)
 
+    def solve_with_play(self) -> Solution:
+        """For a point that may miss feasibility by round-off."""
+        if not (found := self.solve()).optimal:
+            self._fix_linking(2 * LINKING_TOLERANCE / self._weights)
+            return self.solve()
+        return found
+
     def _result_if_feasible(self, refine: Refine) -> Result | None:
         """`refine` adds the lazy rows that are violated, and says whether there were any."""
         if not (found := self.converge(refine)).optimal:

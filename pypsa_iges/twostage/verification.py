@@ -63,7 +63,8 @@ class RuleVerification(Separator[Coefficients]):
         subproblem = subproblem.without_idle_pools(x[subproblem.linking])
         least = INF if hint is None else hint.cost
         tolerance = self.tolerance / len(self.subproblems)
-        return Verification(subproblem, subproblem.start(x), least, tolerance, self._settings)
+        start = self.separation.start(subproblem, x)
+        return Verification(subproblem, start, least, tolerance, self._settings)
 
 
 @dataclass(frozen=True)

@@ -194,7 +194,7 @@ def test_windows_run_on_a_dask_cluster_with_the_same_results(windows):
     given = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with (
         distributed.LocalCluster(host="127.0.0.1", **given) as cluster,
-        distributed.Client(cluster) as client,
+        distributed.Client(cluster, set_as_default=False) as client,
     ):
         summary = solve(remote, gap=GAP, executor=client.get_executor())
         # Without a second stage, windows are all that there is to send.

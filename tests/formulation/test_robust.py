@@ -114,14 +114,14 @@ def test_a_pipe_limits_the_second_stage(method):
 
 
 @pytest.mark.slow
-def test_a_pipe_keeps_its_direction_in_the_second_stage():
-    """The town can export its own gas or import more, but not both in the same hour."""
+@pytest.mark.parametrize(("exact", "cost"), [(True, 110 * 5 + 40 * 10), (False, 100 * 5 + 50 * 10)])
+def test_a_real_pipe_turns_round_in_the_second_stage(exact, cost):
+    """The town exports its own gas only if it can still import when its load is high."""
     n = one_pipe([100])
     n.generators.loc["dear", ["p_nom", "marginal_cost"]] = [110, 5]
     n.add("Load", "village", bus="A", p_set=50)
-    summary = solve(uncertain(n, loads="town"))
-    close(n.links_t.direction["pipe"], 1)
-    close(summary[["production_cost", "penalty"]], [100 * 5 + 50 * 10, 0])
+    summary = solve(uncertain(n, loads="town"), exact_recourse=exact)
+    close(summary[["production_cost", "penalty"]], [cost, 0])
 
 
 @pytest.mark.slow

@@ -28,7 +28,7 @@ def with_costly_scenarios(problem: Problem, pools: list[Pool], worst: list[np.nd
     program = master.program
     for k, xi in _costly(problem, pools, worst):
         flow = problem.exact_flows[k]
-        subproblem, own = flow.subproblem, flow.subproblem.program
+        subproblem, own = master.subproblems[k], flow.subproblem.program
         place = np.full(own.width, -1)
         place[: len(subproblem.linking)] = subproblem.linking
         place[own.width - len(flow.held) :], place[subproblem.directions] = flow.held, -1
@@ -36,7 +36,7 @@ def with_costly_scenarios(problem: Problem, pools: list[Pool], worst: list[np.nd
         program, place[new] = program.with_columns(
             new.sum(), own.lower[new], own.upper[new], integer=own.integer[new]
         )
-        into, limits = picker(place, program.width), subproblem.rows_at(xi)
+        into, limits = picker(place, program.width), flow.subproblem.rows_at(xi)
         lifted = np.r_[1, subproblem.support.ambiguity.lifted(xi)]
         allowed = sparse.csr_array(lifted[None]) @ picker(master.duals[k], program.width)
         covered = (allowed - sparse.csr_array(own.cost[None]) @ into) / max(own.cost.max(), 1)

@@ -47,12 +47,15 @@ class FixAndSolve:
 
     def run(self, start: np.ndarray, fixed: np.ndarray) -> None:
         """Offer schedules with the `fixed` integers as in `start`, while that pays."""
-        outcome, best, idle = self._outcome, INF, 0
+        outcome, best, idle, failed = self._outcome, INF, 0, np.full(len(start), np.nan)
         with outcome.clock.phase("pipe flow"):
             for x in self.master.feasible_points(start, fixed, outcome.tolerance):
                 violation = self.master.verify(x)
                 logger.debug("rule verification: cut violation %.2f", violation)
                 if violation == INF:
+                    if np.array_equal(x, failed):
+                        return
+                    failed = x
                     continue
                 outcome.offer(schedule := self._schedule(x), "schedule")
                 # What real pipes have taught holds only near its point, and may lead astray.

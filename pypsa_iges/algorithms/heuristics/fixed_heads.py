@@ -81,7 +81,7 @@ class _Task:
     def _for_these_modes(self, cut: Cut) -> Cut:
         """The heads were chosen for the compressors that work now, so any switch lifts the cut."""
         subproblem = self.check.subproblem
-        x = self.check.start[: len(subproblem.linking)]
+        x = np.nan_to_num(self.check.start[: len(subproblem.linking)])
         weight, on = max(cut.constant + cut.gradient @ x, 0) * self.working, x > 0.5
         return cut._replace(
             constant=cut.constant - weight @ on,

@@ -59,8 +59,9 @@ class LinearisedMaster:
         self.first_stage = problem.first_stage  # with any modes that are held
         self.rules, self.verifiers = verifiers(problem, benders, settings, rules)
         pools = [each.pool for each in (benders, *self.verifiers)]
-        # Robust prices are read from the cuts alone.
-        rounds = INF if benders.separation.for_prices else benders.separation.settings.cut_rounds
+        # Robust prices are read from the cuts alone, and a copy would hold the pipes' directions.
+        cuts_alone = benders.separation.for_prices or benders.separation.either_way
+        rounds = INF if cuts_alone else benders.separation.settings.cut_rounds
         self.lp = MasterWithScenarios(problem.master, pools, benders.clock, rounds)
         self.slp = slp.SLP(
             self.lp, problem.first_stage, problem.law, price, settings, problem.power
@@ -75,7 +76,7 @@ class LinearisedMaster:
         self._rounding = Rounding(problem.first_stage.rows, problem.integers.rounded, copies)
 
     def verify(self, x: np.ndarray) -> float:
-        """Learn what the rules and real pipes cost at x. Returns how much a further step may save."""
+        """Learn what the rules and real pipes cost at x. Returns what a further step may save."""
         of_rules, *of_pipes = (each.separate(x) for each in self.verifiers)
         if self._throttling.exhausted and INF not in of_pipes:
             return of_rules

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from pypsa_iges.algorithms.heuristics import slp
 from pypsa_iges.algorithms.heuristics.critical_corners import critical_corners
@@ -29,7 +30,7 @@ from pypsa_iges.twostage.scenarios import MOST_SCENARIOS
 from pypsa_iges.twostage.subproblem import Cut, SubproblemLP
 
 ROUND_OFF = 1e-4  # MW of shedding, by which SLP and a rule may differ
-FEW_STEPS = 4  # of SLP, for flows that suit the rule
+FEW_STEPS = 8  # of SLP, for flows that suit the rule
 OVERSHOOT = 0.05  # of a cut that ends an infeasibility, which would else only shrink it
 REFILL = 1e3  # times a move's cost, for each MW by which the linepack falls short of the rule's
 MOST_ROUNDS = 3  # of further points, where the vertices are too many to list
@@ -223,15 +224,24 @@ class RealPipes:
         lp.add_rows(rows(picker(columns, lp.width) - up + down, values, values))
 
     def _gas_columns(self) -> np.ndarray:
-        """Flags for the columns under a law, and for those without a cost in a row with them."""
+        """Flags for the columns under a law, and for those without a cost that rows join to them.
+
+        The search ends at units and suppliers, and so stays out of the power grid.
+        """
         flow, subproblem = self.flow, self.flow.subproblem
         program, law = subproblem.program, flow.law
         curved = np.r_[law.flow, law.inlet, law.outlet, flow.power.columns]
         curved, matrix = np.isin(np.arange(program.width), curved), program.rows.matrix
-        free = entries(matrix.T.tocsr(), entries(matrix, curved) > 0) > 0
-        free &= (program.cost == 0) & (program.lower < program.upper)
-        free[: len(subproblem.linking)] = False
-        free[matrix[subproblem.incoming.rows].indices] = False
+        movable = (program.cost == 0) & (program.lower < program.upper)
+        movable[: len(subproblem.linking)] = False
+        movable[matrix[subproblem.incoming.rows].indices] = False
+        onward = movable.copy()
+        onward[len(subproblem.linking) : len(self.start)] &= subproblem.declared.move_weight < 1
+        linked = abs(matrix[:, onward]).T @ abs(matrix[:, onward])
+        group = connected_components(linked, directed=False)[1]
+        reached = curved.copy()
+        reached[onward] |= np.isin(group, group[curved[onward]])
+        free = (entries(matrix.T.tocsr(), entries(matrix, reached) > 0) > 0) & movable
         free[subproblem.directions] = True
         return free | curved
 
@@ -254,6 +264,7 @@ class RealPipes:
         lp = SubproblemLP(program, linking, self.clock)
         method = slp.SLP(lp, program, flow.law, self.price, self.settings, flow.power)
         self._stay_near(lp, np.arange(program.width)[None], ruled[None], True)
+        method.solve = lp.solve_with_play
         x = method.local_optimum(method.gas_flow.solve(start))
         result = lp.result()
         if self.before is not None:
