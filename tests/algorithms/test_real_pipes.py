@@ -138,3 +138,26 @@ def test_the_bundled_example_with_linepack_and_a_battery_has_a_schedule():
     iges.add_linepack(n, per_bar=2)
     n.add("StorageUnit", "battery", bus="B3", p_nom=20, max_hours=2, cyclic_state_of_charge=True)
     assert solve(n, gap=DEFAULT_GAP).objective < 64_435
+
+
+@pytest.mark.parametrize("station", [{"switchable": True}, slow({"power_max": 50.0})])
+def test_a_station_before_the_ring_does_not_let_its_pipes_throttle(station):
+    n = ring()
+    iges.add_gas_node(n, "field", 45, 50)
+    n.generators.loc["well", "bus"] = "field"
+    iges.add_compressor(n, "station", "field", "W", 1.0, 1.5, p_nom=2000, **station)
+    close(solve(n, gap=DEFAULT_GAP).penalty, 0.4 * 4000 * (847 - RING), 1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"foresight": True}, {"prices": "robust"}])
+def test_other_options_keep_the_real_pipes(options):
+    figures = solve(n := ring(hours=2), gap=DEFAULT_GAP, **options)
+    close(figures.penalty, 2 * 0.4 * 4000 * (847 - RING), 1e-3)
+    if "prices" in options:  # 1 MW more of load is 1.1 MW more shed, with a chance of 0.4
+        close(n.buses_t.marginal_price["B"], 10 + 0.4 * 4000 * 1.1, 1e-3)
+
+
+def test_a_short_ring_pays_only_for_what_it_sheds_beyond_its_base():
+    figures = solve(ring([820.0]), gap=DEFAULT_GAP)
+    close([figures.shedding_cost, figures.penalty], [4000 * (820 - RING), 0.4 * 4000 * 82], 1e-3)
