@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from pypsa_iges.algorithms.heuristics import slp
+from pypsa_iges.algorithms.heuristics.point_check import PointCheck
 from pypsa_iges.algorithms.heuristics.real_pipes import RealPipes
 from pypsa_iges.algorithms.problem import Problem
 from pypsa_iges.algorithms.schedule import RealFlows
@@ -39,8 +40,8 @@ class ExactRecourse(Separator[RealFlows | None]):
         if len(flow.linepack.settled) and (k == 0 or k - 1 in self.latest):
             before = self.latest[k - 1].found if k else self._before
         flow = flow.settled() if before is None else flow
-        pipes = RealPipes(flow, start, rule, before, self._price, self._settings, self.clock)
-        return pipes.worst_case
+        pipes = RealPipes(flow, start, before is not None, self._price, self._settings, self.clock)
+        return PointCheck(pipes, rule, before).worst_case
 
     def evaluate(self, x: np.ndarray) -> list[Evaluation[RealFlows | None]]:
         if len(self._flows[0].linepack.pressures):
