@@ -118,7 +118,7 @@ class Search:
         problem, benders, settings = self.master.problem, self.master.benders, self._settings
         groups = (each for each in benders.pool if isinstance(each, CutGroup))
         bind = any(cuts[0].gradient[benders.subproblems[k].directions].any() for k, cuts in groups)
-        if not bind or self.master.plans_pressures or benders.separation.for_prices:
+        if not bind or self.outcome.restricted or benders.separation.for_prices:
             return
         benders = BendersCuts(replace(benders.separation, either_way=True))
         master = LinearisedMaster(problem, benders, settings.slp, settings.verification)

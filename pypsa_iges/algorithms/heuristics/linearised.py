@@ -66,7 +66,7 @@ class LinearisedMaster:
         self.slp = slp.SLP(
             self.lp, problem.first_stage, problem.law, price, settings, problem.power
         )
-        self._throttling = ThrottlingPenalty(self.lp, problem)
+        self._throttling = ThrottlingPenalty(self.lp, problem, rules.full_rule_up_to)
         self.throttled = False  # whether real pipes have cost more than some decision rule
         robust = bool(problem.master.subproblems)
         self._perturbation = settings.robust_perturbation if robust else settings.perturbation

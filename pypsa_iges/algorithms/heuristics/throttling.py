@@ -20,16 +20,19 @@ GROWTH = 10
 
 
 class ThrottlingPenalty:
-    def __init__(self, lp: MasterWithScenarios, problem: Problem) -> None:
+    def __init__(self, lp: MasterWithScenarios, problem: Problem, full_rule_up_to: float) -> None:
         self._lp, self._problem, self._cost = lp, problem, FIRST_COST
         packed = (len(each.linepack.pressures) for each in problem.exact_flows)
         self._which = np.flatnonzero(list(packed)).tolist()
         self._rows: dict[int, np.ndarray] = {}
+        # A tighter plan leaves a large rule no room, and finding one then takes minutes.
+        sizes = (len(each.copied) * each.support.dimension for each in problem.master.subproblems)
+        self._large = bool(self._which) and max(sizes) > full_rule_up_to
 
     @property
     def exhausted(self) -> bool:
         """A higher cost would hold the flows to their tangents, and lose more than it saves."""
-        return self._cost >= LAST_COST
+        return self._large or self._cost >= LAST_COST
 
     def start(self, x: np.ndarray) -> None:
         """From the base's flows in x, for each copy that the LP has."""
@@ -39,6 +42,8 @@ class ThrottlingPenalty:
                 self._move(k, copy, subproblem.convex, subproblem.start(x))
 
     def tighten(self, x: np.ndarray) -> None:
+        if self._large:
+            return
         for k in self._which:
             self._lp.add_peak(k, x)
         self.start(x)
